@@ -1,0 +1,1 @@
+"""Turns derivations into NumPy source and LaTeX. It knows no queueing theory."""

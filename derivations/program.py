@@ -1,0 +1,78 @@
+"""How a derivation states a computation: indexed equations and loops, for any size.
+
+A family lists its kernels in `<family>/kernels.py`, as `def kernels() -> list[Kernel]`, and
+`pollsym generate` prints them into `generated/<family>.py`. Indices count from 0, and a range
+`(j, low, high)` includes both ends, as in SymPy's `Sum`.
+
+An expression may hold:
+- entries of arrays, at any integer expression of indices, `Mod` and entries of integer arrays included;
+- `Sum` and `Product`, whose limits may depend on any index outside them;
+- `KroneckerDelta`, `Piecewise`, `Min`, `Max`, `Abs` and powers;
+- `exp`, `log`, `sqrt`, `expm1` and `log1p`: the kernel takes each as a keyword that defaults to NumPy's;
+- undefined functions, which the kernel takes as callable arguments after its inputs.
+
+Every entry named must exist, even in a branch that is not taken or beyond a limit that varies with a
+vectorised index: clamp such an index with `Min`, `Max` or `Mod`. Kernels hold no float literal, so they
+run unchanged on object arrays of mpmath numbers, fractions or SymPy expressions.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+Range = tuple[sp.Symbol, Any, Any]
+
+
+def integers(names: str) -> Any:
+    """Symbols for indices and sizes."""
+    return sp.symbols(names, integer=True)
+
+
+def array(name: str, *shape: Any, integer: bool = False) -> sp.IndexedBase:
+    """A real array has leading batch axes before `shape`; an integer array has none."""
+    return sp.IndexedBase(name, shape=shape, **({"integer": True} if integer else {}))
+
+
+@dataclass(frozen=True)
+class Assign:
+    """`target = value` for all the indices in `over` at once.
+
+    The target is a symbol or an entry of an array. An index of the target that no loop and no range of
+    `over` binds runs over its whole axis. An array that is not an input starts as zeros; an input is
+    copied before it is changed. With `add`, the value is added to the target.
+    """
+
+    target: Any
+    value: Any
+    over: tuple[Range, ...] = ()
+    comment: str = ""
+    add: bool = False
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Runs `body` for each value of an index in turn: a recurrence."""
+
+    span: Range
+    body: tuple["Assign | Loop", ...]
+    reverse: bool = False
+    comment: str = ""
+
+
+Statement = Assign | Loop
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """One generated function.
+
+    An input is an array, a symbol (one real number for each point of the batch) or an integer symbol
+    (a plain int). A size that is an axis of an input array is read from it and need not be listed.
+    """
+
+    name: str
+    doc: str
+    inputs: tuple[Any, ...]
+    body: tuple[Statement, ...]
+    outputs: tuple[Any, ...]

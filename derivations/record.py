@@ -1,0 +1,50 @@
+"""What a family's derivation hands over to be printed, typeset or compiled.
+
+A family has `<family>/formulas.py` with `def derivation(model, quantity=None) -> Derivation`, for an
+expanded model whose symbols may have no values.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Equation:
+    """`left = right` in SymPy, with an optional plain-text condition such as "j ≠ i"."""
+
+    left: Any
+    right: Any
+    condition: str = ""
+
+
+@dataclass(frozen=True)
+class Step:
+    """A paragraph of plain text, and the equations that it introduces."""
+
+    title: str
+    text: str
+    equations: tuple[Equation, ...] = ()
+
+
+@dataclass(frozen=True)
+class Formula:
+    """One result field in closed form. `queue` is the queue's index, or None for the whole system."""
+
+    quantity: str
+    queue: int | None
+    symbol: Any
+    value: Any
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """`parts` are the named parts of the formulas, each in terms of the model's symbols and earlier
+    parts. Where a closed form would be unreadable, `equations` determine the symbols that remain."""
+
+    title: str
+    notation: tuple[tuple[Any, str], ...] = ()
+    steps: tuple[Step, ...] = ()
+    parts: tuple[Equation, ...] = ()
+    formulas: tuple[Formula, ...] = ()
+    equations: tuple[Equation, ...] = ()
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,75 @@
+"""A model's values and distributions in SymPy.
+
+A symbol's name is its plain spelling: `lambda_1`, `b_1_m2` for the second moment of `general(b_1)`,
+and `E[W_1]` for a derived quantity. The transform of `general(b_1)` is the function `b_1_star`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from pollsym.model.distributions import Distribution, General, Lognormal, Moments
+from pollsym.model.values import evaluate
+from pollsym.numerics.arithmetic import Arithmetic, Array
+
+
+def symbol(name: str) -> sp.Symbol:
+    """The one symbol of this name. It has no assumptions, so it equals a user's `sympy.Symbol(name)`."""
+    return sp.Symbol(name)
+
+
+def to_sympy(value: Any) -> sp.Expr:
+    """An int, Fraction or expression of a model."""
+    if isinstance(value, sp.Basic):
+        return value
+    return evaluate(value, symbol, lambda number: sp.Rational(number.numerator, number.denominator))
+
+
+def moment_of(law: Distribution, order: int) -> sp.Expr:
+    return to_sympy(law.converted(to_sympy).moment(order))
+
+
+def transform_of(law: Distribution, s: Any, name: str) -> sp.Expr:
+    """E[exp(−sT)]. A law with no closed form gives the undefined function `<name>_star`."""
+    if isinstance(law, General | Moments | Lognormal):
+        return sp.Function(f"{law.name if isinstance(law, General) else name}_star")(s)
+    return law.converted(lambda value: to_sympy(value) if _has_symbols(value) else value).transform(
+        s, SYMBOLIC
+    )
+
+
+def _has_symbols(value: Any) -> bool:
+    return not hasattr(value, "denominator")
+
+
+class _Symbolic(Arithmetic):
+    """SymPy as a number system, so that distributions and kernels give formulas."""
+
+    dtype = object
+    epsilon = 0
+
+    def number(self, value: Any) -> Any:
+        return to_sympy(value)
+
+    def array(self, values: Any) -> Array:
+        return np.asarray(np.frompyfunc(to_sympy, 1, 1)(np.asarray(values, dtype=object)), dtype=object)
+
+    def function(self, name: str) -> Callable[[Any], Any]:
+        shifted = {"expm1": lambda x: sp.exp(x) - 1, "log1p": lambda x: sp.log(1 + x)}
+        return np.frompyfunc(shifted.get(name) or getattr(sp, name), 1, 1)
+
+    def solve(self, matrix: Array, right: Array) -> Array:
+        system = DomainMatrix.from_Matrix(sp.Matrix(np.column_stack([matrix, right]).tolist()))
+        reduced, pivots = system.to_field().rref()
+        if pivots != tuple(range(len(right))):
+            raise np.linalg.LinAlgError("Singular matrix")
+        return np.array(list(reduced[:, -1:].to_Matrix()), dtype=object)
+
+    def _rounded(self, value: Any) -> Any:
+        return value
+
+
+SYMBOLIC = _Symbolic()

@@ -1,0 +1,1 @@
+"""Kernels written by `pollsym generate`. Do not edit them."""

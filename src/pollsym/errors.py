@@ -1,0 +1,57 @@
+"""Every refusal. A message names the cause and the way on."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class PollsymError(Exception):
+    """A problem that the user can act on; the command line prints it and exits 2."""
+
+
+class InputError(PollsymError):
+    """A file, model or argument is malformed."""
+
+
+class UnstableError(PollsymError):
+    """The system has no steady state."""
+
+
+class UnsupportedError(PollsymError):
+    """The input is valid, but this method cannot answer the question."""
+
+
+class TooLargeError(PollsymError):
+    """The job is past a stated limit of size or time."""
+
+
+class NotConvergedError(PollsymError):
+    """An iteration did not reach its tolerance."""
+
+
+@contextmanager
+def located(place: str | None) -> Iterator[None]:
+    """Put `place` (a file, a queue, a key) in front of the message of a refusal raised inside."""
+    try:
+        yield
+    except PollsymError as error:
+        if place and not str(error).startswith(f"{place}: "):
+            error.args = (f"{place}: {error}",)
+        raise
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The cure for a misspelt `word`: the nearest choice, or else the first few."""
+    from difflib import get_close_matches
+
+    known = list(choices)
+    if close := get_close_matches(word[:100], known, n=1):
+        return f"did you mean {close[0]!r}?"
+    if not known:
+        return "there are none to choose from"
+    return "choose from " + ", ".join(known[:20]) + (", …" if len(known) > 20 else "")
+
+
+def quoted(value: object) -> str:
+    """A user's text for a message: escaped, and cut when long."""
+    text = repr(value)
+    return text if len(text) <= 80 else f"{text[:77]}..."

@@ -1,0 +1,115 @@
+"""What every distribution offers: moments, a Laplace-Stieltjes transform and a sampler."""
+
+import copy
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from pollsym.errors import InputError, UnsupportedError
+from pollsym.model.syntax import to_value
+from pollsym.model.values import Value, substitute, symbols_in, text
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
+
+
+@dataclass(frozen=True)
+class Phases:
+    """A phase-type form: P(T > t) = initial · exp(generator t) · 1. Missing initial mass is T = 0."""
+
+    initial: tuple[Any, ...]
+    generator: tuple[tuple[Any, ...], ...]
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A nonnegative random time. Its formulas use only the arithmetic of its parameters, so after
+    `converted` they give SymPy expressions or NumPy arrays as readily as fractions."""
+
+    kind: ClassVar[str]
+    # How deep each parameter that is a list is nested.
+    list_depth: ClassVar[dict[str, int]] = {}
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            depth = self.list_depth.get(each.name, 0)
+            object.__setattr__(self, each.name, _read(each.name, getattr(self, each.name), depth))
+        self.check()
+
+    def check(self) -> None:
+        """Refuse parameters that are out of range."""
+
+    def moment(self, order: int) -> Any:
+        """E[T^order], exactly."""
+        raise NotImplementedError
+
+    def transform(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        """E[exp(−sT)] for Re s ≥ 0, elementwise."""
+        return 1 - self.complement(s, arithmetic)
+
+    def complement(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        """1 − E[exp(−sT)], without cancellation near s = 0."""
+        raise self._incomplete("transform")
+
+    def sample(self, generator: np.random.Generator, size: int) -> Array:
+        """`size` independent draws."""
+        raise self._incomplete("sampler")
+
+    def phases(self) -> Phases | None:
+        """The exact phase-type form, where there is one."""
+        return None
+
+    def _incomplete(self, missing: str) -> UnsupportedError:
+        return UnsupportedError(
+            f"{self} does not fix the whole law, so it has no {missing}; use a law such as gamma(mean, scv)"
+        )
+
+    def converted(self, convert: Callable[[Any], Any]) -> Self:
+        """A copy with `convert` applied to each parameter, unchecked."""
+        twin = copy.copy(self)
+        for each in fields(self):
+            object.__setattr__(twin, each.name, _mapped(getattr(self, each.name), convert))
+        return twin
+
+    def substituted(self, lookup: Callable[[str], Value]) -> Self:
+        """A copy with symbols replaced, and checked again."""
+        if not any(self.symbols()):
+            return self
+        twin = self.converted(lambda value: substitute(value, lookup))
+        twin.check()
+        return twin
+
+    def symbols(self) -> Iterator[str]:
+        for each in fields(self):
+            for value in _leaves(getattr(self, each.name)):
+                yield from symbols_in(value)
+
+    def __str__(self) -> str:
+        arguments = (f"{each.name}={_written(getattr(self, each.name))}" for each in fields(self))
+        return f"{self.kind}({', '.join(arguments)})"
+
+    __repr__ = __str__
+
+
+def _read(name: str, given: Any, depth: int) -> Any:
+    is_list = isinstance(given, list | tuple | np.ndarray)
+    if is_list != (depth > 0) or (is_list and len(given) == 0):
+        wanted = ("a single number", "a list such as [0.5, 2]", "a list of rows such as [[-2, 1], [0, -3]]")
+        raise InputError(f"{name} has the wrong form; give {wanted[depth]}")
+    return tuple(_read(name, item, depth - 1) for item in given) if is_list else to_value(given)
+
+
+def _mapped(value: Any, convert: Callable[[Any], Any]) -> Any:
+    return tuple(_mapped(item, convert) for item in value) if isinstance(value, tuple) else convert(value)
+
+
+def _leaves(value: Any) -> Iterator[Any]:
+    if isinstance(value, tuple):
+        for item in value:
+            yield from _leaves(item)
+    else:
+        yield value
+
+
+def _written(value: Any) -> str:
+    return f"[{', '.join(map(_written, value))}]" if isinstance(value, tuple) else text(value)

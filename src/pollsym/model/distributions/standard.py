@@ -1,0 +1,265 @@
+"""The distributions whose transforms are elementary functions."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from math import factorial, prod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pollsym.errors import InputError, UnsupportedError
+from pollsym.model import ranges
+from pollsym.model.distributions.base import Distribution, Phases
+from pollsym.model.syntax import to_value
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
+
+MAX_STAGES = 1_000_000
+# A longer Erlang chain is handled as a general law, not as a dense matrix.
+MAX_PHASES = 200
+
+_NO_TIME = Phases((), ())
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Exponential(Distribution):
+    kind = "exponential"
+    mean: Any
+
+    def __init__(self, mean: Any = None, *, rate: Any = None) -> None:
+        if (mean is None) == (rate is None):
+            raise InputError("give either mean or rate")
+        if mean is None:
+            ranges.positive("rate", rate := to_value(rate))
+            mean = 1 / rate
+        object.__setattr__(self, "mean", mean)
+        self.__post_init__()
+
+    def check(self) -> None:
+        ranges.nonnegative("mean", self.mean)
+
+    def moment(self, order: int) -> Any:
+        return factorial(order) * self.mean**order
+
+    def transform(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        return 1 / (1 + s * arithmetic.number(self.mean))
+
+    def complement(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        scaled = s * arithmetic.number(self.mean)
+        return scaled / (1 + scaled)
+
+    def sample(self, generator: np.random.Generator, size: int) -> Array:
+        return generator.exponential(float(self.mean), size)
+
+    def phases(self) -> Phases:
+        return _stages(1, self.mean)
+
+
+@dataclass(frozen=True, repr=False)
+class Deterministic(Distribution):
+    kind = "deterministic"
+    mean: Any
+
+    def check(self) -> None:
+        ranges.nonnegative("mean", self.mean)
+
+    def moment(self, order: int) -> Any:
+        return self.mean**order
+
+    def transform(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        if self.mean == 0:
+            return 1 + 0 * s
+        return arithmetic.function("exp")(s * -arithmetic.number(self.mean))
+
+    def complement(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        if self.mean == 0:
+            return 0 * s
+        return -arithmetic.function("expm1")(s * -arithmetic.number(self.mean))
+
+    def sample(self, generator: np.random.Generator, size: int) -> Array:
+        return np.full(size, float(self.mean))
+
+    def phases(self) -> Phases | None:
+        return _NO_TIME if self.mean == 0 else None
+
+
+class _GammaFamily(Distribution):
+    """The gamma law of a given mean and squared coefficient of variation; at 0, a constant."""
+
+    mean: Any
+    scv: Any
+
+    def _whole_shape(self) -> int | None:
+        shape = 1 / self.scv if isinstance(self.scv, Fraction) and self.scv else None
+        return int(shape) if shape is not None and shape.denominator == 1 and shape <= MAX_PHASES else None
+
+    def moment(self, order: int) -> Any:
+        return self.mean**order * prod(1 + j * self.scv for j in range(1, order))
+
+    def _logarithm(self, s: Any, arithmetic: Arithmetic) -> Any:
+        mean, scv = arithmetic.number(self.mean), arithmetic.number(self.scv)
+        return s * -mean if self.scv == 0 else -arithmetic.function("log1p")(s * (mean * scv)) / scv
+
+    def transform(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        if shape := self._whole_shape():
+            return (1 / (1 + s * arithmetic.number(self.mean / shape))) ** shape
+        return arithmetic.function("exp")(self._logarithm(s, arithmetic))
+
+    def complement(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        if arithmetic.epsilon == 0:
+            return 1 - self.transform(s, arithmetic)
+        return -arithmetic.function("expm1")(self._logarithm(s, arithmetic))
+
+    def sample(self, generator: np.random.Generator, size: int) -> Array:
+        if self.scv == 0:
+            return np.full(size, float(self.mean))
+        return generator.gamma(float(1 / self.scv), float(self.mean * self.scv), size)
+
+    def phases(self) -> Phases | None:
+        shape = self._whole_shape()
+        return None if shape is None else _stages(shape, self.mean)
+
+
+@dataclass(frozen=True, repr=False)
+class Gamma(_GammaFamily):
+    kind = "gamma"
+    mean: Any
+    scv: Any
+
+    def check(self) -> None:
+        ranges.nonnegative("mean", self.mean)
+        ranges.nonnegative("scv", self.scv)
+
+
+@dataclass(frozen=True, repr=False)
+class Erlang(_GammaFamily):
+    kind = "erlang"
+    k: Any
+    mean: Any
+
+    @property
+    def scv(self) -> Any:  # type: ignore[override]
+        return 1 / self.k
+
+    def check(self) -> None:
+        ranges.whole("k", self.k, 1, MAX_STAGES)
+        ranges.nonnegative("mean", self.mean)
+
+
+@dataclass(frozen=True, repr=False)
+class Hyperexponential(Distribution):
+    kind = "hyperexponential"
+    list_depth: ClassVar[dict[str, int]] = {"probs": 1, "means": 1}
+    probs: Any
+    means: Any
+
+    def check(self) -> None:
+        if len(self.probs) != len(self.means):
+            raise InputError("probs and means differ in length; give one probability for each mean")
+        ranges.probabilities("probs", self.probs, complete=True)
+        for mean in self.means:
+            ranges.nonnegative("an entry of means", mean)
+
+    def moment(self, order: int) -> Any:
+        return factorial(order) * sum(p * mean**order for p, mean in zip(self.probs, self.means, strict=True))
+
+    def _branches(self, arithmetic: Arithmetic) -> list[tuple[Any, Any]]:
+        pairs = zip(self.probs, self.means, strict=True)
+        return [(arithmetic.number(p), arithmetic.number(mean)) for p, mean in pairs]
+
+    def transform(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        return sum(1 / (1 + s * mean) * p for p, mean in self._branches(arithmetic))
+
+    def complement(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        return sum(s * (p * mean) / (1 + s * mean) for p, mean in self._branches(arithmetic))
+
+    def sample(self, generator: np.random.Generator, size: int) -> Array:
+        means = generator.choice(FLOATS.array(self.means), size, p=FLOATS.array(self.probs))
+        return generator.exponential(means)
+
+    def phases(self) -> Phases:
+        live = [(p, mean) for p, mean in zip(self.probs, self.means, strict=True) if p != 0 and mean != 0]
+        rows = (
+            tuple(-1 / mean if i == j else Fraction(0) for j in range(len(live)))
+            for i, (_, mean) in enumerate(live)
+        )
+        return Phases(tuple(p for p, _ in live), tuple(rows))
+
+
+@dataclass(frozen=True, repr=False)
+class Uniform(Distribution):
+    kind = "uniform"
+    low: Any
+    high: Any
+
+    def check(self) -> None:
+        ranges.nonnegative("low", self.low)
+        ranges.nonnegative("high", self.high)
+        if isinstance(self.low, Fraction) and isinstance(self.high, Fraction) and self.high < self.low:
+            raise InputError("high is below low; swap them")
+
+    def moment(self, order: int) -> Any:
+        return sum(self.low**j * self.high ** (order - j) for j in range(order + 1)) / (order + 1)
+
+    def transform(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        shift = arithmetic.function("exp")(s * -arithmetic.number(self.low))
+        return shift * (1 - _unit_uniform_complement(s * arithmetic.number(self.high - self.low), arithmetic))
+
+    def complement(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        shift = -arithmetic.function("expm1")(s * -arithmetic.number(self.low))
+        spread = _unit_uniform_complement(s * arithmetic.number(self.high - self.low), arithmetic)
+        return shift + spread * (1 - shift)
+
+    def sample(self, generator: np.random.Generator, size: int) -> Array:
+        return generator.uniform(float(self.low), float(self.high), size)
+
+
+@dataclass(frozen=True, repr=False)
+class Empirical(Distribution):
+    kind = "empirical"
+    list_depth: ClassVar[dict[str, int]] = {"samples": 1}
+    samples: Any
+
+    def check(self) -> None:
+        for sample in self.samples:
+            ranges.nonnegative("a sample", sample)
+
+    def moment(self, order: int) -> Any:
+        return sum(sample**order for sample in self.samples) / len(self.samples)
+
+    def _average(self, function: str, s: Any, arithmetic: Arithmetic) -> Any:
+        exponents = np.multiply.outer(s, -arithmetic.array(self.samples))
+        return np.sum(arithmetic.function(function)(exponents), axis=-1) / len(self.samples)
+
+    def transform(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        return self._average("exp", s, arithmetic)
+
+    def complement(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        return -self._average("expm1", s, arithmetic)
+
+    def sample(self, generator: np.random.Generator, size: int) -> Array:
+        return generator.choice(FLOATS.array(self.samples), size)
+
+
+def _stages(count: int, mean: Any) -> Phases:
+    if mean == 0:
+        return _NO_TIME
+    rate = count / mean
+    rows = (tuple({i: -rate, i + 1: rate}.get(j, Fraction(0)) for j in range(count)) for i in range(count))
+    return Phases(tuple(Fraction(i == 0) for i in range(count)), tuple(rows))
+
+
+def _unit_uniform_complement(x: Any, arithmetic: Arithmetic) -> Any:
+    """1 − (1 − exp(−x))/x, by its series where the difference would cancel."""
+    if not arithmetic.epsilon:
+        if hasattr(x, "free_symbols"):
+            return x if x == 0 else 1 + arithmetic.function("expm1")(-x) / x
+        raise UnsupportedError("a uniform law has no rational transform; ask for a number of digits instead")
+    small = np.asarray(np.abs(x) < 0.5, dtype=bool)
+    near, far = np.where(small, x, 0 * x), np.where(small, 1 + 0 * x, x)
+    series = term = near / 2
+    order, bound = 2, arithmetic.number(1)
+    while bound > arithmetic.epsilon:
+        order += 1
+        term, bound = -term * near / order, bound / (2 * order)
+        series = series + term
+    return np.where(small, series, 1 + arithmetic.function("expm1")(-far) / far)[()]

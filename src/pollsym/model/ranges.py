@@ -1,0 +1,59 @@
+"""Checks that a value lies in its range. A symbolic value passes, and is checked once it is a number."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+from pollsym.errors import InputError, TooLargeError
+from pollsym.model.values import text
+
+# Squares and cubes of these still fit a double.
+SMALLEST, LARGEST = Fraction(1, 10**60), Fraction(10**60)
+
+
+def shown(value: Any) -> str:
+    written = text(value)
+    return written if len(written) <= 40 else f"{written[:37]}..."
+
+
+def nonnegative(name: str, value: Any) -> None:
+    if not isinstance(value, Fraction) or not value:
+        return
+    if value.numerator < 0:
+        raise InputError(f"{name} is {shown(value)}, which is negative; give 0 or more")
+    if not SMALLEST <= value <= LARGEST:
+        raise TooLargeError(f"{name} is outside the limits 1e-60 to 1e60; choose another unit")
+
+
+def positive(name: str, value: Any) -> None:
+    if isinstance(value, Fraction) and value <= 0:
+        raise InputError(f"{name} is {shown(value)}; give a number above 0")
+    nonnegative(name, value)
+
+
+def probability(name: str, value: Any) -> None:
+    if isinstance(value, Fraction) and not 0 <= value <= 1:
+        raise InputError(f"{name} is {shown(value)}; give a probability from 0 to 1")
+
+
+def whole(name: str, value: Any, low: int, high: int) -> None:
+    if not isinstance(value, Fraction):
+        return
+    if value.denominator != 1 or value < low:
+        raise InputError(f"{name} is {shown(value)}; give a whole number, {low} or more")
+    if value > high:
+        raise TooLargeError(f"{name} is {shown(value)}, above the limit of {high:,}; give a smaller number")
+
+
+def probabilities(name: str, values: Iterable[Any], *, complete: bool) -> None:
+    """Each is a probability, and they add up to 1, or to at most 1 where not `complete`."""
+    listed = list(values)
+    for value in listed:
+        probability(f"an entry of {name}", value)
+    known = [value for value in listed if isinstance(value, Fraction)]
+    total = sum(known, Fraction())
+    if total > 1 or (complete and total < 1 and len(known) == len(listed)):
+        raise InputError(
+            f"the probabilities of {name} add up to {shown(total)}; make them add up to "
+            f'{"" if complete else "at most "}1 (decimals are exact, so write a third as "1/3")'
+        )

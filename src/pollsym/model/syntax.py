@@ -1,0 +1,175 @@
+"""The parser for text in a model: `2*lambda_1`, `erlang(k=2, mean=b)`. Nothing here is evaluated as code.
+
+It is written out, not built on a parser library, because every `solve` pays for its import.
+"""
+
+import numbers
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from typing import Any
+
+from pollsym.errors import InputError, TooLargeError, quoted
+from pollsym.model.values import MAX_EXPONENT, Expression, Symbol, Value, combine
+
+MAX_TEXT = 2_000_000
+MAX_NESTING = 50
+
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[A-Za-z][A-Za-z0-9_]*)|(?P<sign>\*\*|[-+*/^()\[\],=])|(?P<other>\S))"
+)
+_HEAD = re.compile(r"\s*([A-Za-z][A-Za-z0-9_\- ]*)")
+
+
+@dataclass(frozen=True)
+class Call:
+    """`name(argument, key=argument)`. An argument is a value or a nested tuple of values."""
+
+    name: str
+    positional: tuple[Any, ...]
+    keywords: dict[str, Any]
+
+
+def to_value(given: Any) -> Value:
+    """A number or the text of an expression, exactly: 0.1 is 1/10."""
+    if isinstance(given, Fraction | Expression):
+        return given
+    if isinstance(given, str):
+        parser = _Parser(given)
+        value = parser.sum()
+        parser.expect("")
+        return value
+    if isinstance(given, numbers.Rational) and not isinstance(given, bool):
+        return combine("/", int(given.numerator), int(given.denominator))
+    if isinstance(given, numbers.Real | Decimal) and not isinstance(given, bool):
+        return _decimal(str(given))
+    raise InputError(f'{quoted(given)} is not a number; write one such as 0.5, "1/3" or "2*lambda_1"')
+
+
+def parse_call(source: str) -> Call:
+    """A distribution or a discipline: a name, with or without arguments."""
+    head = _HEAD.match(source)
+    if head is None:
+        raise InputError(f"{quoted(source)} does not start with a name; write name(key=value, ...)")
+    parser = _Parser(source, head.end())
+    positional: list[Any] = []
+    keywords: dict[str, Any] = {}
+
+    def read_argument() -> None:
+        if parser.kind == "name" and parser.following() == "=":
+            key = parser.take().lower()
+            parser.take()
+            if key in keywords:
+                raise InputError(f"{quoted(key)} is given twice; keep one")
+            keywords[key] = parser.argument()
+        elif keywords:
+            raise parser.unexpected("key=value")
+        else:
+            positional.append(parser.argument())
+
+    if parser.accept("("):
+        parser.items(read_argument, ")")
+    parser.expect("")
+    return Call(re.sub(r"[_\- ]+", "_", head[1].strip().lower()), tuple(positional), keywords)
+
+
+def _decimal(digits: str) -> Fraction:
+    try:
+        number = Decimal(digits)
+    except InvalidOperation:
+        raise TooLargeError(f"{quoted(digits)} is out of range; write a smaller exponent") from None
+    if not number.is_finite():
+        raise InputError(f"{quoted(digits)} is not a finite number; write one")
+    if len(digits) > MAX_EXPONENT or abs(number.adjusted()) > MAX_EXPONENT:
+        raise TooLargeError(f"{quoted(digits)} is above the limit of {MAX_EXPONENT} digits; shorten it")
+    return Fraction(number)
+
+
+class _Parser:
+    def __init__(self, source: str, start: int = 0) -> None:
+        if len(source) > MAX_TEXT:
+            raise TooLargeError(f"the text is above the limit of {MAX_TEXT:,} characters; shorten it")
+        self.source, self.end, self.depth = source.rstrip(), start, 0
+        self.kind = self.token = ""
+        self.column = start
+        self.take()
+
+    def take(self) -> str:
+        taken, match = self.token, _TOKEN.match(self.source, self.end)
+        if match is None:
+            self.kind, self.token, self.column = "", "", len(self.source)
+        else:
+            self.kind = str(match.lastgroup)
+            self.token, self.column, self.end = match[self.kind], match.start(self.kind), match.end()
+        return taken
+
+    def following(self) -> str:
+        match = _TOKEN.match(self.source, self.end)
+        return match[0].strip() if match else ""
+
+    def accept(self, *tokens: str) -> bool:
+        found = self.token in tokens
+        if found:
+            self.take()
+        return found
+
+    def expect(self, token: str) -> None:
+        if not self.accept(token):
+            raise self.unexpected(repr(token) if token else "an operator such as *, or the end")
+
+    def unexpected(self, wanted: str) -> InputError:
+        found = quoted(self.token) if self.token else "the end"
+        return InputError(f"{quoted(self.source)} has {found} at column {self.column + 1}; write {wanted}")
+
+    def nested(self, read: Callable[[], Any]) -> Any:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise TooLargeError(f"the text is nested above the limit of {MAX_NESTING} levels; simplify it")
+        value = read()
+        self.depth -= 1
+        return value
+
+    def items(self, read: Callable[[], Any], closing: str) -> tuple[Any, ...]:
+        found = []
+        while not self.accept(closing):
+            found.append(read())
+            if self.token != closing and not self.accept(","):
+                raise self.unexpected(f"',' or {closing!r}")
+        return tuple(found)
+
+    def argument(self) -> Any:
+        return self.nested(lambda: self.items(self.argument, "]")) if self.accept("[") else self.sum()
+
+    def sum(self) -> Value:
+        value = self.product()
+        while self.token in ("+", "-"):
+            value = combine(self.take(), value, self.product())
+        return value
+
+    def product(self) -> Value:
+        value = self.signed()
+        while self.token in ("*", "/"):
+            value = combine(self.take(), value, self.signed())
+        return value
+
+    def signed(self) -> Value:
+        if self.token in ("+", "-"):
+            return combine(self.take(), 0, self.nested(self.signed))
+        base = self.atom()
+        return combine("^", base, self.nested(self.signed)) if self.accept("^", "**") else base
+
+    def atom(self) -> Value:
+        if self.kind == "number":
+            return _decimal(self.take())
+        if self.kind == "name":
+            if self.following() == "(":
+                raise self.unexpected("numbers and symbols with + - * / ^; functions are not available")
+            return Symbol(self.take())
+        if not self.accept("("):
+            raise self.unexpected("a number, a symbol or '('")
+        value = self.nested(self.sum)
+        self.expect(")")
+        return value

@@ -1,0 +1,186 @@
+"""A whole model, and its expansion into named queues with numbers."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+from pollsym.errors import InputError, TooLargeError, located, quoted, suggestion
+from pollsym.model.distributions import Distribution, General
+from pollsym.model.parameters import numbered, read_parameters, resolver
+from pollsym.model.queue import MAX_QUEUES, Queue, to_count
+from pollsym.model.structure import check_structure
+from pollsym.model.values import substitute, symbols_in
+
+MAX_POPULATION = 10**15
+MAX_VISITS = 20_000
+
+Family = Literal["branching", "finite", "limited", "closed", "lcfs"]
+
+_KINDS = ("polling", "lcfs-batch")
+_POPULATIONS = ("customers", "sources")
+
+
+@dataclass(frozen=True)
+class Model:
+    """The keys of a model file. `source` is the file's name, for messages."""
+
+    queues: tuple[Queue, ...]
+    _: KW_ONLY
+    model: str = "polling"
+    customers: Any = None
+    sources: Any = None
+    table: tuple[str, ...] | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    notation: Mapping[str, str] = field(default_factory=dict, hash=False)
+    source: str | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.queues, list | tuple) and self.queues):
+            raise InputError("there is no queue; add a [[queue]] block")
+        if not all(isinstance(queue, Queue) for queue in self.queues):
+            raise InputError("queues holds something else; give a list of Queue objects")
+        if self.model not in _KINDS:
+            raise InputError(
+                f"model: unknown kind {quoted(self.model)}; {suggestion(str(self.model), _KINDS)}"
+            )
+        if self.table is not None:
+            if not (isinstance(self.table, list | tuple) and all(isinstance(n, str) for n in self.table)):
+                raise InputError('table: write a list of queue names, such as ["Q1", "Q2", "Q1", "Q3"]')
+            if len(self.table) > MAX_VISITS:
+                raise TooLargeError(f"table: it is above the limit of {MAX_VISITS:,} visits; shorten it")
+            object.__setattr__(self, "table", tuple(self.table))
+        if not (
+            isinstance(self.notation, Mapping) and all(isinstance(v, str) for v in self.notation.values())
+        ):
+            raise InputError("notation: write a table of text = text")
+        object.__setattr__(self, "queues", tuple(self.queues))
+        object.__setattr__(self, "parameters", read_parameters(self.parameters))
+        for key in _POPULATIONS:
+            object.__setattr__(self, key, to_count(key, getattr(self, key), 1, MAX_POPULATION))
+        _check_size(sum(queue.copies if isinstance(queue.copies, int) else 1 for queue in self.queues))
+
+    def with_parameters(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "Model":
+        """The model with values for some symbols. `lambda` is a Python keyword: pass it in a dict."""
+        with located(self.source):
+            given = read_parameters({**(values or {}), **more})
+            known = self._known_symbols
+            for name in given:
+                subscript = name.partition("_")[2].partition("_")[0]
+                if name not in known and name.replace(f"_{subscript}", "_i", 1) not in known:
+                    raise InputError(f"the model has no symbol {name}; {suggestion(name, sorted(known))}")
+            return replace(self, parameters={**self.parameters, **given})
+
+    @cached_property
+    def _known_symbols(self) -> set[str]:
+        inner = (name for value in self.parameters.values() for name in symbols_in(value))
+        return {*self.parameters, *inner, *(name for _, name in self._uses())}
+
+    def _uses(self) -> Iterator[tuple[str, str]]:
+        for key in _POPULATIONS:
+            yield from ((key, name) for name in symbols_in(getattr(self, key)))
+        for queue in self.queues:
+            yield from ((f"queue {quoted(queue.name)}: {key}", name) for key, name in queue.symbols())
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        """The symbols that have no value, in order of appearance."""
+        return tuple(dict.fromkeys(name for _, name in self.expanded._uses()))
+
+    @cached_property
+    def expanded(self) -> "Model":
+        """Copies written out, queues named, parameters put in, and the whole checked."""
+        with located(self.source):
+            lookup = resolver(self.parameters)
+            populations = {}
+            for key in _POPULATIONS:
+                with located(key):
+                    populations[key] = substitute(getattr(self, key), lookup)
+            model = replace(self, queues=tuple(self._written_out()), parameters={}, **populations)
+            check_structure(model)
+        model.__dict__["expanded"] = model
+        return model
+
+    def _written_out(self) -> Iterator[Queue]:
+        lookup, last = resolver(self.parameters), 0
+        for block in self.queues:
+            with located(f"queue {quoted(block.name or f'Q{last + 1}')}"):
+                copies = to_count("copies", substitute(block.copies, lookup), 1, MAX_QUEUES)
+                if copies is not None and not isinstance(copies, int):
+                    raise _no_value("copies", next(symbols_in(copies)))
+            numbers = range(last + 1, last + 1 + (copies or 1))
+            _check_size(last := numbers[-1])
+            for number in numbers:
+                name = _queue_name(block, number)
+                with located(f"queue {quoted(name)}"):
+                    own = lookup if copies is None else resolver(self.parameters, number)
+                    yield block.substituted(own, name=name, copies=None)
+
+    @cached_property
+    def numeric(self) -> "Model":
+        """The expanded model, refused if a symbol has no value. The higher moments of a general law
+        may stay unknown: whoever needs them refuses."""
+        model = self.expanded
+        laws = (law for queue in model.queues for law in (queue.service, queue.switchover, queue.setup))
+        optional = {f"{law.name}_m2" for law in laws if isinstance(law, General)}
+        for place, name in model._uses():
+            if name not in optional:
+                with located(self.source):
+                    raise _no_value(place, name)
+        return model
+
+    @property
+    def family(self) -> Family:
+        """Which mathematics applies. "limited" has unbounded queues, some with limited service."""
+        if self.model == "lcfs-batch":
+            return "lcfs"
+        if self.customers is not None:
+            return "closed"
+        if any(queue.bounded for queue in self.queues):
+            return "finite"
+        return "limited" if any(queue.discipline.kind == "limited" for queue in self.queues) else "branching"
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        """The index of each queue of the expanded model, by name."""
+        return {queue.name: index for index, queue in enumerate(self.expanded.queues)}
+
+    @cached_property
+    def visits(self) -> tuple[int, ...]:
+        """The index of the queue at each visit of one cycle."""
+        return tuple(self.positions[name] for name in self.expanded.table or self.positions)
+
+    @cached_property
+    def gaps(self) -> tuple[tuple[Distribution, ...], ...]:
+        """The independent times that follow each visit: its switchover, then the next visit's setup."""
+        visited = [self.expanded.queues[index] for index in self.visits]
+        pairs = zip(visited, visited[1:] + visited[:1], strict=True)
+        return tuple(tuple(filter(None, (left.switchover, ahead.setup))) for left, ahead in pairs)
+
+    @cached_property
+    def routes(self) -> tuple[dict[int, Any], ...]:
+        """For each queue, the nonzero routing probabilities by the index of their target."""
+        return tuple(
+            {self.positions[name]: chance for name, chance in queue.routing.items() if chance != 0}
+            for queue in self.expanded.queues
+        )
+
+
+def _queue_name(block: Queue, number: int) -> str:
+    if block.name is None:
+        return f"Q{number}"
+    if block.copies is None:
+        return block.name
+    name = numbered(block.name, number)
+    return f"{name}{number}" if name == block.name else name
+
+
+def _check_size(queues: int) -> None:
+    if queues > MAX_QUEUES:
+        raise TooLargeError(f"{queues:,} queues are above the limit of {MAX_QUEUES:,}; use fewer copies")
+
+
+def _no_value(place: str, name: str) -> InputError:
+    return InputError(
+        f"{place}: the symbol {name} has no value; give it one under [parameters] or with --set {name}=VALUE"
+    )

@@ -1,0 +1,1 @@
+"""Generic numerical drivers. They know no queueing theory."""

@@ -1,0 +1,90 @@
+"""What every solver and the simulator return."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from fractions import Fraction
+from typing import Any
+
+# A float; an mpmath number under `digits`; a Fraction from an exact reference.
+Number = Any
+
+
+class _Record:
+    """Fields that only some methods give live in `details`, and read as attributes and JSON fields."""
+
+    details: Mapping[str, Any]
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self.__dict__["details"][name]
+        except KeyError:
+            raise AttributeError(f"this result has no field {name!r}") from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain dicts and lists, without those that do not apply."""
+        named = {each.name: getattr(self, each.name) for each in fields(self)}  # type: ignore[arg-type]
+        named |= named.pop("details")
+        return {name: _plain(value) for name, value in named.items() if value is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class QueueResult(_Record):
+    """The steady state of one queue. A field that does not apply is None."""
+
+    name: str
+    throughput: Number = None
+    mean_wait: Number = None
+    mean_sojourn: Number = None
+    mean_queued: Number = None
+    mean_length: Number = None
+    mean_at_polling: Number = None
+    blocking: Number = None
+    length_pmf: Sequence[Number] | None = None
+    wait_tail: Sequence[Number] | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(_Record):
+    """The steady state of a model. `exact` is false for an approximation or a simulation."""
+
+    method: str
+    exact: bool
+    mean_cycle: Number = None
+    utilization: Number = None
+    queues: Sequence[QueueResult]
+    notes: Sequence[str] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_json(self) -> str:
+        """JSON in which a high-precision number keeps all its digits."""
+        return json_text(self.to_dict())
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, _Record):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def json_text(value: Any, margin: str = "") -> str:
+    """Like `json.dumps`, which cannot write a number longer than a float. NaN and infinity are null."""
+    inner = margin + "  "
+    if isinstance(value, dict) and value:
+        rows = (f"{inner}{json.dumps(str(key))}: {json_text(item, inner)}" for key, item in value.items())
+        return "{\n" + ",\n".join(rows) + f"\n{margin}}}"
+    if isinstance(value, list):
+        if any(isinstance(item, dict | list) for item in value):
+            return "[\n" + ",\n".join(inner + json_text(item, inner) for item in value) + f"\n{margin}]"
+        return "[" + ", ".join(map(json_text, value)) + "]"
+    if hasattr(value, "_mpf_"):
+        return str(value) if value.context.isfinite(value) else "null"
+    if isinstance(value, float | Fraction):
+        return repr(float(value)) if math.isfinite(value) else "null"
+    return json.dumps(value)
