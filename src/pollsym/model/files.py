@@ -1,47 +1,81 @@
-"""Reading a model file."""
+"""Reading a model file, in TOML or CSV."""
 
 import os
-import tomllib
-from collections.abc import Iterable, Mapping
-from dataclasses import fields
-from decimal import Decimal
-from pathlib import Path
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from pollsym.errors import InputError, located, quoted, suggestion
+from pollsym.errors import InputError, TooLargeError, located, quoted
 from pollsym.model import Model, Queue
+from pollsym.model.decoding import read_text
+from pollsym.model.keys import MODEL_KEYS, QUEUE_KEYS, SETTINGS, known_keys
+from pollsym.model.queue import MAX_QUEUES
+from pollsym.model.spelling import as_key, name_matcher
+from pollsym.model.toml_text import read_toml
 
-_MODEL_KEYS = ("queue", "model", "customers", "sources", "table", "parameters", "notation")
-_QUEUE_KEYS = tuple(each.name for each in fields(Queue))
+_QUEUE_BLOCK = re.compile(r"^[^\S\n]*+\[++\W{0,9}queue", re.IGNORECASE | re.MULTILINE)
+_UNBOUNDED = ("inf", "infinity", "infinite", "unlimited", "unbounded", "∞")
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """The model in a file."""
+    """The model in a TOML or CSV file."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{quoted(path)} is not a path; give the name of a model file")
     with located(str(path)):
-        try:
-            text = Path(path).read_text(encoding="utf-8-sig")
-        except OSError as error:
-            raise InputError(f"cannot read it ({error.strerror}); check the path") from None
-    return loads(text, source=str(path))
+        return loads(read_text(path), source=str(path))
 
 
 def loads(text: str, *, source: str | None = None) -> Model:
     """The model in the text of a file."""
     with located(source):
-        try:
-            document = tomllib.loads(text, parse_float=Decimal)
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"this is not valid TOML: {error}; correct that line") from None
-        _check_keys(document, _MODEL_KEYS)
-        queues = []
-        for number, block in enumerate(document.pop("queue", []), 1):
-            with located(f"queue {quoted(block.get('name', f'Q{number}'))}"):
-                _check_keys(block, _QUEUE_KEYS)
-                queues.append(Queue(**block))
-        return Model(tuple(queues), source=source, **document)
+        if not _QUEUE_BLOCK.search(text):
+            from pollsym.model.csv_text import find_header, read_csv
+
+            if find_header(text) or (source or "").lower().endswith((".csv", ".tsv")):
+                return _model(*read_csv(text), source)
+        return _model(read_toml(text), (), source)
 
 
-def _check_keys(table: Mapping[str, Any], known: Iterable[str]) -> None:
-    for key in table:
-        if key not in known:
-            raise InputError(f"unknown key {quoted(key)}; {suggestion(key, known)}")
+def _model(written: dict[str, Any], lines: Sequence[int], source: str | None) -> Model:
+    document = known_keys(written.items(), MODEL_KEYS)
+    blocks = document.pop("queue", [])
+    blocks = [blocks] if isinstance(blocks, dict) else blocks
+    if not (isinstance(blocks, list) and all(isinstance(block, dict) for block in blocks)):
+        raise InputError("queue: this is not a block of keys; start each queue with a [[queue]] line")
+    if len(blocks) > MAX_QUEUES:
+        raise TooLargeError(f"{len(blocks):,} queues are above the limit of {MAX_QUEUES:,}; use fewer")
+    queues = []
+    for index, block in enumerate(blocks):
+        with located(f"line {lines[index]}" if lines else _place(block, index + 1)):
+            queues.append(_queue(block))
+    if isinstance(kind := document.get("model"), str):
+        document["model"] = as_key(kind).replace("_", "-")
+    return _with_matched_parameters(Model(tuple(queues), source=source, **document))
+
+
+def _place(block: dict[str, Any], number: int) -> str:
+    name = next((value for key, value in block.items() if as_key(key) == "name"), None)
+    return f"queue {quoted(name if isinstance(name, str) else f'Q{number}')}"
+
+
+def _queue(block: dict[str, Any]) -> Queue:
+    keys = known_keys(block.items(), QUEUE_KEYS)
+    for key in ("capacity", "waiting_room"):
+        if key in keys and str(keys[key]).strip().lower() in _UNBOUNDED:
+            del keys[key]
+    return Queue(**keys)
+
+
+def _with_matched_parameters(model: Model) -> Model:
+    """A parameter that nothing mentions is a misplaced setting, or may be a symbol in another case."""
+    unused = model.parameters.keys() - model.mentioned
+    for name in sorted(unused):
+        if name.lower() in SETTINGS:
+            raise InputError(f"parameters: {name} belongs to the whole model; move it above [parameters]")
+    # Single letters, such as N and n, are different symbols.
+    match = name_matcher(name for name in model.mentioned if name not in model.parameters and len(name) > 1)
+    renamed = {(match(name) if name in unused else name): value for name, value in model.parameters.items()}
+    if len(renamed) < len(model.parameters) or renamed.keys() == model.parameters.keys():
+        return model
+    return replace(model, parameters=renamed)

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from pollsym.errors import InputError, TooLargeError, located, quoted
+from pollsym.model.spelling import plain
 from pollsym.model.syntax import to_value
 from pollsym.model.values import Symbol, Value, substitute, symbols_in
 
@@ -18,12 +19,21 @@ def read_parameters(given: Any) -> dict[str, Value]:
     if not isinstance(given, Mapping):
         raise InputError("parameters: write a table of name = value")
     values = {}
-    for name, value in given.items():
-        if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name)):
-            raise InputError(f"parameters: {quoted(name)} is not a symbol; use letters, digits and _")
+    for written, value in given.items():
+        name = to_symbol(written)
         with located(f"parameters: {name}"):
+            if name in values:
+                raise InputError("it is given twice; keep one")
             values[name] = to_value(value)
     return values
+
+
+def to_symbol(written: Any) -> str:
+    """The name of a symbol in ASCII: `λ₁` is `lambda_1`."""
+    name = plain(written).strip() if isinstance(written, str) else ""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
+        raise InputError(f"parameters: {quoted(written)} is not a symbol; use letters, digits and _")
+    return name
 
 
 def numbered(name: str, number: int) -> str:

@@ -5,16 +5,18 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Self
 
-from pollsym.errors import InputError, located, quoted
+from pollsym.errors import InputError, TooLargeError, located, quoted
 from pollsym.model import ranges
 from pollsym.model.disciplines import to_discipline
 from pollsym.model.distributions import to_distribution
+from pollsym.model.spelling import as_name
 from pollsym.model.syntax import to_value
 from pollsym.model.values import Value, substitute, symbols_in
 
 MAX_QUEUES = 10_000
 MAX_BUFFER = 10_000_000
 MAX_BATCH = 1_000_000
+MAX_NAME = 200
 
 _TIMES = ("service", "switchover", "setup")
 _COUNTS = {"capacity": (1, MAX_BUFFER), "waiting_room": (0, MAX_BUFFER), "copies": (1, MAX_QUEUES)}
@@ -39,8 +41,8 @@ class Queue:
     copies: Any = None
 
     def __post_init__(self) -> None:
-        if self.name is not None and not (isinstance(self.name, str) and self.name.strip()):
-            raise InputError(f'name: {quoted(self.name)} is not a name; write text such as "Q1"')
+        if self.name is not None:
+            self._read("name", to_name)
         if self.service is None:
             raise InputError('service is missing; add a line such as service = "exponential(mean=1)"')
         if self.capacity is not None and self.waiting_room is not None:
@@ -85,6 +87,16 @@ class Queue:
         tables = {"batch_sizes": self.batch_sizes, "routing": self.routing}
         for key, table in (tables | {"discipline": self.discipline.parameters}).items():
             yield from ((key, name) for value in table.values() for name in symbols_in(value))
+
+
+def to_name(given: Any) -> str:
+    """A queue's name from text or a whole number."""
+    name = as_name(str(given)) if isinstance(given, str) or type(given) is int else ""
+    if not name:
+        raise InputError(f'{quoted(given)} is not a name; write text such as "Q1"')
+    if len(name) > MAX_NAME:
+        raise TooLargeError(f"{quoted(name)} is above the limit of {MAX_NAME} characters; shorten it")
+    return name
 
 
 def to_count(key: str, given: Any, low: int, high: int) -> Any:

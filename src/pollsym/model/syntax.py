@@ -12,6 +12,7 @@ from fractions import Fraction
 from typing import Any
 
 from pollsym.errors import InputError, TooLargeError, quoted
+from pollsym.model.spelling import plain
 from pollsym.model.values import MAX_EXPONENT, Expression, Symbol, Value, combine
 
 MAX_TEXT = 2_000_000
@@ -38,7 +39,7 @@ def to_value(given: Any) -> Value:
     if isinstance(given, Fraction | Expression):
         return given
     if isinstance(given, str):
-        parser = _Parser(given)
+        parser = _Parser(plain(given))
         value = parser.sum()
         parser.expect("")
         return value
@@ -51,6 +52,7 @@ def to_value(given: Any) -> Value:
 
 def parse_call(source: str) -> Call:
     """A distribution or a discipline: a name, with or without arguments."""
+    source = plain(source)
     head = _HEAD.match(source)
     if head is None:
         raise InputError(f"{quoted(source)} does not start with a name; write name(key=value, ...)")
@@ -163,7 +165,8 @@ class _Parser:
 
     def atom(self) -> Value:
         if self.kind == "number":
-            return _decimal(self.take())
+            number = _decimal(self.take())
+            return number / 100 if self.accept("%") else number
         if self.kind == "name":
             if self.following() == "(":
                 raise self.unexpected("numbers and symbols with + - * / ^; functions are not available")

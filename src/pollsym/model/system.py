@@ -1,6 +1,6 @@
 """A whole model, and its expansion into named queues with numbers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -9,6 +9,7 @@ from pollsym.errors import InputError, TooLargeError, located, quoted, suggestio
 from pollsym.model.distributions import Distribution, General
 from pollsym.model.parameters import numbered, read_parameters, resolver
 from pollsym.model.queue import MAX_QUEUES, Queue, to_count
+from pollsym.model.spelling import name_matcher
 from pollsym.model.structure import check_structure
 from pollsym.model.values import substitute, symbols_in
 
@@ -45,11 +46,11 @@ class Model:
                 f"model: unknown kind {quoted(self.model)}; {suggestion(str(self.model), _KINDS)}"
             )
         if self.table is not None:
-            if not (isinstance(self.table, list | tuple) and all(isinstance(n, str) for n in self.table)):
+            if not (isinstance(self.table, list | tuple) and all(type(n) in (str, int) for n in self.table)):
                 raise InputError('table: write a list of queue names, such as ["Q1", "Q2", "Q1", "Q3"]')
             if len(self.table) > MAX_VISITS:
                 raise TooLargeError(f"table: it is above the limit of {MAX_VISITS:,} visits; shorten it")
-            object.__setattr__(self, "table", tuple(self.table))
+            object.__setattr__(self, "table", tuple(map(str, self.table)))
         if not (
             isinstance(self.notation, Mapping) and all(isinstance(v, str) for v in self.notation.values())
         ):
@@ -64,7 +65,7 @@ class Model:
         """The model with values for some symbols. `lambda` is a Python keyword: pass it in a dict."""
         with located(self.source):
             given = read_parameters({**(values or {}), **more})
-            known = self._known_symbols
+            known = {*self.parameters, *self.mentioned}
             for name in given:
                 subscript = name.partition("_")[2].partition("_")[0]
                 if name not in known and name.replace(f"_{subscript}", "_i", 1) not in known:
@@ -72,9 +73,10 @@ class Model:
             return replace(self, parameters={**self.parameters, **given})
 
     @cached_property
-    def _known_symbols(self) -> set[str]:
+    def mentioned(self) -> set[str]:
+        """The symbols that a queue, a setting or the value of a parameter refers to, as written."""
         inner = (name for value in self.parameters.values() for name in symbols_in(value))
-        return {*self.parameters, *inner, *(name for _, name in self._uses())}
+        return {*inner, *(name for _, name in self._uses())}
 
     def _uses(self) -> Iterator[tuple[str, str]]:
         for key in _POPULATIONS:
@@ -92,11 +94,15 @@ class Model:
         """Copies written out, queues named, parameters put in, and the whole checked."""
         with located(self.source):
             lookup = resolver(self.parameters)
-            populations = {}
+            populations: dict[str, Any] = {}
             for key in _POPULATIONS:
                 with located(key):
                     populations[key] = substitute(getattr(self, key), lookup)
-            model = replace(self, queues=tuple(self._written_out()), parameters={}, **populations)
+            queues = tuple(self._written_out())
+            match = name_matcher(queue.name for queue in queues)
+            queues = tuple(_with_matched_routes(queue, match) for queue in queues)
+            table = self.table and tuple(map(match, self.table))
+            model = replace(self, queues=queues, table=table, parameters={}, **populations)
             check_structure(model)
         model.__dict__["expanded"] = model
         return model
@@ -173,6 +179,13 @@ def _queue_name(block: Queue, number: int) -> str:
         return block.name
     name = numbered(block.name, number)
     return f"{name}{number}" if name == block.name else name
+
+
+def _with_matched_routes(queue: Queue, match: Callable[[str], str]) -> Queue:
+    routing = {match(target): chance for target, chance in queue.routing.items()}
+    if len(routing) < len(queue.routing):
+        raise InputError(f"queue {quoted(queue.name)}: routing: a queue is named twice; keep one entry")
+    return queue if routing.keys() == queue.routing.keys() else replace(queue, routing=routing)
 
 
 def _check_size(queues: int) -> None:
