@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import subprocess
+from functools import cache
 from itertools import zip_longest
 from pathlib import Path
 
@@ -45,3 +46,19 @@ def assert_compiles(document, folder):
     assert run.returncode == 0, run.stdout[-2000:]
     overflows = [float(points) for points in re.findall(r"Overfull \\hbox \(([\d.]+)pt", run.stdout)]
     assert max(overflows, default=0) < 10
+
+
+@cache
+def paper_settings(paper):
+    from pollsym.verification.papers import settings_of
+
+    return settings_of(paper)
+
+
+@cache
+def verified(paper):
+    """The verdicts on a paper, computed once for all the tests of a process."""
+    from pollsym.verification.papers import judged
+    from pollsym.verification.verdicts import Report
+
+    return Report(judged(paper, paper_settings(paper)))

@@ -1,0 +1,1 @@
+"""Verdicts on printed formulas, computed against values that do not share their algebra."""

@@ -1,0 +1,158 @@
+"""The slips that authors, typesetters and scanners make, as single edits of an expression."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from pollsym.derivations.papers import Vector, Where
+
+# The name of an edit, and what it makes of a node.
+Edit = tuple[str, Any]
+Alternatives = Callable[[Any], Iterable[Edit]]
+
+_FACTORS = [sp.Integer(n) ** e for n in (2, 3, 4, 6) for e in (-1, 1)]
+_SECOND_MOMENT = "_m2"
+_NUMBER_IN_NAME = re.compile(r"(?<=[_^{,])\d+")
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """What an edit may put in: the whole-number symbols in scope, and the formula's own quantities."""
+
+    indices: tuple[Any, ...]
+    quantities: tuple[Any, ...]
+    alternatives: Alternatives | None = None
+
+
+def edits(node: Any, words: Vocabulary, role: str = "term") -> Iterator[Edit]:
+    """Every expression one edit away. `role` is "term", "factor", "index" or "limit"."""
+    if isinstance(node, sp.Rel | sp.logic.boolalg.BooleanFunction | sp.logic.boolalg.BooleanAtom):
+        return
+    if role in ("index", "limit"):
+        yield from (("an index" if role == "index" else "a limit", new) for new in shifted(node, words))
+        return
+    if isinstance(node, sp.Expr) and not isinstance(node, Where | Vector | sp.Lambda):
+        yield from _own_edits(node, words)
+        if role == "term":
+            yield from _scaled(node, words)
+    yield from _inner_edits(node, words)
+
+
+def shifted(index: Any, words: Vocabulary) -> Iterator[Any]:
+    """An index or limit that is off by one, or holds the wrong letter."""
+    if index is sp.oo:
+        return
+    yield from (index + 1, index - 1)
+    letters = sorted(index.free_symbols, key=str)
+    for other in words.indices:
+        yield from (index.xreplace({letter: other}) for letter in letters if letter != other)
+        if not letters:
+            yield other
+    if index.is_Add:
+        yield from (index - 2 * term for term in index.args)
+
+
+def _scaled(term: Any, words: Vocabulary) -> Iterator[Edit]:
+    yield "a sign", -term
+    yield from (("a small factor", factor * term) for factor in _FACTORS)
+    for quantity in words.quantities:
+        yield from (("a lost or extra factor", term * quantity**exponent) for exponent in (1, -1))
+
+
+def _own_edits(node: Any, words: Vocabulary) -> Iterator[Edit]:
+    if words.alternatives:
+        yield from words.alternatives(node)
+    yield from (("moment against square", new) for new in _moment_swaps(node))
+    if isinstance(node, sp.Sum | sp.Product):
+        yield "sum against product", (sp.Product if isinstance(node, sp.Sum) else sp.Sum)(*node.args)
+    if node.is_Mul:
+        for at, factor in enumerate(node.args):
+            rest = sp.Mul(*node.args[:at], *node.args[at + 1 :])
+            yield from (("a power", rest * new) for new in _powers(factor))
+    elif not node.is_Number:
+        yield from (("a power", new) for new in _powers(node))
+    if node.is_Symbol:
+        yield from (("an index", new) for new in _renumbered(node))
+        if node in words.indices:
+            yield from (("an index", new) for new in shifted(node, words))
+
+
+def _powers(factor: Any) -> Iterator[Any]:
+    if not factor.is_Number:
+        base, exponent = factor.as_base_exp()
+        step = -1 if exponent.is_negative else 1
+        yield from (base**new for new in (exponent - step, exponent + step, -exponent))
+
+
+def _name_of(node: Any) -> str | None:
+    if isinstance(node, sp.Indexed):
+        return node.base.name
+    return node.name if isinstance(node, sp.Symbol | AppliedUndef) else None
+
+
+def _renamed(node: Any, name: str) -> Any:
+    if isinstance(node, sp.Indexed):
+        return sp.IndexedBase(name)[node.indices]
+    return sp.Symbol(name) if node.is_Symbol else sp.Function(name)(*node.args)
+
+
+def _moment_swaps(node: Any) -> Iterator[Any]:
+    base, exponent = node.as_base_exp()
+    if (name := _name_of(base)) is None:
+        return
+    if name.endswith(_SECOND_MOMENT):
+        mean = _renamed(base, name.removesuffix(_SECOND_MOMENT))
+        yield from (mean ** (2 * exponent), mean**exponent)
+    elif exponent in (2, -2):
+        yield _renamed(base, name + _SECOND_MOMENT) ** (exponent / 2)
+    elif exponent == 1:
+        yield _renamed(base, name + _SECOND_MOMENT)
+
+
+def _renumbered(symbol: Any) -> Iterator[Any]:
+    for match in _NUMBER_IN_NAME.finditer(symbol.name):
+        for number in range(max(1, int(match[0]) - 2), int(match[0]) + 3):
+            yield sp.Symbol(f"{symbol.name[: match.start()]}{number}{symbol.name[match.end() :]}")
+
+
+def _is_index(node: Any, words: Vocabulary) -> bool:
+    if not isinstance(node, sp.Expr) or node.has(AppliedUndef, sp.Indexed, Vector, sp.Lambda):
+        return False
+    return node.is_Integer or (bool(node.free_symbols) and node.free_symbols <= set(words.indices))
+
+
+def _inner_edits(node: Any, words: Vocabulary) -> Iterator[Edit]:
+    parts = list(node.args)
+
+    def rebuilt(at: int, new: Any) -> Any:
+        return node.func(*parts[:at], new, *parts[at + 1 :])
+
+    if isinstance(node, sp.Sum | sp.Product | Vector):
+        for at, (index, low, high) in enumerate(parts[1:], 1):
+            yield from ((name, rebuilt(at, (index, new, high))) for name, new in edits(low, words, "limit"))
+            yield from ((name, rebuilt(at, (index, low, new))) for name, new in edits(high, words, "limit"))
+    if isinstance(node, AppliedUndef | sp.Indexed):
+        for a, b in combinations([at for at, part in enumerate(parts) if _is_index(part, words)], 2):
+            yield "an index", node.func(*(parts[{a: b, b: a}.get(at, at)] for at in range(len(parts))))
+    for at, role in _roles(node, words):
+        yield from ((name, rebuilt(at, new)) for name, new in edits(parts[at], words, role))
+
+
+def _roles(node: Any, words: Vocabulary) -> Iterator[tuple[int, str]]:
+    """The arguments that may be edited, each with its role."""
+    if isinstance(node, sp.Sum | sp.Product | sp.Integral | sp.Derivative | sp.Subs | Vector | Where):
+        yield 0, "term"
+    elif isinstance(node, sp.Lambda):
+        yield 1, "term"
+    elif node.is_Mul or node.is_Pow:
+        yield from ((at, "factor") for at, part in enumerate(node.args) if not part.is_Number)
+    else:
+        indexed = isinstance(node, AppliedUndef | sp.Indexed)
+        for at, part in enumerate(node.args):
+            if not isinstance(part, sp.IndexedBase):
+                yield at, "index" if indexed and _is_index(part, words) else "term"

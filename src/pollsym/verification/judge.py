@@ -1,0 +1,123 @@
+"""From a claim and its worlds to a verdict."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from pollsym.derivations.papers import Claim
+from pollsym.verification.budget import OutOfTime, cpu_budget
+from pollsym.verification.comparison import DIGITS
+from pollsym.verification.edits import Alternatives
+from pollsym.verification.repair import repairs
+from pollsym.verification.trial import FAILURES, Trial
+from pollsym.verification.typesetting import relation_latex
+from pollsym.verification.verdicts import Comparison, Judgement, Repair, Typeset
+from pollsym.verification.world import World
+
+SECONDS = 10.0
+
+
+def judge(
+    claim: Claim,
+    worlds: Sequence[World],
+    *,
+    seconds: float = SECONDS,
+    typeset: Typeset = relation_latex,
+    alternatives: Alternatives | None = None,
+    correction_worlds: Sequence[World] | None = None,
+) -> Judgement:
+    """The verdict, with a correction and repairs if it is a fault. Each stage gets `seconds` of CPU."""
+    judgement = replace(verdict_on(claim, worlds, seconds), typeset=typeset)
+    if judgement.counterexample:
+        found: list[Repair] = []
+        with suppress(OutOfTime), cpu_budget(seconds):
+            found.extend(repairs(claim.relations, judgement.counterexample, worlds, alternatives))
+        judgement = replace(judgement, repairs=tuple(found))
+    if judgement.verdict not in ("refuted", "approximation"):
+        return judgement
+    offers = [(f"One edit mends it: {each.edit}.", each.relations, worlds) for each in judgement.repairs[:1]]
+    if claim.correction:
+        offers.insert(0, (claim.correction.note, claim.correction.relations, correction_worlds or worlds))
+    for note, relations, where in offers:
+        if (mended := verdict_on(Claim(claim.label, note, relations), where, seconds)).holds:
+            return replace(judgement, correction=replace(mended, typeset=typeset))
+    return judgement
+
+
+def verdict_on(claim: Claim, worlds: Sequence[World], seconds: float = SECONDS) -> Judgement:
+    """The verdict alone. The worlds come smallest first, so the first counterexample is a small one."""
+    if claim.kind == "definition":
+        return Judgement(claim, "definition", "there is nothing to judge")
+    numeric = [world for world in worlds if not world.symbolic]
+    trial = Trial(claim.relations)
+    try:
+        with cpu_budget(seconds):
+            if claim.kind == "approximation":
+                return _measured(claim, numeric)
+            for world in numeric:
+                trial.run(world)
+    except OutOfTime:
+        trial.doubts.insert(0, f"its time budget of {seconds:g} s ran out")
+    if trial.counterexamples:
+        return _refuted(claim, trial, numeric)
+    proof = Trial(claim.relations)
+    if not trial.doubts:
+        with suppress(OutOfTime), cpu_budget(seconds):
+            for world in worlds:
+                if world.symbolic:
+                    proof.run(world)
+    return _refuted(claim, proof, ()) if proof.counterexamples else _unrefuted(claim, trial, proof)
+
+
+def _refuted(claim: Claim, trial: Trial, worlds: Sequence[World]) -> Judgement:
+    held = dict.fromkeys(tag for world in trial.passed for tag in world.tags)
+    failed = {tag for world in worlds if world not in trial.passed for tag in world.tags}
+    cases = tuple(tag for tag in held if tag not in failed)
+    smallest = trial.counterexamples[0]
+    evidence = str(smallest) + (f"; it holds wherever tried with {' or '.join(cases)}" if cases else "")
+    return Judgement(claim, "refuted", evidence, counterexample=smallest, holds_for=cases)
+
+
+def _unrefuted(claim: Claim, trial: Trial, proof: Trial) -> Judgement:
+    if doubts := trial.doubts + proof.doubts:
+        return Judgement(claim, "undecided", doubts[0])
+    if not (trial.passed or proof.passed):
+        return Judgement(claim, "undecided", [*trial.remarks, *proof.remarks, "it covers no point"][0])
+    evidence = []
+    if proof.passed:
+        sizes = "; ".join(dict.fromkeys(world.description for world in proof.passed))
+        evidence.append("the difference reduces to zero" + (f" for {sizes}" if sizes else ""))
+    if trial.passed:
+        precision = "in exact rationals" if trial.exact else f"to {DIGITS} digits"
+        points, systems = _counted(trial.points, "point"), _counted(len(trial.passed), "setting")
+        evidence.append(f"it holds {precision} at {points} in {systems}")
+    if trial.undefined:
+        evidence.append(f"it is undefined at {_counted(trial.undefined, 'other point')}")
+    return Judgement(claim, "proved" if proof.passed else "confirmed", "; ".join(evidence))
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _size(at: Comparison) -> float:
+    return float(abs(at.error(at.right)))
+
+
+def _measured(claim: Claim, worlds: Sequence[World]) -> Judgement:
+    trial = Trial(claim.relations)
+    try:
+        last = [
+            [at for at in trial.comparisons(world) if at.position == len(at.relation.signs) - 1]
+            for world in worlds
+        ]
+        errors = tuple(max(points, key=_size) for points in last if points)
+    except FAILURES as error:
+        return Judgement(claim, "undecided", str(error))
+    if not errors:
+        return _unrefuted(claim, trial, trial)
+    worst = max(errors, key=_size)
+    low, high = (f"{100 * _size(pick(errors, key=_size)):.3g}%" for pick in (min, max))
+    span = high if low == high else f"from {low} to {high}"
+    evidence = f"its error is {span} in {_counted(len(errors), 'setting')}; worst at {worst}"
+    return Judgement(claim, "approximation", evidence, errors=errors)

@@ -1,0 +1,46 @@
+"""The verdicts on the papers that pollsym knows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from importlib import import_module
+
+from pollsym import progress
+from pollsym.derivations.papers import load_paper, paper_names
+from pollsym.verification.judge import judge
+from pollsym.verification.typesetting import relation_latex
+from pollsym.verification.verdicts import Judgement, Report
+from pollsym.verification.world import World
+
+# The first claim of a setting also pays for its Markov chains.
+SECONDS = 60.0
+
+Settings = Callable[[str], list[World]]
+
+
+def verify(paper: str | None = None) -> Report:
+    """Judge every claim of one paper, or of all: altman, grasman, mva, tran-gia and van-dijk."""
+    names = paper_names() if paper is None else [str(paper).strip().lower().replace("_", "-")]
+    claims = [claim for name in names for claim in judged(name)]
+    return Report(claims, "Verdicts on the papers" if paper is None else load_paper(names[0]).title)
+
+
+def settings_of(paper: str) -> Settings:
+    """The worlds of each setting by name, built once for all the claims that share them."""
+    table = import_module(f"pollsym.verification.settings.{paper.replace('-', '_')}").SETTINGS
+    return cache(lambda name: list(table[name]()) if name else [])
+
+
+def judged(name: str, settings: Settings | None = None) -> list[Judgement]:
+    paper = load_paper(name)
+    settings = settings or settings_of(name)
+    typeset = partial(relation_latex, notation=paper.notation)
+    judgements = []
+    for done, claim in enumerate(paper.claims):
+        progress.report(f"verifying {name}", done, len(paper.claims))
+        elsewhere = settings(claim.correction.setting or "") if claim.correction else None
+        worlds = settings(claim.setting)
+        judgement = judge(claim, worlds, seconds=SECONDS, typeset=typeset, correction_worlds=elsewhere)
+        judgements.append(replace(judgement, paper=name))
+    progress.report(f"verifying {name}", len(paper.claims), len(paper.claims))
+    return judgements

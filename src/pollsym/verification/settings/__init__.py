@@ -1,0 +1,1 @@
+"""Where the claims of each paper are judged: a module for each paper, which defines `SETTINGS`."""

@@ -1,0 +1,174 @@
+"""What the judge returns, and its forms as text and JSON."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
+
+from pollsym.derivations.papers import Claim, Relation
+from pollsym.errors import quoted, suggestion
+from pollsym.results import json_text
+from pollsym.verification.functions import is_exact
+from pollsym.verification.typesetting import relation_latex
+from pollsym.verification.world import MP, World, real
+
+Verdict = Literal["proved", "confirmed", "refuted", "approximation", "definition", "undecided"]
+Typeset = Callable[[Relation], str]
+
+_LONGEST_FRACTION = 10**9
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The values of sides `position` and `position` + 1 of a relation, at one point."""
+
+    world: World
+    indices: dict[str, Any]
+    left: Any
+    sign: str
+    right: Any
+    relation: Relation
+    position: int
+
+    @property
+    def place(self) -> str:
+        indices = ", ".join(f"{name} = {value}" for name, value in self.indices.items())
+        return "; ".join(filter(None, (self.world.description, indices)))
+
+    def error(self, against: Any) -> Any:
+        """The gap relative to one side, or to the larger if that one is zero."""
+        left, right = real(self.left), real(self.right)
+        gap = real(self.left - self.right) if is_exact(self.left) and is_exact(self.right) else left - right
+        return gap and gap / (abs(real(against)) or max(abs(left), abs(right)))
+
+    @property
+    def texts(self) -> tuple[str, str]:
+        """Both values, with enough digits to tell them apart."""
+        gap = abs(self.error(self.right))
+        digits = min(50, max(6, 3 - int(MP.log10(gap)))) if gap else 6
+        return _number_text(self.left, digits), _number_text(self.right, digits)
+
+    @property
+    def side_names(self) -> tuple[str, str]:
+        if len(self.relation.sides) == 2:
+            return "the left side", "the right side"
+        return f"side {self.position + 1}", f"side {self.position + 2}"
+
+    def __str__(self) -> str:
+        (left, right), (first, second) = self.texts, self.side_names
+        return ": ".join(filter(None, (self.place, f"{first} is {left} and {second} is {right}")))
+
+    def to_dict(self) -> dict[str, Any]:
+        left, right = self.texts
+        return {"setting": self.world.description, "indices": self.indices, "left": left, "right": right}
+
+
+def _number_text(value: Any, digits: int) -> str:
+    if is_exact(value) and max(abs(value.numerator), value.denominator) < _LONGEST_FRACTION:
+        return str(value)
+    return MP.nstr(real(value), digits)
+
+
+@dataclass(frozen=True)
+class Repair:
+    """The relations after one edit, which pass the full check."""
+
+    edit: str
+    relations: tuple[Relation, ...]
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """The verdict on one claim. `evidence` says in one line what earned it."""
+
+    claim: Claim
+    verdict: Verdict
+    evidence: str
+    paper: str | None = None
+    counterexample: Comparison | None = None
+    # The special cases in which a refuted claim does hold.
+    holds_for: tuple[str, ...] = ()
+    # For an approximation, the worst point of each world.
+    errors: tuple[Comparison, ...] = ()
+    correction: "Judgement | None" = None
+    repairs: tuple[Repair, ...] = ()
+    typeset: Typeset = field(default=relation_latex, repr=False, compare=False)
+
+    @property
+    def label(self) -> str:
+        return self.claim.label
+
+    @property
+    def note(self) -> str:
+        return self.claim.about
+
+    @property
+    def holds(self) -> bool:
+        return self.verdict in ("proved", "confirmed")
+
+    @property
+    def latex(self) -> str:
+        return self.written(self.claim.relations)
+
+    def written(self, relations: Sequence[Relation]) -> str:
+        return r"; \qquad ".join(map(self.typeset, relations))
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {
+            "paper": self.paper,
+            "label": self.label,
+            "about": self.note,
+            "latex": self.latex,
+            "verdict": self.verdict,
+            "evidence": self.evidence,
+            "counterexample": self.counterexample and self.counterexample.to_dict(),
+            "holds_for": list(self.holds_for),
+            "errors": [at.to_dict() | {"relative": float(at.error(at.right).real)} for at in self.errors],
+            "correction": self.correction and self.correction.to_dict(),
+            "repairs": [{"edit": each.edit, "latex": self.written(each.relations)} for each in self.repairs],
+        }
+        return {name: value for name, value in fields.items() if value}
+
+    def __str__(self) -> str:
+        lines = [f"{' '.join(filter(None, (self.paper, self.label)))}: {self.verdict}: {self.evidence}"]
+        if self.correction:
+            lines.append(f"    correction ({self.correction.verdict}): {self.correction.note}")
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """The verdicts on several claims. `report[label]` is one of them."""
+
+    claims: Sequence[Judgement]
+    title: str = "Verdicts"
+
+    def __iter__(self) -> Iterator[Judgement]:
+        return iter(self.claims)
+
+    def __getitem__(self, label: str) -> Judgement:
+        found = [claim for claim in self.claims if label in (claim.label, f"{claim.paper} {claim.label}")]
+        if len(found) > 1 and found[0].paper:
+            raise KeyError(f"several papers have a claim {quoted(label)}; write '{found[0].paper} {label}'")
+        if not found:
+            labels = [claim.label for claim in self.claims]
+            raise KeyError(f"no claim is labelled {quoted(label)}; {suggestion(str(label), labels)}")
+        return found[0]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        counted = Counter(claim.verdict for claim in self.claims)
+        return {verdict: counted[verdict] for verdict in get_args(Verdict) if counted[verdict]}
+
+    @property
+    def summary(self) -> str:
+        return ", ".join(f"{number} {verdict}" for verdict, number in self.counts.items()) or "no claims"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"claims": [claim.to_dict() for claim in self.claims]}
+
+    def to_json(self) -> str:
+        return json_text(self.to_dict())
+
+    def __repr__(self) -> str:
+        return "\n".join([*map(str, self.claims), self.summary])

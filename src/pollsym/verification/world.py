@@ -1,0 +1,74 @@
+"""A world gives every symbol of a claim a value, computed without the claim."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+import sympy as sp
+
+MP = mpmath.mp.clone()
+MP.dps = 60
+
+
+class Undefined(Exception):
+    """The quantity does not exist at this point, which is therefore left out."""
+
+
+class Unevaluable(Exception):
+    """The formula has no value that we can compute, so the claim cannot be confirmed."""
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """One small system. `description` states all its parameters, since it may become a counterexample.
+
+    A value is an int or Fraction, an `MP` number right to 40 digits, a float (which can refute but not
+    confirm), or in a `symbolic` world a SymPy expression. A function's value is a callable; so may a
+    symbol's be, to put off its work. `tags` name the special cases that this world belongs to.
+    """
+
+    description: str
+    values: Mapping[str, Any]
+    tags: tuple[str, ...] = ()
+    symbolic: bool = False
+    _known: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def value(self, name: str, *arguments: Any) -> Any:
+        key = (name, *arguments)
+        if key not in self._known:
+            self._known[key] = plain(self._computed(name, arguments))
+        return self._known[key]
+
+    def _computed(self, name: str, arguments: tuple[Any, ...]) -> Any:
+        try:
+            held = self.values[name]
+        except KeyError:
+            raise Unevaluable(f"{name} has no value") from None
+        if callable(held) and not isinstance(held, sp.Basic):
+            return held(*arguments)
+        if arguments:
+            raise Unevaluable(f"{name} takes no index or argument")
+        return held
+
+
+def plain(value: Any) -> Any:
+    """A number in the simplest of our types: whole numbers become ints, so that they can be indices."""
+    if isinstance(value, sp.Basic):
+        if value.is_Rational:
+            return plain(Fraction(int(value.p), int(value.q)))
+        return MP.mpf(value._mpf_) if value.is_Float else value
+    if isinstance(value, Fraction):
+        return value.numerator if value.denominator == 1 else value
+    return MP.convert(value) if hasattr(value, "_mpf_") or hasattr(value, "_mpc_") else value
+
+
+def real(value: Any) -> Any:
+    """An exact number at the working precision."""
+    return MP.mpf(value.numerator) / value.denominator if isinstance(value, Fraction) else MP.convert(value)
+
+
+def cyclic(entries: Sequence[Any]) -> Callable[[int], Any]:
+    """Entries numbered from 1, where N + 1 is 1 again."""
+    return lambda index: entries[(index - 1) % len(entries)]
