@@ -19,28 +19,31 @@ _NEXT_ENTRY = re.compile(r"[;\n]|,(?=[^,;=:\n]*+[=:])")
 
 @dataclass(frozen=True)
 class Locale:
-    """`decimal` is the file's decimal mark, or None where the file does not show it."""
+    """What a lone `1,500` or `1.500` means in one file: its plain spelling by separator, where known."""
 
-    decimal: str | None
+    separators: dict[str, str]
 
     @classmethod
     def of(cls, cells: Iterable[str], delimiter: str) -> Self:
         telling = (_DECIMAL.fullmatch(cell) for cell in cells if not _EITHER_WAY.fullmatch(cell))
         marks = {match[1] for match in telling if match}
-        if not marks and delimiter != ";":
-            marks = {"."}
-        return cls(marks.pop() if len(marks) == 1 else None)
+        if marks == {","}:
+            return cls({",": "."})
+        if marks == {"."}:
+            return cls({".": "."} if delimiter == ";" else {".": ".", ",": ""})
+        return cls({} if marks or delimiter == ";" else {".": "."})
 
     def number(self, cell: str) -> str:
         """A number or an expression, with decimal points."""
         text = plain(cell).removeprefix("=")
         if either := _EITHER_WAY.fullmatch(text):
-            if either[1] != self.decimal:
-                whole, fraction = text.split(either[1])
+            if either[1] not in self.separators:
+                thousands = text.replace(either[1], "")
                 raise InputError(
-                    f"{quoted(cell)} may be a decimal or thousands; write {text}0 or {whole}{fraction}"
+                    f"{quoted(cell)} may be a decimal or thousands; write {text}0 or {thousands}"
                 )
-        elif grouped := _GROUPED.fullmatch(text):
+            return text.replace(either[1], self.separators[either[1]])
+        if grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")
         return _COMMA_IN_NUMBER.sub(".", text)
 

@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -14,6 +15,9 @@ MAX_BITS = 20_000
 MAX_NODES = 5_000
 MAX_HEIGHT = 200
 
+# Python refuses to print an integer of more than 4300 digits.
+_PRINTABLE_BITS = 14_000
+
 
 def _power(base: Any, exponent: Any) -> Any:
     if not isinstance(exponent, Fraction):
@@ -23,7 +27,9 @@ def _power(base: Any, exponent: Any) -> Any:
     if isinstance(base, Fraction) and _bits(base) * abs(exponent) > MAX_BITS:
         raise _too_long()
     if exponent.denominator != 1:
-        raise InputError(f"the exponent {exponent} is not a whole number; write the value as a decimal")
+        raise InputError(
+            f"the exponent {text(exponent)[:40]} is not a whole number; write the value as a decimal"
+        )
     return base ** int(exponent)
 
 
@@ -99,8 +105,8 @@ class Operation(Expression):
 
     def __str__(self) -> str:
         left, right = (
-            f"({side})" if isinstance(side, Operation) or not text(side).replace("_", "").isalnum() else side
-            for side in (self.left, self.right)
+            side if side.replace("_", "").isalnum() else f"({side})"
+            for side in (text(self.left), text(self.right))
         )
         return f"{left}{self.sign}{right}"
 
@@ -162,6 +168,8 @@ def symbols_in(value: Any) -> Iterator[str]:
 
 def text(value: Any) -> str:
     """A value as a user would write it: a short decimal where that is exact."""
+    if isinstance(value, Fraction) and _bits(value) > _PRINTABLE_BITS:
+        return f"{Decimal(value.numerator) / value.denominator:.16e}"
     if isinstance(value, Fraction) and value.denominator != 1 and _bits(value) < 1000:
         decimal = repr(float(value))
         if math.isfinite(value) and Fraction(decimal) == value:

@@ -19,6 +19,7 @@ from pollsym.model.distributions.standard import (
     Hyperexponential,
     Uniform,
 )
+from pollsym.model.ranges import shown
 from pollsym.model.syntax import parse_call, to_value
 
 __all__ = [
@@ -63,9 +64,8 @@ def to_distribution(given: Any) -> Distribution:
     if not isinstance(given, str) or not given.strip()[:1].isalpha():
         if (value := to_value(given)) == 0:
             return Deterministic(Fraction(0))
-        raise InputError(
-            f'a bare number has no law; write "deterministic({value})" or "exponential({value})"'
-        )
+        mean = shown(value)
+        raise InputError(f'a bare number has no law; write "deterministic({mean})" or "exponential({mean})"')
     call = parse_call(given)
     if call.name not in _KINDS:
         raise InputError(f"unknown distribution {quoted(call.name)}; {suggestion(call.name, _KINDS)}")
