@@ -1,0 +1,235 @@
+"""Prints a kernel as a typed Python function, and kernels as a module."""
+
+import re
+import textwrap
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from types import ModuleType
+from typing import Any
+
+import sympy as sp
+
+from pollsym.codegen import entries
+from pollsym.codegen.expressions import ELEMENTARY, code, real_code
+from pollsym.codegen.layout import INDENT, WIDTH, wrapped
+from pollsym.codegen.names import identifier
+from pollsym.codegen.scope import Frame, Needs, free_symbols
+from pollsym.derivations.program import Assign, Kernel, Loop, Statement
+
+
+def module_source(banner: str, kernels: Sequence[Kernel]) -> str:
+    """A module that imports NumPy and nothing else. The same kernels always give the same text."""
+    functions = "\n\n\n".join(function_source(kernel) for kernel in kernels)
+    callables = "from collections.abc import Callable\n" if "Callable[" in functions else ""
+    numpy = "import numpy as np\n\nArray = np.ndarray[Any, np.dtype[Any]]"
+    return f'"""{banner}\n"""\n\n{callables}from typing import Any\n\n{numpy}\n\n\n{functions}\n'
+
+
+def compile_kernels(kernels: Sequence[Kernel]) -> Any:
+    """The kernels as a live module, for laws that are known only at run time."""
+    module = ModuleType("kernels")
+    exec(module_source("Kernels compiled in memory.", kernels), module.__dict__)
+    return module
+
+
+def function_source(kernel: Kernel) -> str:
+    return _Function(kernel).source()
+
+
+def _assignments(body: Iterable[Statement]) -> Iterator[Assign]:
+    for statement in body:
+        yield from _assignments(statement.body) if isinstance(statement, Loop) else [statement]
+
+
+def _variable(target: Any) -> Any:
+    return getattr(target, "base", target)
+
+
+def _is_array(variable: Any) -> bool:
+    return isinstance(variable, sp.IndexedBase)
+
+
+def _tuple(items: Sequence[str]) -> str:
+    return f"({items[0]},)" if len(items) == 1 else f"({', '.join(items)})"
+
+
+class _Function:
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+        self.needs = Needs()
+        self.fixed = Frame((), self.needs)
+        self.writes = Counter(_variable(each.target) for each in _assignments(kernel.body))
+        self.reals = [each for each in kernel.inputs if not each.is_integer]
+
+    def source(self) -> str:
+        self._body()  # a first pass learns which scalars are later given axes
+        body = self._body()
+        outputs = [identifier(each) for each in self.kernel.outputs]
+        lines = [*self._docstring(), *self._prologue(body), *body, f"return {', '.join(outputs)}"]
+        return "\n".join([*self._signature(), *(INDENT + line if line else "" for line in lines)])
+
+    def _signature(self) -> list[str]:
+        def annotation(variable: Any) -> str:
+            return "Array" if _is_array(variable) else "int" if variable.is_integer else "Any"
+
+        functions = sorted(self.needs.functions)
+        arguments = [f"{identifier(each)}: {annotation(each)}" for each in self.kernel.inputs]
+        arguments += [f"{name}: Callable[..., Any]" for name in functions if name not in ELEMENTARY]
+        if defaults := [
+            f"{name}: Callable[..., Any] = np.{name}" for name in functions if name in ELEMENTARY
+        ]:
+            arguments += ["*", *defaults]
+        returned = [annotation(each) for each in self.kernel.outputs]
+        returns = returned[0] if len(returned) == 1 else f"tuple[{', '.join(returned)}]"
+        line = f"def {self.kernel.name}({', '.join(arguments)}) -> {returns}:"
+        if len(line) <= WIDTH:
+            return [line]
+        return [f"def {self.kernel.name}(", *(f"{INDENT}{each}," for each in arguments), f") -> {returns}:"]
+
+    def _docstring(self) -> list[str]:
+        def shaped(variable: Any) -> str:
+            axes = [] if variable.is_integer else ["..."]
+            axes += [str(size).replace(" ", "") for size in getattr(variable, "shape", ())]
+            return identifier(variable) + (f"[{','.join(axes)}]" if _is_array(variable) else "")
+
+        operations = sum(sp.count_ops(each.value) for each in _assignments(self.kernel.body))
+        paragraphs = [
+            *self.kernel.doc.replace("\\", "\\\\").replace('"', "'").split("\n\n"),
+            f"Takes {', '.join(map(shaped, self.kernel.inputs)) or 'nothing'}. "
+            f"Returns {', '.join(map(shaped, self.kernel.outputs))}. "
+            f"Operations in its equations: {operations}.",
+        ]
+        text = "\n\n".join(textwrap.fill(" ".join(each.split()), WIDTH - 8) for each in paragraphs)
+        return f'"""{text}\n"""'.split("\n")
+
+    def _prologue(self, body: list[str]) -> list[str]:
+        """Only the preparations that the body uses, found from last to first."""
+        lines: list[str] = []
+        for name, line in reversed(self._preparations()):
+            if re.search(
+                rf"(?<![\w.]){name}\b", "\n".join(re.sub(r"#.*", "", each) for each in lines + body)
+            ):
+                lines.insert(0, line)
+        uses_shapes = any(line.startswith(("batch", "dtype")) for line in lines)
+        scalars = [each for each in self.reals if not _is_array(each)]
+        names = [identifier(each) for each in scalars if uses_shapes or each in self.needs.given_axes]
+        return [f"{name} = np.asarray({name})" for name in names] + "\n".join(lines).splitlines()
+
+    def _preparations(self) -> list[tuple[str, str]]:
+        found: dict[str, str] = {}
+        known = set(self.kernel.inputs)
+        for array in filter(_is_array, self.kernel.inputs):
+            for axis, size in enumerate(array.shape, -len(array.shape)):
+                if len(new := free_symbols(size) - known) == 1:
+                    (unknown,) = new
+                    length = sp.Symbol("LENGTH", integer=True)
+                    solved = code(sp.floor(sp.solve(size - length, unknown)[0]), self.fixed)
+                    found[identifier(unknown)] = solved.replace(
+                        "LENGTH", f"{identifier(array)}.shape[{axis}]"
+                    )
+                    known.add(unknown)
+        names = [identifier(each) for each in self.reals]
+        shapes = [
+            f"{name}.shape[:-{len(each.shape)}]" if _is_array(each) else f"{name}.shape"
+            for name, each in zip(names, self.reals, strict=True)
+        ]
+        found["batch"] = shapes[0] if len(shapes) == 1 else f"np.broadcast_shapes({', '.join(shapes)})"
+        found["dtype"] = f"np.result_type({', '.join([*names, 'float'])})"
+        found["one"] = f"np.asarray({names[0]}, dtype).flat[0] ** 0" if names else "np.ones(())"
+        found["zero"] = "one - one"
+        return [(name, wrapped(f"{name} =", value)) for name, value in found.items()]
+
+    def _body(self) -> list[str]:
+        self.defined = {each for each in self.kernel.inputs if each not in self.writes}
+        return [line for statement in self.kernel.body for line in self._top_level(statement)]
+
+    def _top_level(self, statement: Statement) -> Iterator[str]:
+        if statement.comment:
+            yield from (f"# {line}" for line in textwrap.wrap(statement.comment, WIDTH - 8))
+        if isinstance(statement, Assign) and self._defines_whole(statement):
+            self.defined.add(_variable(statement.target))
+            yield from self._assign(statement, frozenset(), whole=True)
+            return
+        for assignment in _assignments([statement]):
+            if (variable := _variable(assignment.target)) not in self.defined:
+                self.defined.add(variable)
+                yield from self._allocation(variable, assignment)
+        yield from self._statement(statement, frozenset())
+
+    def _defines_whole(self, statement: Assign) -> bool:
+        """Whether the value can simply be named, with no array of zeros to copy it into."""
+        target, value = statement.target, sp.sympify(statement.value, strict=True)
+        if not isinstance(target, sp.Indexed) or statement.add or statement.over or target.base.is_integer:
+            return False
+        own = target.base not in self.kernel.inputs and self.writes[target.base] == 1
+        plain = all(each.is_Symbol for each in target.indices) and len(set(target.indices)) == len(
+            target.indices
+        )
+        spans_all = set(target.indices) <= free_symbols(value) and not isinstance(value, sp.Indexed)
+        return (
+            own
+            and plain
+            and spans_all
+            and len(self._frame(statement, frozenset()).spans) == len(target.indices)
+        )
+
+    def _allocation(self, variable: Any, first: Assign) -> Iterator[str]:
+        name = identifier(variable)
+        if not _is_array(variable):
+            if first.add and variable not in self.kernel.inputs:
+                yield f"{name} = {0 if variable.is_integer else 'zero'}"
+            return
+        sizes = [code(size, self.fixed) for size in variable.shape]
+        shape = _tuple(sizes if variable.is_integer else ["*batch", *sizes])
+        kind = "int" if variable.is_integer else "dtype"
+        fill = name if variable in self.kernel.inputs else "0" if variable.is_integer else "zero"
+        yield f"{name} = np.full({shape}, {fill}, {kind})"
+
+    def _statement(self, statement: Statement, looping: frozenset[sp.Symbol]) -> Iterator[str]:
+        if isinstance(statement, Assign):
+            yield from self._assign(statement, looping)
+            return
+        index, low, high = statement.span
+        bounds = [high + 1] if low == 0 else [low, high + 1]
+        steps = f"range({', '.join(code(each, self.fixed) for each in bounds)})"
+        yield f"for {identifier(index)} in {f'reversed({steps})' if statement.reverse else steps}:"
+        for inner in statement.body:
+            comment = [f"# {line}" for line in textwrap.wrap(inner.comment, WIDTH - 12)]
+            yield from (INDENT + line for line in [*comment, *self._statement(inner, looping | {index})])
+
+    def _frame(self, statement: Assign, looping: frozenset[sp.Symbol]) -> Frame:
+        ranges = {span[0]: span for span in statement.over}
+        bound = looping | set(self.kernel.inputs) | set(self.writes) | self._sizes()
+        spans = {}
+        for subscript, size in entries.subscripts(statement.target) if statement.target.is_Indexed else ():
+            for index in sp.ordered(free_symbols(subscript)):
+                if index in ranges:
+                    spans[index] = ranges[index]
+                elif index == subscript and index not in bound:
+                    spans[index] = (index, 0, size - 1)
+        return Frame(tuple((spans | ranges).values()), self.needs)
+
+    def _sizes(self) -> set[sp.Symbol]:
+        return {
+            name
+            for each in self.kernel.inputs
+            for name in free_symbols(sp.Tuple(*getattr(each, "shape", ())))
+        }
+
+    def _assign(self, statement: Assign, looping: frozenset[sp.Symbol], whole: bool = False) -> Iterator[str]:
+        self.needs.grids.clear()
+        frame, target = self._frame(statement, looping), statement.target
+        name = identifier(_variable(target))
+        value = (code if _variable(target).is_integer else real_code)(statement.value, frame)
+        sign = "+=" if statement.add else "="
+        if whole or not target.is_Indexed:
+            value = f"{name} + ({value})" if statement.add else value
+            line = wrapped(f"{name} =", f"np.asarray({value})" if target in self.needs.given_axes else value)
+        elif (slots := entries.sliced(target, frame, code)) is not None:
+            line = wrapped(f"{name}[..., {slots}] {sign}", value)
+        elif statement.add:
+            line = f"np.add.at({name}, (..., {entries.gathered(target, frame, code)}), {value})"
+        else:
+            line = wrapped(f"{name}[..., {entries.gathered(target, frame, code)}] =", value)
+        yield from (f"{grid} = {indices}" for grid, indices in self.needs.grids.items())
+        yield from line.split("\n")

@@ -1,0 +1,90 @@
+"""Text for LaTeX: whatever it holds is printed, never run."""
+
+import re
+import unicodedata
+
+from pollsym.codegen.typeset.notation import ACCENTS, GREEK
+
+_MATH = {letter: f"\\{name}" for name, letter in GREEK.items()} | {
+    "−": "-",
+    "≠": r"\neq",
+    "≤": r"\leq",
+    "≥": r"\geq",
+    "≈": r"\approx",
+    "→": r"\to",
+    "∞": r"\infty",
+    "×": r"\times",
+    "·": r"\cdot",
+    "±": r"\pm",
+    "∈": r"\in",
+    "∂": r"\partial",
+    "∑": r"\Sigma",
+    "∏": r"\Pi",
+    "∫": r"\int",
+    "∗": r"\ast",
+    "√": r"\surd",
+    "′": "'",
+    "″": "''",
+}
+_TEXT = {character: rf"\{character}" for character in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "`": r"\textasciigrave{}",
+    "-": "-{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "…": r"\dots{}",
+}
+_ACCENTS = {mark: name for name, mark in ACCENTS.items()}
+# Of the Latin letters below U+0180, pdflatex's T1 fonts lack only these.
+_MISSING = set("ĦħĸĿŀŉŦŧſ")
+
+_LETTER = rf"[A-Za-z{''.join(GREEK.values())}]"
+_SCRIPTED = re.compile(
+    rf"(?<!\w)'[^']*'(?!\w)|(?<![A-Za-z_])(?P<head>{_LETTER}[\u0302-\u0304]?[*′]?)"
+    r"(?P<scripts>(?:[_^](?:\{[^{}]{1,20}\}|\(\w\)|[A-Za-z0-9]{1,2}(?![A-Za-z0-9_]))){1,2})"
+)
+
+
+def escape(text: str) -> str:
+    """A user's text, letter for letter. A character that pdflatex lacks is shown by its code point."""
+    return re.sub(r"(?s).[\u0302-\u0304]?", _character, unicodedata.normalize("NFC", text))
+
+
+def prose(text: str) -> str:
+    """As `escape`, but ρ_i and J^k get real scripts. Text in single quotes is left as it is."""
+    parts, end = [], 0
+    for match in _SCRIPTED.finditer(text):
+        if match["head"]:
+            scripts = re.findall(r"([_^])(\{[^{}]*\}|\(\w\)|[A-Za-z0-9]+)", match["scripts"])
+            body = "".join(f"{{}}{sign}{{{_italic(script.strip('{}'))}}}" for sign, script in scripts)
+            parts += [escape(text[end : match.start()]), f"${_italic(match['head'])}{body}$"]
+            end = match.end()
+    return "".join([*parts, escape(text[end:])])
+
+
+def _italic(text: str) -> str:
+    return rf"\textit{{{escape(text)}}}"
+
+
+def _character(match: re.Match[str]) -> str:
+    character, accent = match[0][0], match[0][1:]
+    if accent and (character in _MATH or (character.isascii() and character.isalpha())):
+        return rf"\ensuremath{{\{_ACCENTS[accent]}{{{_MATH.get(character, character)}}}}}"
+    if character in _MATH:
+        return rf"\ensuremath{{{_MATH[character]}}}"
+    if character in _TEXT:
+        return _TEXT[character]
+    if character.isspace():
+        return " "
+    latin = "À" <= character < "\u0180" and character.isalpha() and character not in _MISSING
+    if latin or character in "–—‘’“”§°" or (character.isascii() and character.isprintable()):
+        return character
+    kind, _, code = unicodedata.decomposition(character).partition(" ")
+    if kind in ("<sub>", "<super>") and " " not in code:
+        return rf"\text{kind[1:-1]}script{{{escape(chr(int(code, 16)))}}}"
+    return f"{{[}}U+{ord(character):04X}{{]}}"

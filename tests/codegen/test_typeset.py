@@ -1,0 +1,50 @@
+import pytest
+import sympy as sp
+from support import assert_compiles, needs_latex
+
+from pollsym.codegen.typeset import display, document, escape, latex, plain, prose
+from pollsym.derivations.calculus import busy_period, unknown_transform
+
+i, s, rho, lam = sp.symbols("i s rho_1 lambda")
+B = unknown_transform("b_1")
+
+PAIRS = [
+    (1 - rho, r"1 - \rho_{1}", "1 - ρ_1"),
+    (sp.Symbol("b_1_m2") * lam, r"b_{1}^{(2)} \lambda", "b_1^(2)·λ"),
+    (sp.Symbol("b_m2") ** 2, r"\bigl(b^{(2)}\bigr)^{2}", "(b^(2))^2"),
+    (sp.Symbol("E[W_1^2]"), r"\mathrm{E}[W_{1}^{2}]", "E[W_1^2]"),
+    (sp.IndexedBase("E[W]")[i + 1], r"\mathrm{E}[W_{i + 1}]", "E[W_{i+1}]"),
+    (sp.IndexedBase("b_m2")[i], r"b_{i}^{(2)}", "b_i^(2)"),
+    (sp.Symbol("K_bar"), r"\bar{K}", "K\u0304"),
+    (2 * B(s), r"2 b_{1}^{*}(s)", "2·b_1*(s)"),
+    (B(s + lam).diff(s, 2), r"b_{1}^{*(2)}(\lambda + s)", "b_1*^(2)(λ + s)"),
+]
+
+
+@pytest.mark.parametrize(("expression", "in_latex", "in_text"), PAIRS)
+def test_notation(expression, in_latex, in_text):
+    assert (latex(expression), plain(expression)) == (in_latex, in_text)
+
+
+def test_users_text_is_never_markup():
+    assert escape(r"a_b & 50% \input{x}") == r"a\_b \& 50\% \textbackslash{}input\{x\}"
+    assert prose("the queue 'a_b'") == r"the queue 'a\_b'"
+
+
+@needs_latex
+def test_long_formulas_and_any_text_compile_and_fit(tmp_path):
+    a = sp.symbols("lambda_1:4 b_1_m2 x__y_")
+    long = sp.expand(sum(a) ** 4)
+    formulas = [
+        long / (long + 1),
+        -(long**2) / a[0] + B(long),
+        sp.Sum(long * i, (i, 1, 5)),
+        sp.Piecewise((long, i > 1), (0, True)),
+        sp.Rational(7**200, 11**200),
+        busy_period(B, lam, s) ** 2,
+    ]
+    text = "".join(map(chr, [*range(0x250), *range(0x370, 0x3D0), *range(0x2000, 0x20A0), 0x4E2D]))
+    body = [display(rho, each, condition="j ≠ i", tag="25a") for each in formulas]
+    assert_compiles(
+        document("a_b & 50%", [*body, escape(" ".join(text)), prose("ρ_i, J^k, F_{i+1}, K̄")]), tmp_path
+    )
