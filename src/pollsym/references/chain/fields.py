@@ -1,0 +1,117 @@
+"""The fields of a result, read off the stationary law."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from flint import fmpq
+
+from pollsym.references.chain.graph import TIMED, ZERO, fraction, rational
+from pollsym.references.steady_state import room
+from pollsym.results import QueueResult, Result
+
+if TYPE_CHECKING:
+    from pollsym.references.chain.stationary import Chain
+
+
+@dataclass
+class _Sums:
+    """For one queue: the weight of each stage that the server spends there, and what the queue holds."""
+
+    stages: dict[str, fmpq] = field(default_factory=lambda: defaultdict(fmpq))
+    lengths: dict[int, fmpq] = field(default_factory=lambda: defaultdict(fmpq))
+    found: fmpq = ZERO
+    blocking: fmpq = ZERO
+    jobs_blocked: fmpq = ZERO
+
+
+def result_of(chain: "Chain", moments: int, tail: tuple[Any, ...]) -> Result:
+    model, sums = chain.model, _summed(chain)
+    cycles = None if model.model != "polling" or sums[0].stages["idle"] else _cycles(chain, sums)
+    details, notes = {}, []
+    if unbounded := chain.rules.unbounded:
+        details["cut_mass"] = _finished(chain, max(sums[i].blocking for i in unbounded))
+        notes.append(f"The unbounded queues are cut at {chain.rules.cut} customers in all.")
+    return Result(
+        method="chain",
+        exact=not unbounded,
+        mean_cycle=_finished(chain, 1 / cycles if cycles else None),
+        utilization=_finished(chain, sum(each.stages["serve"] for each in sums)),
+        queues=tuple(
+            _queue_result(chain, i, each, bool(cycles), moments, tail) for i, each in enumerate(sums)
+        ),
+        notes=tuple(notes),
+        details=details,
+    )
+
+
+def _cycles(chain: "Chain", sums: list[_Sums]) -> fmpq:
+    return sum((each.stages["poll"] for each in sums), ZERO) / len(chain.model.visits)
+
+
+def _summed(chain: "Chain") -> list[_Sums]:
+    queues, rules = chain.model.queues, chain.rules
+    sums, attempts = [_Sums() for _ in queues], ZERO
+    batches = [(i, size, rational(p)) for i, q in enumerate(queues) for size, p in q.batch_sizes.items()]
+    for state, weight in chain.weights.items():
+        sums[state.queue].stages[state.stage] += weight
+        if state.stage == "poll":
+            sums[state.queue].found += weight * state.lengths[state.queue]
+        if state.stage in TIMED:
+            for each, length in zip(sums, state.lengths, strict=True):
+                each.lengths[length] += weight
+            attempts += (offered := weight * rules.sources(state))
+            for i, size, chance in batches:
+                if not rules.fits(state, i, size):
+                    sums[i].blocking += offered * chance
+                    sums[i].jobs_blocked += offered * chance * size
+    for each in sums:
+        each.blocking /= attempts
+        each.jobs_blocked /= attempts
+    return sums
+
+
+def _queue_result(
+    chain: "Chain", index: int, sums: _Sums, polled: bool, moments: int, tail: tuple[Any, ...]
+) -> QueueResult:
+    queue, throughput = chain.model.queues[index], sums.stages["done"]
+    length = sum((n * p for n, p in sums.lengths.items()), ZERO)
+    queued = length - sums.stages["serve"]
+    means = {
+        "throughput": throughput,
+        "mean_wait": queued / throughput if throughput else None,
+        "mean_sojourn": length / throughput if throughput else None,
+        "mean_queued": queued,
+        "mean_length": length,
+        "mean_at_polling": sums.found / sums.stages["poll"] if polled else None,
+        "blocking": sums.blocking if queue.bounded else None,
+    }
+    fields = {name: _finished(chain, value) for name, value in means.items()}
+    if most := chain.model.customers or room(queue):
+        fields["length_pmf"] = tuple(_finished(chain, sums.lengths[n]) for n in range(most + 1))
+    details = _losses(chain, index, sums) if queue.bounded else {}
+    if throughput and (moments > 1 or tail):
+        wait = chain.wait(index)
+        higher = wait.moments(moments)[2:] if moments > 1 else []
+        details |= {f"wait_m{k}": chain.arithmetic.finish(value) for k, value in enumerate(higher, 2)}
+        fields["wait_tail"] = tuple(map(wait.tail, tail)) or None
+    return QueueResult(name=queue.name, **fields, details=details)
+
+
+def _losses(chain: "Chain", index: int, sums: _Sums) -> dict[str, Any]:
+    queue, finish = chain.model.queues[index], chain.arithmetic.finish
+    if chain.model.model == "lcfs-batch":
+        mean_size = rational(sum(size * p for size, p in queue.batch_sizes.items()))
+        batches = chain.law(lambda stack: len(stack.batches))
+        return {
+            "job_blocking": _finished(chain, sums.jobs_blocked / mean_size),
+            "batches_pmf": tuple(finish(batches[n]) for n in range(len(batches))),
+        }
+    if not any(index in routes for routes in chain.model.routes):
+        return {}
+    lost, routed = (sum(rate for *_, rate in chain.flows(kind, index)) for kind in ("lost", "routed"))
+    return {"routed_blocking": finish(lost / (lost + routed))} if lost + routed else {}
+
+
+def _finished(chain: "Chain", value: fmpq | None) -> Any:
+    return None if value is None else chain.arithmetic.finish(chain.arithmetic.number(fraction(value)))

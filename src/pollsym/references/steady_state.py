@@ -1,0 +1,130 @@
+"""Refusal of the models that have no steady state, from the balance of flows alone."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pollsym.errors import InputError, UnstableError, UnsupportedError, quoted
+from pollsym.model import Model, Queue
+from pollsym.model.queue import to_count
+
+# Flows are solved in doubles, so a load this near to its limit counts as reaching it.
+_FULL = 1 - 1e-12
+
+
+def room(queue: Queue) -> int | None:
+    """The most customers that can be present."""
+    return queue.capacity if queue.waiting_room is None else queue.waiting_room + 1
+
+
+def switching_time(model: Model) -> Any:
+    """The mean time spent between queues in one cycle."""
+    return sum(law.moment(1) for gap in model.gaps for law in gap)
+
+
+def reached(model: Model, origins: Iterable[int], within: Iterable[int] | None = None) -> set[int]:
+    """The queues that routing leads to from `origins`, themselves included."""
+    found = set(frontier := list(origins))
+    allowed = set(range(len(model.queues)) if within is None else within)
+    while frontier:
+        fresh = (model.routes[frontier.pop()].keys() & allowed) - found
+        found |= fresh
+        frontier += fresh
+    return found
+
+
+def fed_queues(model: Model) -> set[int]:
+    """The queues that customers ever go to."""
+    closed = model.customers is not None
+    return reached(model, (i for i, queue in enumerate(model.queues) if closed or queue.arrival_rate))
+
+
+def check_steady_state(model: Model) -> None:
+    """Complete, except that bounded queues may still starve an unbounded one with limited service."""
+    if model.customers is not None:
+        _check_closed(model)
+    elif model.model == "polling":
+        _check_exits(model)
+        _check_load(model)
+
+
+def read_start(model: Model, start: Any) -> tuple[int, ...]:
+    """The lengths at the first poll of a closed network, given in file order or by name."""
+    if model.customers is None:
+        raise InputError("start: only a closed network has a start state; drop it")
+    if isinstance(start, Mapping) and start.keys() <= model.positions.keys():
+        start = [start.get(name, 0) for name in model.positions]
+    given = start if isinstance(start, list | tuple | np.ndarray) else ()
+    lengths = tuple(to_count("start", count, 0, model.customers) for count in given)
+    whole = all(isinstance(count, int) for count in lengths)
+    if not whole or len(lengths) != len(model.queues) or sum(lengths) != model.customers:
+        raise InputError(f"start: give a whole number for each queue, adding up to {model.customers}")
+    return lengths
+
+
+def _check_closed(model: Model) -> None:
+    for queue in model.queues:
+        places = queue.capacity or queue.waiting_room
+        if queue.bounded and places < model.customers:
+            raise UnsupportedError(
+                f"queue {quoted(queue.name)}: a closed network would lose customers at this buffer; remove it"
+            )
+    if not switching_time(model) and not any(queue.service.moment(1) for queue in model.queues):
+        raise UnsupportedError("nothing in this network takes time; give a service time above 0")
+
+
+def _check_exits(model: Model) -> None:
+    """Customers who can neither leave nor be lost pile up."""
+    senders: list[list[int]] = [[] for _ in model.queues]
+    for origin, routes in enumerate(model.routes):
+        for target in routes:
+            senders[target].append(origin)
+    frontier = [i for i, queue in enumerate(model.queues) if queue.bounded or sum(queue.routing.values()) < 1]
+    drained = set(frontier)
+    while frontier:
+        fresh = set(senders[frontier.pop()]) - drained
+        drained |= fresh
+        frontier += fresh
+    if trapped := fed_queues(model) - drained:
+        raise UnstableError(
+            f"customers who reach queue {quoted(model.queues[min(trapped)].name)} never leave; "
+            "make the routing probabilities of some queue on their way add up to less than 1"
+        )
+
+
+def _check_load(model: Model) -> None:
+    """Only unbounded queues count: as they grow, the share of time of the bounded ones vanishes."""
+    flows = _unbounded_flows(model)
+    load = sum(flow * float(model.queues[i].service.moment(1)) for i, flow in flows.items())
+    if load >= _FULL:
+        raise UnstableError(
+            f"the load of the unbounded queues is {load:.6g}, so they grow for ever; bring it below 1 or "
+            "give them a capacity"
+        )
+    cycle, visits = float(switching_time(model)) / (1 - load), Counter(model.visits)
+    for i, flow in flows.items():
+        queue = model.queues[i]
+        if queue.discipline.kind == "limited":
+            quota = int(queue.discipline.parameters["k"]) * visits[i]
+            if flow * cycle >= quota * _FULL:
+                raise UnstableError(
+                    f"queue {quoted(queue.name)} gets {flow * cycle:.6g} customers in a cycle and may serve "
+                    f"{quota}, so it grows for ever; raise k, lower the load or give it a capacity"
+                )
+
+
+def _unbounded_flows(model: Model) -> dict[int, float]:
+    """The rate of customers into each unbounded queue, without those who pass through a bounded one."""
+    unbounded = [i for i, queue in enumerate(model.queues) if not queue.bounded]
+    used = sorted(reached(model, (i for i in unbounded if model.queues[i].arrival_rate), unbounded))
+    queues = [model.queues[i] for i in used]
+    flows = [float(q.arrival_rate * sum(size * p for size, p in q.batch_sizes.items())) for q in queues]
+    if any(queue.routing for queue in queues):
+        place, balance = {i: k for k, i in enumerate(used)}, np.eye(len(used))
+        for i in used:
+            for j in model.routes[i].keys() & place.keys():
+                balance[place[j], place[i]] = float((i == j) - model.routes[i][j])
+        flows = np.linalg.solve(balance, flows).tolist()
+    return dict(zip(used, flows, strict=True))
