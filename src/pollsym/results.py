@@ -7,6 +7,11 @@ from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from typing import Any
 
+from pollsym.display import Block, Displayed
+from pollsym.display.results import result_blocks, scalars
+from pollsym.errors import InputError, quoted, suggestion
+from pollsym.extras import require
+
 # A float; an mpmath number under `digits`; a Fraction from an exact reference.
 Number = Any
 
@@ -47,7 +52,7 @@ class QueueResult(_Record):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(_Record):
+class Result(_Record, Displayed):
     """The steady state of a model. `exact` is false for an approximation or a simulation."""
 
     method: str
@@ -61,6 +66,33 @@ class Result(_Record):
     def to_json(self) -> str:
         """JSON in which a high-precision number keeps all its digits."""
         return json_text(self.to_dict())
+
+    def to_array(self, field: str) -> Any:
+        """One field of every queue as a NumPy array of floats, with NaN where it does not apply.
+        A list field gives a row for each queue; shorter laws are padded with zeros."""
+        import numpy as np
+
+        queues = [queue.to_dict() for queue in self.queues]
+        known = {name for queue in queues for name in queue} - {"name", "half_widths"}
+        if field not in known:
+            raise InputError(f"no queue has a field {quoted(field)}; {suggestion(str(field), sorted(known))}")
+        values = [np.array(queue.get(field), dtype=float) for queue in queues]
+        if not (width := max(len(value) if value.ndim else 0 for value in values)):
+            return np.array(values)
+        return np.array([np.pad(v, (0, width - len(v))) if v.ndim else np.full(width, v) for v in values])
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each queue. The fields of the whole system are in its `attrs`."""
+        whole = self.to_dict()
+        queues = whole.pop("queues")
+        pandas = require("pandas", "pandas")
+        index = pandas.Index([queue["name"] for queue in queues], name="queue")
+        frame = pandas.DataFrame(list(map(scalars, queues)), index=index)
+        frame.attrs.update(whole)
+        return frame
+
+    def _blocks(self) -> list[Block]:
+        return result_blocks(self.to_dict())
 
 
 def _plain(value: Any) -> Any:

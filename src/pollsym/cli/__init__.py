@@ -4,6 +4,7 @@ Only the chosen command is imported, since start-up is most of the time that a s
 """
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -11,50 +12,99 @@ from importlib import import_module
 from typing import NoReturn
 
 from pollsym import __version__
+from pollsym.display import printable
 from pollsym.errors import InputError, PollsymError, quoted, suggestion
 
 COMMANDS = {
     "solve": "compute the steady state of a model",
+    "simulate": "estimate the steady state by simulation, with confidence intervals",
+    "sweep": "solve over a grid of parameter values, for a table or a plot",
+    "optimize": "find buffer sizes, base-stock levels or a visit order",
+    "derive": "print a model's formulas",
+    "check": "judge the formulas in your own LaTeX file",
+    "verify": "judge the formulas printed in the source papers",
+    "latex": "write a LaTeX document on a paper or a model",
+    "generate": "write a NumPy kernel for a model, or rewrite the built-in kernels",
+    "example": "list the starter models, or print one",
 }
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
+_FIRST_STEPS = """
+pollsym example two-queues > model.toml
+pollsym solve model.toml
+pollsym derive model.toml mean_wait
+pollsym sweep model.toml --vary load=0.1:0.9:50 --plot waits.pdf
+"""
+
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, name: str, description: str, epilog: str) -> None:
-        formatter = argparse.RawDescriptionHelpFormatter
-        super().__init__(name, None, description, epilog, formatter_class=formatter, allow_abbrev=False)
-
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}; see {self.prog} --help")
+        if message.startswith("unrecognized arguments: --"):
+            flag = message.split()[2].partition("=")[0]
+            message = f"unknown option {quoted(flag)}; {suggestion(flag, self._option_string_actions)}"
+        raise InputError(f"{message} (see {self.prog} --help)")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Output that is saved is UTF-8 on every system, like the files that we write ourselves.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         status = _run(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
         return status
     except PollsymError as error:
-        print(f"pollsym: {error}", file=sys.stderr)
-        return BAD_INPUT
-    except KeyboardInterrupt:
-        print("pollsym: interrupted", file=sys.stderr)
-        return INTERRUPTED
+        return _fail(str(error), BAD_INPUT)
+    except MemoryError:
+        return _fail("there is not enough memory; try a smaller model", BAD_INPUT)
+    except KeyboardInterrupt as interrupt:
+        return _fail("; ".join(["interrupted", *getattr(interrupt, "__notes__", ())]), INTERRUPTED)
     except BrokenPipeError:
         # Python flushes once more on leaving, and would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
 
 
+def _fail(message: str, status: int) -> int:
+    print(f"pollsym: {printable(message)}", file=sys.stderr)
+    return status
+
+
 def _run(words: list[str]) -> int:
-    if words == ["--version"]:
-        print(f"pollsym {__version__}")
+    name, *rest = words or ["--help"]
+    if name == "help" and rest:
+        return _run([rest[0], "--help"])
+    if name in ("--help", "-h", "help", "--version"):
+        print(f"pollsym {__version__}" if name == "--version" else _overview())
         return 0
-    name = words[0] if words else ""
     if name not in COMMANDS:
         raise InputError(f"unknown command {quoted(name)}; {suggestion(name, COMMANDS)}")
     command = import_module(f"pollsym.cli.{name}")
-    parser = _Parser(f"pollsym {name}", COMMANDS[name], "")
+    parser = _Parser(
+        prog=f"pollsym {name}",
+        description=f"{COMMANDS[name][0].upper()}{COMMANDS[name][1:]}.",
+        epilog=_examples(command.EXAMPLES),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
     command.configure(parser)
-    return command.run(parser.parse_args(words[1:])) or 0
+    try:
+        arguments = parser.parse_intermixed_args(rest)
+    except SystemExit:  # after --help
+        return 0
+    return command.run(arguments) or 0
+
+
+def _examples(lines: str) -> str:
+    return "examples:" + lines.rstrip().replace("\n", "\n  ")
+
+
+def _overview() -> str:
+    commands = "\n".join(f"  {name:<10}{summary}" for name, summary in COMMANDS.items())
+    return (
+        "usage: pollsym COMMAND [--help] ...\n       pollsym --version\n\n"
+        "Formulas, verdicts and exact numbers for polling and finite-buffer queues.\n\n"
+        f"commands:\n{commands}\n\n{_examples(_FIRST_STEPS)}"
+    )

@@ -5,12 +5,14 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
+from pollsym.display import Block, Displayed
 from pollsym.errors import InputError, TooLargeError, located, quoted, suggestion
 from pollsym.model.distributions import Distribution, General
 from pollsym.model.parameters import numbered, read_parameters, resolver
 from pollsym.model.queue import MAX_QUEUES, Queue, to_count
 from pollsym.model.spelling import name_matcher
 from pollsym.model.structure import check_structure
+from pollsym.model.summary import summary
 from pollsym.model.values import substitute, symbols_in
 
 MAX_POPULATION = 10**15
@@ -23,7 +25,7 @@ _POPULATIONS = ("customers", "sources")
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(Displayed):
     """The keys of a model file. `source` is the file's name, for messages."""
 
     queues: tuple[Queue, ...]
@@ -60,6 +62,10 @@ class Model:
         for key in _POPULATIONS:
             object.__setattr__(self, key, to_count(key, getattr(self, key), 1, MAX_POPULATION))
         _check_size(sum(queue.copies if isinstance(queue.copies, int) else 1 for queue in self.queues))
+
+    def _blocks(self) -> list[Block]:
+        settings = {"customers": self.customers, "sources": self.sources, "table": self.table}
+        return summary(self.model, self.queues, {**settings, **self.parameters})
 
     def with_parameters(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "Model":
         """The model with values for some symbols. `lambda` is a Python keyword: pass it in a dict."""
@@ -150,6 +156,15 @@ class Model:
     def positions(self) -> dict[str, int]:
         """The index of each queue of the expanded model, by name."""
         return {queue.name: index for index, queue in enumerate(self.expanded.queues)}
+
+    def position(self, name: str) -> int:
+        """The index of the queue that a user names, in any letter case."""
+        if (
+            name not in self.positions
+            and (name := name_matcher(self.positions)(str(name))) not in self.positions
+        ):
+            raise InputError(f"no queue is called {quoted(name)}; {suggestion(name, self.positions)}")
+        return self.positions[name]
 
     @cached_property
     def visits(self) -> tuple[int, ...]:

@@ -80,8 +80,4 @@ def _points(name: str, given: Any) -> tuple[Fraction, ...]:
 
 
 def _indices(model: Model, names: Iterable[str]) -> tuple[int, ...]:
-    listed = [names] if isinstance(names, str) else list(names)
-    for name in listed:
-        if name not in model.positions:
-            raise InputError(f"no queue is called {quoted(name)}; {suggestion(str(name), model.positions)}")
-    return tuple(model.positions[name] for name in listed)
+    return tuple(map(model.position, [names] if isinstance(names, str) else names))

@@ -1,0 +1,27 @@
+"""pollsym example"""
+
+from argparse import ArgumentParser, Namespace
+
+from pollsym.cli import options
+from pollsym.cli.printing import deliver
+from pollsym.examples import descriptions, example_text
+
+EXAMPLES = """
+pollsym example
+pollsym example two-queues -o mine.toml
+"""
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="the model to print; without it, list them")
+    options.add_output(parser)
+
+
+def run(arguments: Namespace) -> None:
+    deliver(_listing() if arguments.name is None else example_text(arguments.name), arguments.output)
+
+
+def _listing() -> str:
+    known = descriptions()
+    width = max(map(len, known))
+    return "".join(f"{name:<{width}}  {description}\n" for name, description in known.items())

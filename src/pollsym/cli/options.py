@@ -1,0 +1,122 @@
+"""The flags that several commands share, and their reading."""
+
+import re
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from pollsym.errors import InputError, located, quoted
+from pollsym.model import Model
+from pollsym.model.decoding import MAX_BYTES, decode
+from pollsym.model.files import load, loads
+
+_NEXT_PAIR = re.compile(r",(?=[^,=]*+=)")
+
+
+def add_model(parser: ArgumentParser, metavar: str = "MODEL", **settings: Any) -> None:
+    settings.setdefault("help", "a TOML or CSV model file, or - for standard input")
+    parser.add_argument("model", metavar=metavar, **settings)
+    add_list(parser, "--set", "NAME=VALUE", "give a symbol its value; may be repeated")
+
+
+def add_list(parser: ArgumentParser, flag: str, metavar: str, purpose: str) -> None:
+    parser.add_argument(flag, action="append", default=[], metavar=metavar, help=purpose)
+
+
+def add_json(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def add_output(parser: ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", metavar="FILE", help="write to this file, not to standard output")
+
+
+def add_method(parser: ArgumentParser) -> None:
+    parser.add_argument("--method", metavar="M", help="exact (the default), mva or tran-gia")
+    parser.add_argument("--variant", metavar="V", help="for tran-gia: two-moment, exponential or transform")
+
+
+def add_questions(parser: ArgumentParser) -> None:
+    parser.add_argument("--moments", default=1, metavar="K", help="add the wait's raw moments up to order K")
+    add_list(parser, "--tail", "T,...", "add P(W > t) at these times")
+    add_list(parser, "--percentiles", "P,...", "add these percentiles of the wait, such as 50,95")
+    add_list(parser, "--start", "QUEUE=N,...", "for a closed network, the lengths at the first poll")
+
+
+def read_model(arguments: Namespace) -> Model:
+    if arguments.model == "-":
+        model = loads(standard_input(), source="standard input")
+    else:
+        model = load(arguments.model)
+    return model.with_parameters(pairs("--set", arguments.set)) if arguments.set else model
+
+
+def standard_input() -> str:
+    with located("standard input"):
+        return decode(sys.stdin.buffer.read(MAX_BYTES + 1))
+
+
+def method(arguments: Namespace) -> dict[str, Any]:
+    """The keywords of `solve` that `add_method` stands for, where given."""
+    given = {"method": arguments.method, "variant": arguments.variant}
+    return {name: value.lower() for name, value in given.items() if value is not None}
+
+
+def questions(arguments: Namespace, model: Model) -> dict[str, Any]:
+    """The keywords of `solve` and `simulate` that `add_questions` stands for, where given."""
+    given = {
+        "moments": arguments.moments != 1 and arguments.moments,
+        "tail": items(arguments.tail),
+        "percentiles": items(arguments.percentiles),
+        "start": by_queue("--start", arguments.start, model),
+    }
+    return {name: value for name, value in given.items() if value}
+
+
+def items(given: Iterable[str]) -> list[str]:
+    """The entries of a flag that may be repeated, or hold a list with commas."""
+    return [item.strip() for each in given for item in each.split(",") if item.strip()]
+
+
+def pairs(flag: str, given: Iterable[str]) -> dict[str, str]:
+    """The entries of `a=1,b=2`. The last value given for a name holds."""
+    found = {}
+    for entry in (entry for each in given for entry in _NEXT_PAIR.split(each)):
+        name, _, value = entry.rpartition("=")
+        if not (name.strip() and value.strip()):
+            raise InputError(f"{flag}: {quoted(entry)} is not a name with a value; write {flag} NAME=VALUE")
+        found[name.strip()] = value.strip()
+    return found
+
+
+def by_queue(flag: str, given: list[str], model: Model) -> dict[str, str]:
+    """`A=1,B=2`, or else `1,2` with a value for each queue in order."""
+    if not given:
+        return {}
+    names = list(model.positions)
+    if not any("=" in each for each in given):
+        if len(values := items(given)) != len(names):
+            raise InputError(
+                f"{flag}: give a value for each of the {len(names)} queues, or write QUEUE=VALUE"
+            )
+        return dict(zip(names, values, strict=True))
+    with located(flag):
+        return {names[model.position(name)]: value for name, value in pairs(flag, given).items()}
+
+
+def check_output(path: str | None, *inputs: str | None) -> None:
+    """Refuse, before the work is done, an output that cannot be written or that would replace an input."""
+    if path is None:
+        return
+    target = Path(path)
+    try:
+        if target.is_dir() or not target.resolve().parent.is_dir():
+            raise InputError(f"{path}: cannot write a file there; name one in a folder that exists")
+        if target.is_file() and any(
+            each and Path(each).exists() and target.samefile(each) for each in inputs
+        ):
+            raise InputError(f"{path}: the output would replace an input; choose another name")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it ({error.strerror}); choose another path") from None

@@ -1,0 +1,58 @@
+"""The executors behind --jobs and --scheduler."""
+
+import multiprocessing
+import os
+import signal
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+from pollsym.errors import InputError, TooLargeError
+from pollsym.extras import require
+
+MAX_JOBS = 1024
+SECONDS_TO_CONNECT = 10
+
+
+def add_workers(parser: ArgumentParser) -> None:
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--jobs", type=int, default=1, metavar="N", help="work in N processes")
+    either.add_argument("--scheduler", metavar="ADDRESS", help="work on the Dask cluster at this address")
+
+
+def workers(arguments: Namespace) -> AbstractContextManager[Executor | None]:
+    if arguments.scheduler is not None:
+        return _cluster(arguments.scheduler)
+    if not 1 <= arguments.jobs <= MAX_JOBS:
+        raise InputError(f"--jobs is {arguments.jobs}; give a number from 1 to {MAX_JOBS}")
+    return _processes(arguments.jobs) if arguments.jobs > 1 else nullcontext()
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    # The processes fill the cores, so each gets one BLAS thread. Ctrl-C is for the parent to handle.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    others = set(multiprocessing.active_children())
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(count, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        try:
+            yield pool
+        except BrokenExecutor:
+            raise TooLargeError("a worker died, probably for lack of memory; use fewer --jobs") from None
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    distributed = require("distributed", "dask")
+    try:
+        client = distributed.Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: {error}; give the address that `dask scheduler` printed") from None
+    with client:
+        # Without pure=False, Dask would hash every task's arguments to share equal tasks.
+        yield client.get_executor(pure=False)

@@ -1,0 +1,105 @@
+"""The blocks of one result, or of several side by side, from their dictionaries."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pollsym.display import Block, Heading, Table, number_text
+
+MAX_ROWS = 60
+
+_MAX_QUEUE_COLUMNS = 6
+_NOT_FIELDS = ("method", "exact", "queues", "notes", "name", "half_widths")
+
+Record = Mapping[str, Any]
+# For a list field, the points at which it was asked for: `{"tail": ["1", "2"]}`.
+Points = Mapping[str, Sequence[Any]]
+
+
+def scalars(record: Record, points: Points | None = None) -> dict[str, Any]:
+    """The single numbers of a result or a queue. A list that was asked for gives `wait_tail(2)` and so on."""
+    found = {}
+    for field, value in record.items():
+        if field in _NOT_FIELDS or field.endswith("_pmf"):
+            continue
+        if not isinstance(value, list | dict):
+            found[field] = value
+        elif isinstance(value, dict) or not any(isinstance(item, list | dict) for item in value):
+            found |= _entries(field, value, points or {})
+    return found
+
+
+def _entries(field: str, value: Any, points: Points) -> dict[str, Any]:
+    if isinstance(value, dict):
+        return {f"{field}({key})": item for key, item in value.items()}
+    for option, asked in points.items():
+        if option.removesuffix("s") in field and len(asked) == len(value):
+            return {f"{field}({point})": item for point, item in zip(asked, value, strict=True)}
+    return {f"{field}[{index}]": item for index, item in enumerate(value)}
+
+
+def result_blocks(result: Record, points: Points | None = None, laws: bool = False) -> list[Block]:
+    """Laws are long, so they are shown only on request."""
+    names = [queue["name"] for queue in result["queues"]]
+    cells = [_cells(queue, points) for queue in result["queues"]]
+    system = [f"{field} = {cell}" for field, cell in _cells(result, points).items()]
+    by_queue = _grid(names, cells)
+    if len(names) > _MAX_QUEUE_COLUMNS:
+        header, *rows = map(list, zip(by_queue.header, *by_queue.rows, strict=True))
+        by_queue = Table(["queue", *header[1:]], rows)
+    blocks: list[Block] = [Heading(f"Method: {_method(result)}"), *system, by_queue]
+    if laws:
+        blocks += _laws(result["queues"])
+    if "half_widths" in result:
+        blocks.append("± is the half-width of a 95% confidence interval.")
+    return [*blocks, *result.get("notes", ())]
+
+
+def comparison_blocks(results: Sequence[Record], points: Points | None = None) -> list[Block]:
+    """One column for each method. An approximation carries its error against the first exact result."""
+    exact = next((result for result in results if result["exact"]), None)
+    columns = [_flat(result, exact, points) for result in results]
+    notes = [f"{result['method']}: {note}" for result in results for note in result.get("notes", ())]
+    return [_grid([_method(result) for result in results], columns), *notes]
+
+
+def _flat(result: Record, exact: Record | None, points: Points | None) -> dict[str, str]:
+    column = {}
+    truths = [exact, *exact["queues"]] if exact else []
+    for at, record in enumerate([result, *result["queues"]]):
+        cells, values = _cells(record, points), scalars(record, points)
+        if truths and not result["exact"] and "half_widths" not in record:
+            for field, truth in scalars(truths[at], points).items():
+                if truth and values.get(field) is not None:
+                    cells[field] += f" ({float(values[field]) / float(truth) - 1:+.1%})"
+        column |= {f"{record.get('name', '')} {field}".strip(): cell for field, cell in cells.items()}
+    return column
+
+
+def _method(result: Record) -> str:
+    plain = result["exact"] or result["method"] == "simulation"
+    return result["method"] if plain else f"{result['method']} (not exact)"
+
+
+def _cells(record: Record, points: Points | None) -> dict[str, str]:
+    widths = scalars(record.get("half_widths", {}), points)
+    return {
+        field: number_text(value) + (f" ± {widths[field]:.2g}" if widths.get(field) else "")
+        for field, value in scalars(record, points).items()
+    }
+
+
+def _grid(titles: list[str], columns: list[dict[str, str]], corner: str = "") -> Table:
+    fields = dict.fromkeys(field for column in columns for field in column)
+    rows = [[field, *(column.get(field, "-") for column in columns)] for field in fields]
+    return Table([corner, *titles], rows)
+
+
+def _laws(queues: Sequence[Record]) -> list[Block]:
+    blocks: list[Block] = []
+    for field in dict.fromkeys(field for queue in queues for field in queue if field.endswith("_pmf")):
+        laws = {queue["name"]: queue[field] for queue in queues if field in queue}
+        columns = [{str(n): number_text(p) for n, p in enumerate(law[:MAX_ROWS])} for law in laws.values()]
+        blocks.append(_grid(list(laws), columns, field))
+        if (longest := max(map(len, laws.values()))) > MAX_ROWS:
+            blocks.append(f"These are the first {MAX_ROWS} of {longest:,} entries; --json gives them all.")
+    return blocks

@@ -1,0 +1,83 @@
+"""Blocks on a terminal. Rich only ever gets `Text` objects, in which it reads no markup."""
+
+import io
+from collections.abc import Iterator
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console, RenderableType
+from rich.padding import Padding
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from pollsym.display import VERDICT_COLOURS, Block, Finding, Heading, Latex, Table, printable
+
+# A pipe or a file gets whole lines, whatever the size of the window.
+_UNLIMITED = 1_000_000
+_GAP = 3
+
+
+def show(blocks: list[Block]) -> None:
+    """Print to standard output, with styles only if that is a terminal."""
+    console = Console()
+    print(_rendered(blocks, console) if console.is_terminal else as_text(blocks))
+
+
+def as_text(blocks: list[Block]) -> str:
+    return _rendered(blocks, Console(file=io.StringIO(), width=_UNLIMITED, color_system=None))
+
+
+def _rendered(blocks: list[Block], console: Console) -> str:
+    with console.capture() as capture:
+        for previous, block in zip([None, *blocks], blocks, strict=False):
+            if previous is not None and (isinstance(block, Table) or type(block) is not type(previous)):
+                console.line()
+            for part in _parts(block, console.width):
+                console.print(part)
+    return "\n".join(line.rstrip() for line in capture.get().splitlines())
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(printable(text), style=style)
+
+
+def _parts(block: Block, width: int) -> Iterator[RenderableType]:
+    if isinstance(block, Table):
+        for index, columns in enumerate(_column_groups(block, width)):
+            yield from [Text()] * (index > 0)
+            yield _table(block, columns)
+    elif isinstance(block, Finding):
+        yield from _finding(block)
+    else:
+        yield _text(block.text, "bold") if isinstance(block, Heading) else _text(block)
+
+
+def _column_groups(table: Table, width: int) -> list[list[int]]:
+    """The columns in groups that fit the window, each led by the key columns."""
+    widths = [_GAP + max(map(cell_len, column)) for column in zip(table.header, *table.rows, strict=True)]
+    keys = list(range(table.keys))
+    groups = [keys.copy()]
+    for column in range(table.keys, len(widths)):
+        if groups[-1] != keys and sum(widths[at] for at in groups[-1]) + widths[column] > width + _GAP:
+            groups.append(keys.copy())
+        groups[-1].append(column)
+    return groups
+
+
+def _table(table: Table, columns: list[int]) -> RichTable:
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for at in columns:
+        drawn.add_column(
+            _text(table.header[at]), justify="left" if at < table.keys else "right", overflow="fold"
+        )
+    for row in table.rows:
+        drawn.add_row(*(_text(row[at]) for at in columns))
+    return drawn
+
+
+def _finding(finding: Finding) -> Iterator[RenderableType]:
+    verdict = _text(finding.verdict, VERDICT_COLOURS.get(finding.verdict, ""))
+    yield Text.assemble(_text(finding.label, "bold"), "  ", verdict)
+    for caption, line in finding.lines:
+        body = _text(line, "cyan" if isinstance(line, Latex) else "")
+        yield Padding.indent(Text.assemble(_text(caption and f"{caption}: ", "dim"), body), 4)
