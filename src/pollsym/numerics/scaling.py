@@ -1,0 +1,51 @@
+"""Numbers beyond the range of doubles: carrying their exponents apart, or refusing them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from pollsym.errors import UnsupportedError
+from pollsym.numerics.arithmetic import Array
+
+_NO_EXPONENT = -(2**30)
+
+
+@contextmanager
+def within_range() -> Iterator[None]:
+    """Turn an overflow inside the block, or a division by what underflowed, into a refusal."""
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise", under="ignore"):
+            yield
+    except (FloatingPointError, OverflowError):
+        raise UnsupportedError(
+            "the numbers of this model span more than double precision can hold; solve it with --digits 15"
+        ) from None
+
+
+def shifted(values: Array, exponents: Array | int) -> Array:
+    """values · 2^exponents. Number systems other than doubles are never scaled."""
+    return values if values.dtype == object else np.ldexp(values, exponents)
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """The vector values · 2^exponents, where each exponent is that of the largest entry so far. So an entry
+    is lost only when an earlier one exceeds it by more than the whole range of doubles."""
+
+    values: Array
+    exponents: Array
+
+    @classmethod
+    def of(cls, values: Array, exponents: Array) -> "Scaled":
+        if values.dtype == object:
+            return cls(values, exponents)
+        own = np.where(values > 0, np.frexp(values)[1] + exponents, np.int32(_NO_EXPONENT))
+        largest = np.maximum.accumulate(own)
+        return cls(np.ldexp(values, exponents - largest), largest)
+
+    def steps(self) -> Array:
+        """The unit of the entry before, over each entry's own."""
+        ones = np.full(len(self.values), self.values[0] ** 0)
+        return shifted(ones, -np.diff(self.exponents, prepend=self.exponents[:1]))

@@ -1,0 +1,99 @@
+"""Closed polling networks: a fixed number of customers, routed from queue to queue for ever."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from pollsym import progress
+from pollsym.errors import UnsupportedError
+from pollsym.generated import closed as kernels
+from pollsym.model import Model
+from pollsym.numerics.arithmetic import Array
+from pollsym.numerics.scaling import within_range
+from pollsym.results import QueueResult, Result
+from pollsym.solvers.closed import lengths
+from pollsym.solvers.closed.steady import SteadyState, steady_state
+from pollsym.solvers.request import Request
+
+_TIME_AVERAGES = ("mean_queued", "mean_length", "mean_wait", "mean_sojourn")
+_BATCH_ENTRIES = 2**23
+
+
+def solve(model: Model, request: Request) -> Result:
+    request.allow_options("start")
+    request.refuse_wait_law("in a closed network only the mean wait is solved")
+    with within_range():
+        state = steady_state(model, request.arithmetic, request.options.get("start"))
+        times = state.service, state.gap, state.visits
+        cycle, utilization, throughput = kernels.cycle_means(state.served, *times)
+        fields = {
+            "throughput": throughput,
+            "mean_at_polling": kernels.at_polling(state.present, state.visits),
+        }
+        if state.counts is not None:
+            means = kernels.queue_means(
+                _waiting_in_service(state), state.present, throughput, cycle, *times[:2]
+            )
+            fields |= dict(zip(_TIME_AVERAGES, means, strict=True))
+        laws = _length_laws(state, request, cycle)
+        cycle_m2 = None
+        with suppress(UnsupportedError):
+            cycle_m2 = state.cycle_moment(2)
+    finish = request.arithmetic.finish
+    queues = tuple(
+        QueueResult(
+            name=queue.name,
+            length_pmf=finish(laws.get(index)),
+            **{name: finish(values[index]) for name, values in fields.items()},
+        )
+        for index, queue in enumerate(model.queues)
+    )
+    return Result(
+        method="exact",
+        exact=True,
+        mean_cycle=None if state.network.endless else finish(cycle),
+        utilization=finish(utilization),
+        queues=queues,
+        notes=_notes(state, bool(laws)),
+        details={"cycle_m2": finish(cycle_m2)},
+    )
+
+
+def _waiting_in_service(state: SteadyState) -> Array:
+    """Summed over the phase of the customer in service, a few phases at a time to bound the memory."""
+    tagged, others = state.pairs
+    batch, total = max(1, _BATCH_ENTRIES // state.present.size), 0
+    for first in range(0, len(tagged), batch):
+        served = state.through_cycle(tagged[first : first + batch])[1]
+        present = state.through_cycle(others[first : first + batch])[0]
+        total += kernels.waiting_in_service(served, present, state.service, state.visits).sum(axis=0)
+        progress.report("time averages", min(first + batch, len(tagged)), len(tagged))
+    return np.asarray(total)
+
+
+def _length_laws(state: SteadyState, request: Request, cycle: Any) -> dict[int, Array]:
+    queues = [index for index in range(state.network.size) if request.selects(index)]
+    asked = request.laws or request.selected is not None
+    if asked or (state.counts is not None and lengths.is_cheap(state, len(queues))):
+        return lengths.length_laws(state, queues, cycle)
+    return {}
+
+
+def _notes(state: SteadyState, has_laws: bool) -> tuple[str, ...]:
+    notes = []
+    if state.network.endless:
+        notes.append("The server never leaves a single exhaustive queue, so there is no cycle.")
+    if state.counts is None:
+        notes.append(
+            f"The customers' positions repeat every {state.network.period} cycles, so lengths, waits and "
+            "cycle_m2 depend on where they start. Give a start state with --start to get them."
+        )
+    elif state.network.period > 1 and state.model.customers > 1:
+        notes.append(
+            f"The customers' positions repeat every {state.network.period} cycles. Lengths, waits and "
+            "cycle_m2 hold for the start state given."
+        )
+    if state.counts is not None and not has_laws:
+        notes.append("length_pmf is costly at this size; ask for it with --laws, or --queue for one queue.")
+    return tuple(notes)

@@ -1,0 +1,73 @@
+"""The preemptive LCFS queue with batch input and a finite buffer."""
+
+from typing import Any
+
+import numpy as np
+
+from pollsym.errors import TooLargeError
+from pollsym.generated import lcfs as kernels
+from pollsym.model import Model
+from pollsym.numerics.arithmetic import Array
+from pollsym.numerics.scaling import within_range
+from pollsym.results import QueueResult, Result
+from pollsym.solvers.lcfs.stacks import Buffer
+from pollsym.solvers.request import Request
+
+MAX_CAPACITY = 1_000_000
+# Work counts array entries in double precision: about 10⁹ a second.
+MAX_WORK = 5 * 10**10
+# Under Poisson input the law of the number of batches is extra, and is given unasked only when this cheap.
+DEFAULT_WORK = 10**8
+
+
+def solve(model: Model, request: Request) -> Result:
+    request.allow_options()
+    request.refuse_wait_law("under LCFS with batches only the mean times are insensitive, and solved")
+    queue, arithmetic = model.queues[0], request.arithmetic
+    if queue.capacity > MAX_CAPACITY:
+        raise TooLargeError(f"capacity: it is above the limit of {MAX_CAPACITY:,} for LCFS; make it smaller")
+    with within_range():
+        buffer = Buffer(model, arithmetic)
+        jobs, offered, batches = _laws(buffer, request)
+        sizes, chances = np.array(list(queue.batch_sizes)), arithmetic.array(list(queue.batch_sizes.values()))
+        means = kernels.measures(buffer.padded(jobs), buffer.padded(offered), buffer.rate, chances, sizes)
+        utilization, throughput, queued, length, blocking, job_blocking = means
+        admits = queue.arrival_rate > 0 and buffer.largest > 0
+        wait, sojourn = kernels.little(queued, length, throughput) if admits else (None, None)
+    notes = [] if admits else ["No job is ever admitted, so there is no wait or sojourn time."]
+    if batches is None:
+        notes.append("batches_pmf is costly at this size; ask for it with --laws.")
+    finish: Any = arithmetic.finish
+    found = QueueResult(
+        name=queue.name,
+        throughput=finish(throughput),
+        mean_wait=finish(wait),
+        mean_sojourn=finish(sojourn),
+        mean_queued=finish(queued),
+        mean_length=finish(length),
+        blocking=finish(blocking),
+        length_pmf=finish(buffer.padded(jobs)),
+        details={"job_blocking": finish(job_blocking), "batches_pmf": finish(batches)},
+    )
+    return Result(
+        method="exact", exact=True, utilization=finish(utilization), queues=(found,), notes=tuple(notes)
+    )
+
+
+def _laws(buffer: Buffer, request: Request) -> tuple[Array, Array, Array | None]:
+    """The law of the number of jobs, the rate of the batches that find each number, and the law of the
+    number of batches if it is wanted."""
+    poisson = buffer.sources is None
+    by_batches = not poisson or request.laws or buffer.work(by_batches=True) <= DEFAULT_WORK
+    if (work := buffer.work(by_batches)) > MAX_WORK:
+        cures = ["reduce the capacity or the largest batch"]
+        cures += ["drop --laws"] * (poisson and request.laws)
+        cures += ["drop --digits"] * (request.arithmetic.digits is not None)
+        raise TooLargeError(
+            f"this needs the work of {work:.1e} operations, above the limit of {MAX_WORK:.0e}; "
+            + ", or ".join(cures)
+        )
+    if not poisson:
+        return buffer.laws_by_batches()
+    jobs = kernels.jobs_law(buffer.loads, buffer.levels)
+    return jobs, jobs, buffer.laws_by_batches()[2] if by_batches else None
