@@ -39,9 +39,10 @@ def steady_state(model: Model, arithmetic: Arithmetic, start: Any = None) -> "St
 def _check_size(model: Model, arithmetic: Arithmetic) -> None:
     doubles, queues, visits = arithmetic.dtype is float, len(model.queues), len(model.visits)
     if visits * queues**2 > (limit := MAX_WORK if doubles else MAX_DIGITS_WORK):
+        cure = "use fewer" if doubles else "use fewer, or drop --digits"
         raise TooLargeError(
-            f"{queues:,} queues with {visits:,} visits a cycle are above the limit for a closed network, which "
-            f"is the work of {round(limit ** (1 / 3)):,} queues; use fewer{'' if doubles else ', or drop --digits'}"
+            f"{queues:,} queues with {visits:,} visits a cycle are above the limit for a closed network, "
+            f"which is the work of {round(limit ** (1 / 3)):,} queues; {cure}"
         )
 
 
