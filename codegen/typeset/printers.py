@@ -89,6 +89,8 @@ class _Latex(LatexPrinter):
 class _Plain(StrPrinter):
     """A star in a name is held as NUL, so that `plain` can tell it from a product."""
 
+    printmethod = "_plain_text"  # or Indexed would print itself
+
     def _as_ordered_terms(self, expr: Any, order: Any = None) -> list[Any]:
         return ordered_terms(expr)
 
