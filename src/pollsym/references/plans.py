@@ -44,17 +44,15 @@ class _Mixture:
     __radd__, __rmul__ = __add__, __mul__
 
 
-class _Serve(_Mixture):
-    def __call__(self, then: _Mixture) -> _Mixture:
-        return _only(_Mixture(then.terms))
-
-
 def _only(term: Any) -> _Mixture:
     return _Mixture(((term, Fraction(1)),))
 
 
 _Z, _EXHAUST = _only("z"), _only("exhaust")
-_SERVE = _Serve(_only(_Z).terms)
+
+
+def _serve(then: _Mixture) -> _Mixture:
+    return _only(then)
 
 
 def plan_of(discipline: Discipline) -> Plan:
@@ -64,16 +62,16 @@ def plan_of(discipline: Discipline) -> Plan:
     if discipline.kind in ("exhaustive", "limited"):
         return _steps(_EXHAUST)
     chance = discipline.parameters.get("p", 1)
-    return _steps(chance * _SERVE + (1 - chance) * _Z)
+    return _steps(chance * _serve(_Z) + (1 - chance) * _Z)
 
 
 def _traced(discipline: Any) -> Plan:
     refusal = UnsupportedError(
-        f"discipline {quoted(discipline.name)}: only a random choice among z, serve and exhaust that serves "
-        "somebody can be played out customer by customer; use solve for this law"
+        f"discipline {quoted(discipline.name)}: only a random choice among z, serve(...) and exhaust that "
+        "serves somebody can be played out customer by customer; use solve for this law"
     )
     try:
-        plan = _steps(discipline.law(_Z, _SERVE, _EXHAUST, **discipline.parameters))
+        plan = _steps(discipline.law(_Z, _serve, _EXHAUST, **discipline.parameters))
     except (TypeError, AttributeError, ValueError) as error:
         raise refusal from error
     proper = all(sum(p for p, _ in step) == 1 and min(p for p, _ in step) > 0 for step in plan)
@@ -83,7 +81,7 @@ def _traced(discipline: Any) -> Plan:
 
 
 def _steps(law: _Mixture) -> Plan:
-    mixtures = [_Mixture(law.terms)]
+    mixtures = [law]
 
     def action(term: Any) -> int:
         if term == "z":

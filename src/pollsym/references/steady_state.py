@@ -1,7 +1,7 @@
 """Refusal of the models that have no steady state, from the balance of flows alone."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,21 +24,29 @@ def switching_time(model: Model) -> Any:
     return sum(law.moment(1) for gap in model.gaps for law in gap)
 
 
-def reached(model: Model, origins: Iterable[int], within: Iterable[int] | None = None) -> set[int]:
-    """The queues that routing leads to from `origins`, themselves included."""
+def reached(links: Sequence[Iterable[int]], origins: Iterable[int]) -> set[int]:
+    """The queues that `links` lead to from `origins`, themselves included."""
     found = set(frontier := list(origins))
-    allowed = set(range(len(model.queues)) if within is None else within)
     while frontier:
-        fresh = (model.routes[frontier.pop()].keys() & allowed) - found
+        fresh = set(links[frontier.pop()]) - found
         found |= fresh
         frontier += fresh
+    return found
+
+
+def senders(model: Model) -> list[list[int]]:
+    """For each queue, those that route to it."""
+    found: list[list[int]] = [[] for _ in model.queues]
+    for origin, routes in enumerate(model.routes):
+        for target in routes:
+            found[target].append(origin)
     return found
 
 
 def fed_queues(model: Model) -> set[int]:
     """The queues that customers ever go to."""
     closed = model.customers is not None
-    return reached(model, (i for i, queue in enumerate(model.queues) if closed or queue.arrival_rate))
+    return reached(model.routes, (i for i, q in enumerate(model.queues) if closed or q.arrival_rate))
 
 
 def check_steady_state(model: Model) -> None:
@@ -77,17 +85,8 @@ def _check_closed(model: Model) -> None:
 
 def _check_exits(model: Model) -> None:
     """Customers who can neither leave nor be lost pile up."""
-    senders: list[list[int]] = [[] for _ in model.queues]
-    for origin, routes in enumerate(model.routes):
-        for target in routes:
-            senders[target].append(origin)
-    frontier = [i for i, queue in enumerate(model.queues) if queue.bounded or sum(queue.routing.values()) < 1]
-    drained = set(frontier)
-    while frontier:
-        fresh = set(senders[frontier.pop()]) - drained
-        drained |= fresh
-        frontier += fresh
-    if trapped := fed_queues(model) - drained:
+    exits = (i for i, queue in enumerate(model.queues) if queue.bounded or sum(queue.routing.values()) < 1)
+    if trapped := fed_queues(model) - reached(senders(model), exits):
         raise UnstableError(
             f"customers who reach queue {quoted(model.queues[min(trapped)].name)} never leave; "
             "make the routing probabilities of some queue on their way add up to less than 1"
@@ -117,14 +116,15 @@ def _check_load(model: Model) -> None:
 
 def _unbounded_flows(model: Model) -> dict[int, float]:
     """The rate of customers into each unbounded queue, without those who pass through a bounded one."""
-    unbounded = [i for i, queue in enumerate(model.queues) if not queue.bounded]
-    used = sorted(reached(model, (i for i in unbounded if model.queues[i].arrival_rate), unbounded))
+    unbounded = {i for i, queue in enumerate(model.queues) if not queue.bounded}
+    links = [routes.keys() & unbounded for routes in model.routes]
+    used = sorted(reached(links, (i for i in unbounded if model.queues[i].arrival_rate)))
     queues = [model.queues[i] for i in used]
     flows = [float(q.arrival_rate * sum(size * p for size, p in q.batch_sizes.items())) for q in queues]
     if any(queue.routing for queue in queues):
         place, balance = {i: k for k, i in enumerate(used)}, np.eye(len(used))
         for i in used:
-            for j in model.routes[i].keys() & place.keys():
+            for j in links[i]:
                 balance[place[j], place[i]] = float((i == j) - model.routes[i][j])
         flows = np.linalg.solve(balance, flows).tolist()
     return dict(zip(used, flows, strict=True))

@@ -53,7 +53,7 @@ class Equations:
         wanted = -int(rational(self.arithmetic.epsilon).q.bit_length())
         solution, residual = [ZERO] * len(right), list(right)
         sizes, last = None, np.inf
-        while largest := max(map(abs, residual), default=0):
+        while largest := max(map(abs, residual), default=ZERO):
             exponent = largest.p.bit_length() - largest.q.bit_length()
             scale = fmpq(2) ** exponent
             step = self.factors.solve(np.array([float(entry / scale) for entry in residual]))

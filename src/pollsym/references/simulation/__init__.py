@@ -1,0 +1,147 @@
+"""Simulation by independent replications, lengthened round by round until they are precise enough."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from pollsym import progress
+from pollsym.errors import InputError, NotConvergedError, located, quoted
+from pollsym.model import Model
+from pollsym.references.simulation.estimates import Estimates, packed
+from pollsym.references.simulation.layout import Layout, lay_out
+from pollsym.references.simulation.replication import Replication, replicate
+from pollsym.references.simulation.settings import Settings, read_settings
+from pollsym.references.steady_state import check_steady_state
+from pollsym.results import QueueResult, Result
+
+# Events in one replication: the fewest and those of a first round, for each visit and customer of a cycle.
+_FEWEST, _FIRST = 50, 500
+_LEAST_GROWTH, _MOST_GROWTH, _MARGIN = 2, 20, 1.5
+
+
+def simulate(
+    model: Model,
+    *,
+    seed: int = 0,
+    precision: float | None = 0.01,
+    max_events: int = 200_000_000,
+    replications: int = 20,
+    moments: int = 1,
+    tail: Iterable[Any] = (),
+    percentiles: Iterable[Any] = (),
+    start: Any = None,
+    executor: Executor | None = None,
+) -> Result:
+    """The steady state of `model` by simulation, with the half-widths of 95% intervals in `half_widths`.
+
+    It stops when every throughput, mean wait and mean length has a relative half-width of at most
+    `precision`, or else within `max_events`; None runs all of those. `moments`, `tail` and `percentiles` are
+    those of `solve`. `start` places the customers of a closed network. `executor` runs the replications;
+    the result does not depend on it.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"{quoted(model)} is not a model; read a file with pollsym.load(path)")
+    numeric = model.numeric
+    with located(model.source):
+        settings = read_settings(
+            numeric,
+            seed=seed,
+            precision=precision,
+            max_events=max_events,
+            replications=replications,
+            moments=moments,
+            tail=tail,
+            percentiles=percentiles,
+            start=start,
+        )
+        check_steady_state(numeric)
+        estimates, events = _rounds(numeric, settings, executor)
+        _check_settled(estimates)
+    return _result(estimates, events, _notes(estimates, chose_start=start is None))
+
+
+def _rounds(model: Model, settings: Settings, executor: Executor | None) -> tuple[Estimates, int]:
+    """The estimates of the last round, and the events of all. Each round starts afresh."""
+    layout, root = lay_out(model, settings), np.random.SeedSequence(settings.seed)
+    size, left = len(model.visits) + (model.customers or 0) + 4, settings.max_events // settings.replications
+    if left < _FEWEST * size:
+        raise InputError(
+            f"max_events: this model needs at least {_FEWEST * size * settings.replications:,}; raise it"
+        )
+    length, events = left if settings.precision is None else _FIRST * size, 0
+    while True:
+        # A round that would leave too little for a longer one takes it all.
+        length = left if (1 + _LEAST_GROWTH) * length > left else length
+        runs = _replications(layout, length, root.spawn(settings.replications), executor)
+        estimates = Estimates(model, settings, layout, runs)
+        left, events = left - length, events + sum(run.events for run in runs)
+        shortfall = estimates.precision() / (settings.precision or 1)
+        if estimates.too_short() or estimates.drifting():
+            shortfall = np.inf
+        if shortfall <= 1 or not left:
+            return estimates, events
+        length = int(length * np.clip(_MARGIN * shortfall**2, _LEAST_GROWTH, _MOST_GROWTH))
+
+
+def _replications(
+    layout: Layout, length: int, seeds: list[Any], executor: Executor | None
+) -> list[Replication]:
+    task, runs = f"Simulating {length * len(seeds):,} events", []
+    futures = [executor.submit(replicate, layout, length, seed) for seed in seeds] if executor else []
+    try:
+        for number, seed in enumerate(seeds):
+            progress.report(task, number, len(seeds))
+            runs.append(futures[number].result() if futures else replicate(layout, length, seed))
+    finally:
+        for future in futures[len(runs) :]:
+            future.cancel()
+    progress.report(task, len(seeds), len(seeds))
+    return runs
+
+
+def _check_settled(estimates: Estimates) -> None:
+    if estimates.too_short():
+        raise NotConvergedError(
+            "the runs are too short to forget how they started; raise max_events, or use fewer replications"
+        )
+    if drifting := estimates.drifting():
+        queue = estimates.model.queues[drifting[0]]
+        cure = "" if queue.bounded or estimates.layout.start else ", or check that the queue is stable"
+        raise NotConvergedError(
+            f"the length of queue {quoted(queue.name)} is still drifting at the end of the runs; "
+            f"raise max_events{cure}"
+        )
+
+
+def _notes(estimates: Estimates, chose_start: bool) -> list[str]:
+    model, settings, notes = estimates.model, estimates.settings, list(estimates.layout.notes)
+    if unobserved := estimates.unobserved():
+        name = quoted(model.queues[unobserved[0]].name)
+        notes.append(f"No service was seen at queue {name}, so the runs are too short; raise max_events.")
+    elif settings.precision is not None and (reached := estimates.precision()) > settings.precision:
+        notes.append(
+            f"The precision {settings.precision:g} was not reached, only {reached:.2g}; raise max_events."
+        )
+    if settings.start and chose_start:
+        name = quoted(model.queues[int(np.argmax(settings.start))].name)
+        notes.append(f"All customers start at {name}. In a periodic network the answer depends on the start.")
+    return notes
+
+
+def _result(estimates: Estimates, events: int, notes: list[str]) -> Result:
+    queues = tuple(
+        QueueResult(name=queue.name, **packed(estimates.of_queue(index), QueueResult))
+        for index, queue in enumerate(estimates.model.queues)
+    )
+    if any(queue.blocking == 0 or 0 in (queue.wait_tail or ()) for queue in queues):
+        notes.append("A probability of 0 means that the event was never seen; its interval says nothing.")
+    fields, reached = packed(estimates.of_system(), Result), estimates.precision()
+    fields["details"] |= {
+        "precision": reached if np.isfinite(reached) else None,
+        "seed": estimates.settings.seed,
+        "replications": estimates.settings.replications,
+        "events": events,
+    }
+    return Result(method="simulation", exact=False, queues=queues, notes=tuple(notes), **fields)

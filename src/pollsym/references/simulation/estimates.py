@@ -1,0 +1,170 @@
+"""Point estimates and Student-t intervals from independent replications."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from pollsym.model import Model
+from pollsym.numerics.arithmetic import FLOATS, Array
+from pollsym.references.simulation.events import NONE
+from pollsym.references.simulation.layout import Layout
+from pollsym.references.simulation.replication import Replication
+from pollsym.references.simulation.settings import Settings
+from pollsym.references.steady_state import fed_queues, room
+
+CONFIDENCE = 0.95
+# A drift counts if chance gives one so large this rarely, and if it is this part of the mean length.
+_FALSE_ALARM, _SMALLEST_DRIFT = 1e-4, 0.01
+# Where the mean number present varies between runs by more than this part, a run is only a few relaxation
+# times long, and its warm-up too short.
+_MOST_SPREAD = 0.3
+
+
+class Estimate(NamedTuple):
+    """Numbers or arrays; NaN where nothing was observed."""
+
+    value: Any
+    half_width: Any
+
+
+def ratio(totals: Array, bases: Array) -> Estimate:
+    """Σ totals / Σ bases over the replications on the first axis, with the interval of the delta method."""
+    count = len(totals)
+    bases = bases.reshape(bases.shape + (1,) * (totals.ndim - bases.ndim))
+    with np.errstate(all="ignore"):
+        base = np.where(bases.any(axis=0), bases.mean(axis=0), np.nan)
+        value = totals.mean(axis=0) / base
+        error = np.hypot.reduce(totals - value * bases, axis=0) / base / np.sqrt(count * (count - 1))
+    return Estimate(value, stdtrit(count - 1, (1 + CONFIDENCE) / 2) * error)
+
+
+class Estimates:
+    def __init__(self, model: Model, settings: Settings, layout: Layout, runs: Sequence[Replication]) -> None:
+        self.model, self.settings, self.layout = model, settings, layout
+        self.tallies = tally = {
+            name: np.array([run.tallies[name] for run in runs]) for name in runs[0].tallies
+        }
+        self.drifts, self.time = np.array([run.drift for run in runs]), tally["now"][:, 0]
+        # Without switchovers, an open system polls without end while it is empty.
+        self.has_cycles = not layout.stacked and not (layout.server["rests"][0] and not layout.start)
+        self.present = tally["queued_time"] + tally["serving_time"]
+        waited = tally["powers"][:, :, 0]
+        self.means = {
+            "throughput": ratio(tally["served"], self.time),
+            "mean_wait": ratio(waited, tally["served"]),
+            "mean_sojourn": ratio(waited + tally["serving_time"], tally["served"]),
+            "mean_queued": ratio(tally["queued_time"], self.time),
+            "mean_length": ratio(self.present, self.time),
+            "mean_at_polling": ratio(tally["found"], tally["polls"] * self.has_cycles),
+        }
+
+    def precision(self) -> float:
+        """The largest relative half-width of a throughput, a mean wait or a mean length."""
+        if self.unobserved():
+            return np.inf
+        governed = np.array([self.means[name] for name in ("throughput", "mean_wait", "mean_length")])
+        values, widths = governed[:, 0], governed[:, 1]
+        return float(np.max(widths[values > 0] / values[values > 0], initial=0))
+
+    def unobserved(self) -> list[int]:
+        """The queues that get customers, or may, but were never seen to serve one."""
+        tally = {name: self.tallies[name].sum(axis=0) > 0 for name in ("served", "blocked", "lost")}
+        shut = (tally["blocked"] | tally["lost"]) & ~self.present.any(axis=0)
+        return [i for i in sorted(fed_queues(self.model)) if not (tally["served"][i] or shut[i])]
+
+    def drifting(self) -> list[int]:
+        """The queues whose mean length still differs between the halves of a run."""
+        count, queues = self.drifts.shape
+        noise = (
+            stdtrit(count - 1, 1 - _FALSE_ALARM / 2 / queues) * self.drifts.std(axis=0, ddof=1) / count**0.5
+        )
+        least = np.maximum(noise, _SMALLEST_DRIFT * self.means["mean_length"].value)
+        return np.flatnonzero(np.abs(self.drifts.mean(axis=0)) > least).tolist()
+
+    def too_short(self) -> bool:
+        if not self.time.all():
+            return True
+        present = self.present.sum(axis=1) / self.time
+        return bool(present.std(ddof=1) > _MOST_SPREAD * present.mean())
+
+    def of_system(self) -> dict[str, Estimate]:
+        found = {"utilization": ratio(self.tallies["serving_time"].sum(axis=1), self.time)}
+        if self.has_cycles:
+            cycles = self.tallies["cycles"][:, 0]
+            found["mean_cycle"] = ratio(self.time, cycles)
+            if self.settings.moments > 1:
+                found["cycle_m2"] = ratio(self.tallies["cycle_squares"][:, 0], cycles)
+        return found
+
+    def of_queue(self, index: int) -> dict[str, Estimate]:
+        found = {name: Estimate(value[index], width[index]) for name, (value, width) in self.means.items()}
+        return found | self._losses(index) | self._length_laws(index) | self._wait_law(index)
+
+    def _losses(self, index: int) -> dict[str, Estimate]:
+        counts = {
+            "blocking": ("blocked", "offered"),
+            "routed_blocking": ("lost", "routed"),
+            "job_blocking": ("jobs_blocked", "jobs_offered"),
+        }
+        return {
+            name: ratio(self.tallies[lost][:, index], self.tallies[tried][:, index])
+            for name, (lost, tried) in counts.items()
+            if self.model.queues[index].bounded
+        }
+
+    def _length_laws(self, index: int) -> dict[str, Estimate]:
+        spans, server = {}, self.layout.server[0]
+        if (cell := self.layout.queues["cell"][index]) != NONE:
+            spans["length_pmf"] = cell, self.model.customers or room(self.model.queues[index])
+        if self.layout.stacked and server["batches_cell"] != NONE:
+            spans["batches_pmf"] = server["batches_cell"], server["most_batches"]
+        occupancy = self.tallies["occupancy"]
+        return {
+            name: ratio(occupancy[:, at : at + most + 1], self.time) for name, (at, most) in spans.items()
+        }
+
+    def _wait_law(self, index: int) -> dict[str, Estimate]:
+        settings, thresholds = self.settings, self.layout.thresholds
+        if not (served := self.tallies["served"][:, index]).any():
+            return {}
+        powers = self.tallies["powers"][:, index]
+        found = {f"wait_m{k}": ratio(powers[:, k - 1], served) for k in range(2, settings.moments + 1)}
+        tails = ratio(served[:, None] - self.tallies["histogram"][:, index, :-1].cumsum(axis=1), served)
+        if settings.tail:
+            asked = np.searchsorted(thresholds, settings.tail)
+            found["wait_tail"] = Estimate(tails.value[asked], tails.half_width[asked])
+        if settings.percentiles:
+            found["wait_percentiles"] = _percentiles(thresholds, tails, settings.percentiles, served.sum())
+        return found
+
+
+def _percentiles(thresholds: Array, tails: Estimate, levels: Sequence[float], served: float) -> Estimate:
+    """Woodruff's interval: that of the tail at the percentile, mapped back through the law of the wait."""
+
+    def where(chances: Array) -> Array:
+        after = np.searchsorted(-tails.value, -chances)
+        high, low = np.minimum(after, len(thresholds) - 1), np.maximum(after - 1, 0)
+        drop = tails.value[low] - tails.value[high]
+        part = np.divide(tails.value[low] - chances, drop, out=np.zeros(len(drop)), where=drop > 0)
+        found = thresholds[low] + part * (thresholds[high] - thresholds[low])
+        return np.where(after < len(thresholds), found, np.nan)
+
+    chances = 1 - np.array(levels) / 100
+    # A percentile needs a few observed waits beyond it.
+    values = np.where(chances * served >= 10, where(chances), np.nan)
+    spread = np.interp(values, thresholds, tails.half_width)
+    low, high = where(chances + spread), where(np.maximum(chances - spread, 0))
+    return Estimate(values, np.maximum(high - values, values - low))
+
+
+def packed(estimates: dict[str, Estimate], record: Any) -> dict[str, Any]:
+    """The arguments of a result `record`: its own fields, and `details` with the rest and all half-widths."""
+    core = {each.name for each in fields(record)}
+    seen = {name: each for name, each in estimates.items() if not np.isnan(each.value).all()}
+    values = {name: FLOATS.finish(each.value) for name, each in seen.items()}
+    widths = {name: FLOATS.finish(each.half_width) for name, each in seen.items()}
+    details = {name: value for name, value in values.items() if name not in core} | {"half_widths": widths}
+    return {name: value for name, value in values.items() if name in core} | {"details": details}

@@ -1,0 +1,285 @@
+"""The event loops, in the part of Python that Numba compiles. They run as they stand without it.
+
+One server and one merged Poisson stream need no event list: the next event is the earlier of two times.
+A loop pauses when it runs short of random numbers or of storage, and resumes from `System` alone.
+Everything compiled stays in this file, because Numba's cache watches only the file of the entry point.
+"""
+
+from math import inf
+from typing import Any, NamedTuple
+
+from pollsym.references.plans import NOTHING, SKIP
+
+SWITCHING, DECIDING, SERVING, IDLE = range(4)
+# The first streams of random numbers. Each law of the model has one after these.
+EXPONENTIALS, UNIFORMS = 0, 1
+ARRIVALS = 0
+NONE = -1
+# No step of a loop draws more than this from one stream.
+RESERVE = 4
+
+
+class System(NamedTuple):
+    """Tables of records, whose fields are listed in tables.py, and plain arrays."""
+
+    servers: Any
+    queues: Any
+    visits: Any
+    # Choice c is among options[choices[c]:choices[c + 1]]. Choice ARRIVALS picks a queue and a batch size.
+    options: Any
+    choices: Any
+    # Waiting customers as linked lists, or the stack of batches.
+    waiting: Any
+    # How many customers are owed each step of the plan of this visit.
+    owed: Any
+    draws: Any
+    cursors: Any
+    stops: Any
+    # Time spent at each length; sums of powers of waits; waits counted by the first threshold not below them.
+    occupancy: Any
+    powers: Any
+    thresholds: Any
+    histogram: Any
+
+
+def run_polling(system: System) -> None:
+    server = system.servers[0]
+    while server.events < server.target and not server.paused:
+        if server.stage == DECIDING:
+            _decide(system, server)
+            continue
+        server.events += 1
+        if server.next_arrival < server.ends:
+            server.now = server.next_arrival
+            _arrive(system, server)
+        else:
+            server.now = server.ends
+            if server.stage == SERVING:
+                _complete(system, server)
+            else:
+                _poll(system, server)
+    _tally_all(system, server)
+
+
+def _arrive(system: System, server: Any) -> None:
+    """A batch of size 0 only looks: it measures the blocking of a queue that has no arrivals of its own."""
+    server.next_arrival = server.now + _draw(system, server, EXPONENTIALS) * server.spacing
+    option = _choose(system, server, ARRIVALS)
+    queue = system.queues[option.value]
+    queue.offered += 1
+    if not _fits(server, queue, max(option.count, 1)):
+        queue.blocked += 1
+    elif option.count:
+        _join(system, server, option.value, option.count)
+        if server.stage == IDLE:
+            # As equal switchovers vanish, an arrival finds the server before each visit alike.
+            server.visit = int(_draw(system, server, UNIFORMS) * len(system.visits))
+            server.stage, server.ends = SWITCHING, server.now
+
+
+def _fits(server: Any, queue: Any, count: int) -> bool:
+    places = queue.waiting_room + (1 if server.stage == IDLE else 0)
+    return queue.length + count <= queue.capacity and queue.queued + count <= places
+
+
+def _join(system: System, server: Any, index: int, count: int) -> None:
+    queue = system.queues[index]
+    _tally(system, server, queue)
+    for _ in range(count):
+        place = server.free
+        if place == NONE:
+            place = server.used
+            server.used += 1
+        else:
+            server.free = system.waiting[place].behind
+        system.waiting[place].arrived = server.now
+        if queue.queued:
+            system.waiting[queue.last].behind = place
+        else:
+            queue.first = place
+        queue.last = place
+        queue.queued += 1
+    queue.length += count
+    server.present += count
+    if index == server.queue and server.action != NOTHING:
+        system.owed[server.action] += count
+    if server.used + server.largest_batch > len(system.waiting):
+        server.paused = 1
+
+
+def _poll(system: System, server: Any) -> None:
+    if server.visit == 0:
+        server.cycles += 1
+        server.cycle_squares += (server.now - server.cycle_began) * (server.now - server.cycle_began)
+        server.cycle_began = server.now
+        if server.gates_globally:
+            for index in range(len(system.queues)):
+                system.queues[index].marked = system.queues[index].length
+    server.queue = system.visits[server.visit].queue
+    queue = system.queues[server.queue]
+    queue.polls += 1
+    queue.found += queue.length
+    system.owed[0] = queue.marked if queue.globally_gated else queue.length
+    queue.marked = 0
+    server.stage, server.quota = DECIDING, queue.limit
+
+
+def _decide(system: System, server: Any) -> None:
+    queue = system.queues[server.queue]
+    step = queue.steps - 1
+    while step >= 0 and system.owed[step] == 0:
+        step -= 1
+    if step < 0 or server.quota == 0:
+        _leave(system, server)
+        return
+    system.owed[step] -= 1
+    action = _choose(system, server, queue.plan + step).value
+    if action == SKIP:
+        return
+    _tally(system, server, queue)
+    place = queue.first
+    customer = system.waiting[place]
+    queue.first = customer.behind
+    queue.queued -= 1
+    customer.behind, server.free = server.free, place
+    server.wait = server.now - customer.arrived
+    server.ends = server.now + _draw(system, server, queue.service)
+    server.stage, server.action, server.quota = SERVING, action, server.quota - 1
+
+
+def _complete(system: System, server: Any) -> None:
+    queue = system.queues[server.queue]
+    _tally(system, server, queue)
+    _record_wait(system, server.queue, server.wait)
+    queue.length -= 1
+    server.present -= 1
+    target = _choose(system, server, queue.routes).value
+    if target != NONE:
+        system.queues[target].routed += 1
+        if _fits(server, system.queues[target], 1):
+            _join(system, server, target, 1)
+        else:
+            system.queues[target].lost += 1
+    server.stage, server.action = DECIDING, NOTHING
+
+
+def _leave(system: System, server: Any) -> None:
+    if server.rests and server.present == 0:
+        server.stage, server.ends = IDLE, inf
+        return
+    gap = system.visits[server.visit]
+    server.stage, server.ends = SWITCHING, server.now
+    if gap.first != NONE:
+        server.ends += _draw(system, server, gap.first)
+    if gap.second != NONE:
+        server.ends += _draw(system, server, gap.second)
+    server.visit = server.visit + 1 if server.visit + 1 < len(system.visits) else 0
+
+
+def run_stack(system: System) -> None:
+    """Last come first served with preemption. The batch in service is the last of the `used` ones."""
+    server, queue = system.servers[0], system.queues[0]
+    while server.events < server.target and not server.paused:
+        server.events += 1
+        server.now = min(server.next_arrival, server.ends)
+        if server.batches_cell != NONE:
+            system.occupancy[server.batches_cell + server.used] += server.now - queue.changed
+        _tally(system, server, queue)
+        if server.next_arrival < server.ends:
+            _push(system, server, queue)
+        else:
+            _finish_job(system, server, queue)
+        queue.queued = max(queue.length - 1, 0)
+        # Think times have no memory, so the next arrival is drawn anew for the sources now idle.
+        idle = server.sources - server.used if server.sources else 1
+        gap = _draw(system, server, EXPONENTIALS) * server.spacing
+        server.next_arrival = server.now + gap / idle if idle else inf
+
+
+def _push(system: System, server: Any, queue: Any) -> None:
+    count = _choose(system, server, ARRIVALS).count
+    queue.offered += 1
+    queue.jobs_offered += count
+    if queue.length + count > queue.capacity:
+        queue.blocked += 1
+        queue.jobs_blocked += count
+        return
+    if server.used:
+        system.waiting[server.used - 1].interrupted = server.ends - server.now
+    batch = system.waiting[server.used]
+    batch.arrived, batch.jobs = server.now, count
+    server.used += 1
+    queue.length += count
+    _start_job(system, server, batch)
+    if server.used == len(system.waiting):
+        server.paused = 1
+
+
+def _start_job(system: System, server: Any, batch: Any) -> None:
+    service = _draw(system, server, system.queues[0].service)
+    batch.unhindered, server.ends = batch.arrived + service, server.now + service
+
+
+def _finish_job(system: System, server: Any, queue: Any) -> None:
+    batch = system.waiting[server.used - 1]
+    _record_wait(system, 0, max(server.now - batch.unhindered, 0.0))
+    queue.length -= 1
+    batch.jobs -= 1
+    if batch.jobs:
+        _start_job(system, server, batch)
+    else:
+        server.used -= 1
+        server.ends = server.now + system.waiting[server.used - 1].interrupted if server.used else inf
+
+
+def _draw(system: System, server: Any, stream: int) -> float:
+    at = system.cursors[stream]
+    system.cursors[stream] = at + 1
+    if at + RESERVE >= system.stops[stream]:
+        server.paused = 1
+    return system.draws[at]
+
+
+def _choose(system: System, server: Any, choice: int) -> Any:
+    low, high = system.choices[choice], system.choices[choice + 1] - 1
+    if low < high:
+        chance = _draw(system, server, UNIFORMS)
+        while low < high:
+            middle = (low + high) >> 1
+            if chance < system.options[middle].below:
+                high = middle
+            else:
+                low = middle + 1
+    return system.options[low]
+
+
+def _tally(system: System, server: Any, queue: Any) -> None:
+    """Add the time since the queue last changed to its integrals."""
+    elapsed = server.now - queue.changed
+    queue.changed = server.now
+    queue.queued_time += elapsed * queue.queued
+    queue.serving_time += elapsed * (queue.length - queue.queued)
+    if queue.cell != NONE:
+        system.occupancy[queue.cell + queue.length] += elapsed
+
+
+def _tally_all(system: System, server: Any) -> None:
+    if server.events == server.target:
+        for index in range(len(system.queues)):
+            _tally(system, server, system.queues[index])
+
+
+def _record_wait(system: System, index: int, wait: float) -> None:
+    system.queues[index].served += 1
+    power = 1.0
+    for order in range(system.powers.shape[1]):
+        power *= wait
+        system.powers[index, order] += power
+    low, high = 0, len(system.thresholds)
+    while low < high:
+        middle = (low + high) >> 1
+        if wait <= system.thresholds[middle]:
+            high = middle
+        else:
+            low = middle + 1
+    system.histogram[index, low] += 1

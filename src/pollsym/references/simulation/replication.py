@@ -1,0 +1,116 @@
+"""One independent run: a warm-up, then two measured halves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pollsym.errors import TooLargeError
+from pollsym.numerics.arithmetic import Array
+from pollsym.references.simulation import events, tables
+from pollsym.references.simulation.layout import Layout
+from pollsym.references.simulation.settings import MAX_PRESENT
+
+WARM_UP = 0.1
+
+# Random numbers are drawn in blocks that fit the processor's cache.
+_LARGEST_BLOCK, _SMALLEST_BLOCK, _ALL_BLOCKS = 16_384, 256, 1 << 20
+
+
+@dataclass(frozen=True)
+class Replication:
+    """`tallies` cover both halves. `drift` is the rise in each queue's mean length from one to the other."""
+
+    tallies: dict[str, Array]
+    drift: Array
+    events: int
+
+
+def replicate(layout: Layout, length: int, seed: np.random.SeedSequence) -> Replication:
+    """A run of nearly `length` events. It depends on its arguments alone, wherever it is executed."""
+    generator = np.random.default_rng(seed)
+    run = _Run(layout, generator, length)
+    # Random marks keep a system with constant times from being cut at the same phase in every run.
+    marks = (np.array([WARM_UP, (1 + WARM_UP) / 2, 1]) - generator.uniform(0, 0.02, 3)) * length
+    first, middle, last = (run.tallies_after(int(mark)) for mark in marks)
+    drift = _mean_lengths(middle, last) - _mean_lengths(first, middle)
+    return Replication({name: last[name] - first[name] for name in last}, drift, int(marks[-1]))
+
+
+def _mean_lengths(before: dict[str, Array], after: dict[str, Array]) -> Array:
+    queued, serving, time = (after[name] - before[name] for name in ("queued_time", "serving_time", "now"))
+    return (queued + serving) / (time[0] or np.inf)
+
+
+class _Run:
+    def __init__(self, layout: Layout, generator: np.random.Generator, length: int) -> None:
+        self.layout, self.generator, self.engine = layout, generator, tables.fastest_engine()
+        self.loop = self.engine.loop(events.run_stack if layout.stacked else events.run_polling)
+        self.blocks = np.full(len(layout.laws), max(_ALL_BLOCKS // len(layout.laws), _SMALLEST_BLOCK))
+        self.blocks[[events.EXPONENTIALS, events.UNIFORMS]] = _LARGEST_BLOCK
+        self.blocks = np.minimum(self.blocks, min(_LARGEST_BLOCK, length // 2 + _SMALLEST_BLOCK))
+        self.arrays = self._initial()
+        self.system = events.System(*map(self.engine.held, self.arrays))
+        self.server = self.system.servers[0]
+        first_gap = generator.exponential() * self.server.spacing
+        self.server.next_arrival = first_gap / max(self.server.sources, 1)
+
+    def _initial(self) -> events.System:
+        layout, count, stops = self.layout, len(self.layout.queues), np.cumsum(self.blocks)
+        server, queues = layout.server.copy(), layout.queues.copy()
+        waiting = np.zeros(sum(layout.start), tables.BATCH if layout.stacked else tables.CUSTOMER)
+        if layout.start:
+            waiting["behind"] = np.arange(len(waiting)) + 1
+            queues["length"] = queues["queued"] = layout.start
+            queues["last"] = np.cumsum(layout.start) - 1
+            queues["first"] = queues["last"] + 1 - layout.start
+            server["used"] = server["present"] = len(waiting)
+        return events.System(
+            servers=server,
+            queues=queues,
+            visits=layout.visits.copy(),
+            options=layout.options.copy(),
+            choices=layout.choices.copy(),
+            waiting=waiting,
+            owed=np.zeros(queues["steps"].max(), dtype=np.int64),
+            draws=np.empty(stops[-1]),
+            cursors=stops.copy(),
+            stops=stops,
+            occupancy=np.zeros(layout.cells),
+            powers=np.zeros((count, layout.moments)),
+            thresholds=layout.thresholds.copy(),
+            histogram=np.zeros((count, len(layout.thresholds) + 1)),
+        )
+
+    def tallies_after(self, target: int) -> dict[str, Array]:
+        """Run on to that many events, and return the totals since the start."""
+        self.server.target = target
+        while self.server.events < target:
+            self._refill()
+            self._make_room()
+            self.server.paused = 0
+            self.loop(self.system)
+        column, system = self.engine.column, self.system
+        return (
+            {name: column(system.servers, name) for name in tables.SERVER_TALLIES.split()}
+            | {name: column(system.queues, name) for name in tables.QUEUE_TALLIES.split()}
+            | {name: getattr(self.arrays, name).copy() for name in ("occupancy", "powers", "histogram")}
+        )
+
+    def _refill(self) -> None:
+        """Replace the numbers used, in each stream that has used most of its block."""
+        cursors, firsts = self.arrays.cursors, self.arrays.stops - self.blocks
+        for stream in np.flatnonzero(2 * (cursors - firsts) > self.blocks).tolist():
+            first, used = firsts[stream], cursors[stream] - firsts[stream]
+            self.arrays.draws[first : first + used] = self.layout.laws[stream].sample(self.generator, used)
+            cursors[stream] = first
+
+    def _make_room(self) -> None:
+        used, held = self.server.used, len(self.system.waiting)
+        if used > MAX_PRESENT:
+            raise TooLargeError(
+                f"over {MAX_PRESENT:,} customers are waiting at once, more than the simulator holds; "
+                "the model may be unstable, so lower its load or bound its queues"
+            )
+        if (needed := used + self.server.largest_batch) > held:
+            more = np.zeros(needed + max(used // 2, 64) - held, self.arrays.waiting.dtype)
+            self.system = self.system._replace(waiting=self.engine.extended(self.system.waiting, more))

@@ -1,0 +1,105 @@
+"""The records that the event loops work on, and the two ways of running those loops."""
+
+from collections.abc import Callable
+from functools import cache
+from inspect import getmembers, isfunction
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from pollsym.numerics.arithmetic import Array
+from pollsym.references.simulation import events
+
+
+def _record(whole: str, real: str = "") -> np.dtype:
+    return np.dtype([(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()])
+
+
+SERVER_TALLIES = "now cycles cycle_squares"
+SERVER = _record(
+    # Fixed by the model; then the state; `used` and `free` manage System.waiting.
+    "rests gates_globally sources largest_batch batches_cell most_batches "
+    "stage visit queue action quota present used free events target paused",
+    f"spacing next_arrival ends wait cycle_began {SERVER_TALLIES}",
+)
+QUEUE_TALLIES = (
+    "queued_time serving_time served polls found offered blocked routed lost jobs_offered jobs_blocked"
+)
+QUEUE = _record(
+    # `service` is a stream, `routes` and `plan` are choices, and `cell` is a place in System.occupancy.
+    "capacity waiting_room limit globally_gated service routes plan steps cell "
+    "length queued marked first last",
+    f"changed {QUEUE_TALLIES}",
+)
+# The streams of the two times that follow the visit.
+VISIT = _record("queue first second")
+# An option is taken if it is the first whose `below` exceeds a uniform number.
+OPTION = _record("value count", "below")
+CUSTOMER = _record("behind", "arrived")
+# When the job in hand would have ended had it never waited, and what was left of it when it was interrupted.
+BATCH = _record("jobs", "arrived unhindered interrupted")
+
+
+def table(kind: np.dtype, rows: list[dict[str, Any]]) -> Array:
+    """Fields that a row leaves out are 0."""
+    return np.array([tuple(row.get(name, 0) for name in kind.names or ()) for row in rows], dtype=kind)
+
+
+class Interpreted:
+    """Plain Python, on objects and memory views, which it reads far faster than NumPy's scalars."""
+
+    def loop(self, function: Callable[..., None]) -> Callable[..., None]:
+        return function
+
+    def held(self, array: Array) -> Any:
+        if (names := array.dtype.names) is None:
+            return array.data
+        return [SimpleNamespace(**dict(zip(names, row, strict=True))) for row in array.tolist()]
+
+    def column(self, rows: Any, name: str) -> Array:
+        return np.array([getattr(row, name) for row in rows])
+
+    def extended(self, rows: Any, more: Array) -> Any:
+        return rows + self.held(more)
+
+
+class Compiled(Interpreted):
+    """Numba, on NumPy's records."""
+
+    def loop(self, function: Callable[..., None]) -> Callable[..., None]:
+        return _compiled()[function]
+
+    def held(self, array: Array) -> Any:
+        return array.view(np.recarray) if array.dtype == SERVER else array
+
+    def column(self, rows: Any, name: str) -> Array:
+        return np.array(rows[name])
+
+    def extended(self, rows: Any, more: Array) -> Any:
+        return np.concatenate([rows, more])
+
+
+@cache
+def _compiled() -> dict[Any, Any]:
+    import numba
+    from numba.extending import register_jitable
+
+    # The loops allocate nothing, so they need no reference counts, which would take most of their time.
+    options = {"_nrt": False, "error_model": "numpy"}
+    loops = (events.run_polling, events.run_stack)
+    for name, function in getmembers(events, isfunction):
+        if name.startswith("_"):
+            register_jitable(forceinline=True, **options)(function)
+    try:
+        return {loop: numba.njit(cache=True, nogil=True, **options)(loop) for loop in loops}
+    except RuntimeError:  # no folder is writable
+        return {loop: numba.njit(nogil=True, **options)(loop) for loop in loops}
+
+
+def fastest_engine() -> Interpreted:
+    try:
+        import numba
+    except ImportError:
+        return Interpreted()
+    return Interpreted() if numba.config.DISABLE_JIT else Compiled()
