@@ -128,10 +128,10 @@ def measures(
     below = np.full((*batch, N + 2), zero, dtype)
     below[..., 1:] = np.cumsum(offered, axis=-1)
     utilization = np.sum(pmf[..., 1:], axis=-1)
-    throughput = rate * np.sum(below[..., np.maximum(0, N + 1 - size)] * chance * size, axis=-1)
     each_m = np.arange(1, N + 1)
     queued = np.sum((each_m - 1) * pmf[..., 1:], axis=-1)
     length = queued + utilization
+    throughput = rate * np.sum(below[..., np.maximum(0, N + 1 - size)] * chance * size, axis=-1)
     blocking = np.sum(above[..., np.maximum(0, N + 1 - size)] * chance, axis=-1) / above[..., 0]
     job_blocking = (
         np.sum(above[..., np.maximum(0, N + 1 - size)] * chance * size, axis=-1)

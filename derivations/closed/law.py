@@ -9,6 +9,8 @@ from typing import Any
 
 import sympy as sp
 
+from pollsym.derivations.calculus import moment
+
 omega = sp.Symbol("omega")
 
 
@@ -51,7 +53,7 @@ class Visit:
         The lists hold moments from the first on: those of `onward` are weighted by the routes.
         """
         law = self.law(series(service), series(own), series(onward, self.done))
-        return sp.expand(moment(law, order))
+        return sp.expand(moment(law, omega, order))
 
     def services(self) -> Any:
         """The mean number of services that one customer gets: the mean time, were each to last 1."""
@@ -61,10 +63,6 @@ class Visit:
 def series(moments: list[Any], mass: Any = 1) -> Any:
     """A transform as far as its moments are given: mass + Σ_k m_k (−ω)^k / k!."""
     return mass + sum(m * (-omega) ** k / sp.factorial(k) for k, m in enumerate(moments, 1))
-
-
-def moment(transform: Any, order: int) -> Any:
-    return (-1) ** order * sp.diff(transform, omega, order).subs(omega, 0)
 
 
 def explicit_form(single: Any, customers: Any) -> Any:
@@ -97,9 +95,9 @@ def divided_difference(before: Any, after: Any, customers: Any) -> Any:
     return sp.Integral(slope.subs(x, before + u * (after - before)), (u, 0, 1))
 
 
-def derivative_at_one(function: Any, z: sp.Symbol, order: int = 1) -> Any:
-    """A factorial moment, differentiating under the integral sign."""
-    return sp.factor(sp.diff(function, z, order).subs(z, 1).doit())
+def _slope_at_one(function: Any, z: sp.Symbol) -> Any:
+    """Differentiates under the integral sign."""
+    return sp.factor(function.diff(z).subs(z, 1).doit())
 
 
 def waiting_in_service(served: Any, mean: Any, others_before: Any, others_after: Any) -> Any:
@@ -111,14 +109,14 @@ def waiting_in_service(served: Any, mean: Any, others_before: Any, others_after:
     z, customers = sp.Dummy("z"), sp.Dummy("M")
     before, after = (1 + others / (customers - 1) * (z - 1) for others in (others_before, others_after))
     quotient = divided_difference(before, after, customers)
-    return derivative_at_one(time_in_service(1, served / customers, mean, quotient), z)
+    return _slope_at_one(time_in_service(1, served / customers, mean, quotient), z)
 
 
 def waiting_in_gap(mean: Any, present: Any) -> Any:
     """∂/∂z_j of `time_in_gap`, where `present` is M π̂_j(v+1)."""
     z, customers = sp.Dummy("z"), sp.Dummy("M")
     after = explicit_form(1 + present / customers * (z - 1), customers)
-    return derivative_at_one(time_in_gap(mean, after), z)
+    return _slope_at_one(time_in_gap(mean, after), z)
 
 
 def cycle_transform(single: Any, gaps: Any, customers: Any) -> Any:
@@ -133,7 +131,7 @@ def cycle_second_moment(work: Any, own: Any, pairs: Any, gap: Any, gap_variance:
     """E[C²] from c*(ω), in terms of work = M E[T], own = M E[T²] and pairs = M (M − 1) E[T]²."""
     customers, first, second = sp.symbols("M t_1 t_2", cls=sp.Dummy)
     transform = cycle_transform(series([first, second]), series([gap, gap**2 + gap_variance]), customers)
-    terms = sp.Poly(moment(transform, 2), first, second).terms()
+    terms = sp.Poly(moment(transform, omega, 2), first, second).terms()
     named = {
         (0, 0): 1,
         (1, 0): work / customers,

@@ -99,8 +99,8 @@ def _measures() -> Kernel:
     utilization, throughput, queued, length, blocking, job_blocking = outputs
     too_full = sp.Max(N + 1 - size[k], 0)
 
-    def over_sizes(term: Any) -> Any:
-        return sp.Sum(chance[k] * term, (k, 0, K - 1))
+    def expected(term: Any) -> Any:
+        return sp.Sum(chance[k] * term(size[k], below[too_full], above[too_full]), (k, 0, K - 1))
 
     return Kernel(
         "measures",
@@ -111,11 +111,9 @@ def _measures() -> Kernel:
             Assign(above[m], sp.Sum(offered[t], (t, m, N)), ((m, 0, N),)),
             Assign(below[m], sp.Sum(offered[t], (t, 0, m - 1)), ((m, 1, N + 1),)),
             Assign(utilization, sp.Sum(pmf[m], (m, 1, N))),
-            Assign(throughput, rate * over_sizes(size[k] * below[too_full])),
             Assign(queued, sp.Sum((m - 1) * pmf[m], (m, 1, N))),
             Assign(length, queued + utilization),
-            Assign(blocking, over_sizes(above[too_full]) / above[0]),
-            Assign(job_blocking, over_sizes(size[k] * above[too_full]) / (above[0] * over_sizes(size[k]))),
+            *map(Assign, (throughput, blocking, job_blocking), law.losses(rate, above[0], expected)),
         ),
         outputs,
     )

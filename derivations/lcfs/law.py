@@ -4,6 +4,7 @@ Let w(k|l) be the probability of a stack whose top batch has k jobs left, relati
 l jobs under it. The top batch neither sees nor changes what lies under it, so w has a balance of its own.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import sympy as sp
@@ -52,3 +53,16 @@ def crossing(weight: Any, load: Any, below: Any, level: Any) -> Any:
     from m to m + 1, so with batches of at most B jobs a level costs O(B), and nothing is subtracted.
     """
     return weight * load(level - below)
+
+
+def losses(rate: Any, offered: Any, expected: Callable[[Callable[..., Any]], Any]) -> tuple[Any, Any, Any]:
+    """The throughput of jobs, and the fractions of batches and of jobs that are refused.
+
+    Batches come at `rate`·`offered`. `expected(f)` is the mean over the batch size k of f(k, admitted, refused),
+    where the last two are the parts of `offered` that find at most N − k jobs, and more.
+    """
+    return (
+        rate * expected(lambda size, admitted, _: size * admitted),
+        expected(lambda size, _, refused: refused) / offered,
+        expected(lambda size, _, refused: size * refused) / (offered * expected(lambda size, *_: size)),
+    )

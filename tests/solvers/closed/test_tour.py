@@ -43,7 +43,7 @@ def played(model, state, costs, order):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_no_permutation_is_cheaper(seed):
-    model, state, costs = case = random_case(seed)
+    _, state, _ = case = random_case(seed)
     tour = optimal_tour(*case)
     assert (
         tour.expected_cost

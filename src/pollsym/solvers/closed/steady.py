@@ -16,10 +16,10 @@ import numpy as np
 from pollsym.errors import InputError, TooLargeError, UnsupportedError, located
 from pollsym.generated import closed as kernels
 from pollsym.model import Model
+from pollsym.model.closed_network import Network
 from pollsym.numerics import markov
 from pollsym.numerics.arithmetic import Arithmetic, Array
 from pollsym.solvers.closed.inputs import read_state
-from pollsym.solvers.closed.network import Network
 
 # Visits times the square of the number of queues: 3000 queues in doubles, or 200 in mpmath.
 MAX_WORK, MAX_DIGITS_WORK = 3000**3, 200**3

@@ -1,0 +1,191 @@
+"""The formulas of one closed network, in its own symbols."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pollsym.derivations.closed import law
+from pollsym.derivations.closed.steps import NOTATION, steps
+from pollsym.derivations.parts import Parts
+from pollsym.derivations.record import Derivation, Equation, Formula
+from pollsym.derivations.symbols import SYMBOLIC, moment_of, to_sympy
+from pollsym.model import Model
+from pollsym.model.closed_network import Network
+
+TITLE = "A closed polling network"
+# Queues times visits: each pair has a named part.
+MAX_PARTS = 400
+# A stationary law in symbols is readable for this many queues, or for this many symbols in its routes.
+MAX_QUEUES, MAX_SYMBOLS = 3, 2
+
+
+def derivation(model: Model, quantity: str | None = None) -> Derivation:
+    network = Network(model)
+    if network.size * len(model.visits) > MAX_PARTS:
+        note = "This network is too large to write out: the steps give its formulas for any size."
+        return Derivation(TITLE, NOTATION, steps(), notes=(note,))
+    page = _Page(network)
+    formulas = [*page.rates(), *(page.time_averages() if page.start_is_forgotten else ())]
+    formulas += page.cycle_second_moment() if page.start_is_forgotten and not network.endless else []
+    wanted = tuple(each for each in formulas if quantity in (None, each.quantity))
+    return Derivation(TITLE, NOTATION, steps(), page.parts.equations, wanted, page.equations, page.notes())
+
+
+class _Page:
+    """Follows one customer through a cycle, naming what later formulas use."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.model, self.parts = network, network.model, Parts(network.model)
+        self.customers = to_sympy(self.model.customers)
+        self.start_is_forgotten = network.period == 1 or self.customers == 1
+        self.visits = [law.Visit(*map(to_sympy, (p.take, 1 - p.take, p.done))) for p in network.places]
+        self.routes = [{j: to_sympy(chance) for j, chance in p.routes.items()} for p in network.places]
+        self.service = [moment_of(queue.service, 1) for queue in self.model.queues]
+        self.gap_laws = [() if network.endless else laws for laws in self.model.gaps]
+        self.gap = [sum(moment_of(each, 1) for each in laws) for laws in self.gap_laws]
+        self.equations: tuple[Equation, ...] = ()
+        self.locations, self.served = self._through_cycle(self._at_start())
+        self.busy = sum(
+            law.time_in_service(1, served, self.service[i], 1)
+            for i, served in zip(self.model.visits, self.served, strict=True)
+        )
+        self.busy = sp.factor_terms(self.busy)
+        self.cycle = self.parts.name("E[C]", self.busy + sum(law.time_in_gap(gap, 1) for gap in self.gap))
+        self.throughput = [
+            self.parts.name(f"Lambda_{j + 1}", sp.factor_terms(sum(self._at(j, self.served))) / self.cycle)
+            for j in range(network.size)
+        ]
+
+    def _at(self, queue: int, by_visit: list[Any]) -> list[Any]:
+        return [value for i, value in zip(self.model.visits, by_visit, strict=False) if i == queue]
+
+    def _step(self, index: int, places: list[Any]) -> list[Any]:
+        """The law of the customer's place after a visit to place `index`."""
+        stays, leaves = self.visits[index].chances()
+        found, after = places[index], list(places)
+        after[index] = stays * found
+        for target, chance in self.routes[index].items():
+            after[target] += leaves * chance * found
+        return after
+
+    def _at_start(self) -> list[Any]:
+        """π̂ at the first visit: in closed form, or else as symbols with their equations."""
+        size, recurrent = self.network.size, np.flatnonzero(self.network.phases >= 0).tolist()
+        unknowns = {j: self.parts.symbol(f"pi_hat_{j + 1}_1") for j in recurrent}
+        places = [unknowns.get(j, sp.S.Zero) for j in range(len(self.visits))]
+        symbols = sp.Tuple(*(value for i in range(size) for value in self._step(i, [1] * len(places))))
+        if len(recurrent) > MAX_QUEUES and len(symbols.free_symbols) > MAX_SYMBOLS * (size <= 8):
+            self.equations = (Equation(sum(unknowns.values()), 1),)
+            return places
+        after = places
+        for index in self.network.steps:
+            after = [sp.collect(sp.expand(each), unknowns.values()) for each in self._step(index, after)]
+        balance = [after[j] - unknowns[j] for j in recurrent[1:]] + [sum(unknowns.values()) - 1]
+        matrix, right = sp.linear_eq_to_matrix(balance, list(unknowns.values()))
+        for j, value in zip(recurrent, SYMBOLIC.solve(np.array(matrix), np.array(list(right))), strict=True):
+            places[j] = self.parts.name(f"pi_hat_{j + 1}_1", sp.factor(value))
+        return places
+
+    def _through_cycle(self, places: list[Any]) -> tuple[list[list[Any]], list[Any]]:
+        """π̂ by visit and queue, and the mean number of services in each visit."""
+        size, visits = self.network.size, self.model.visits
+        locations, served = [places[:size]], []
+        for v, i in enumerate(visits, 1):
+            services = self.parts.name(f"sigma_{v}", self.visits[i].services() * places[i])
+            served.append(self.customers * services)
+            places = self._step(i, places)
+            if v < len(visits):
+                locations.append([self._located(j, v + 1, places) for j in range(size)])
+        if self.equations:
+            ends = [
+                (each, sum(self._of_queue(j, places))) for j, each in enumerate(locations[0]) if each != 0
+            ]
+            self.equations += tuple(Equation(*pair) for pair in ends[1:])
+        return [*locations, locations[0]], served
+
+    def _of_queue(self, queue: int, places: list[Any]) -> list[Any]:
+        return [
+            value for place, value in zip(self.network.places, places, strict=True) if place.queue == queue
+        ]
+
+    def _located(self, queue: int, visit: int, places: list[Any]) -> Any:
+        """Names π̂. Where it is a single place, later steps build on the name."""
+        own = self._of_queue(queue, places)
+        named = self.parts.name(f"pi_hat_{queue + 1}_{visit}", sum(own))
+        if len(own) == 1:
+            places[queue] = named
+        return named
+
+    def rates(self) -> list[Formula]:
+        """What holds from any start."""
+        found = [] if self.network.endless else [self.parts.formula("mean_cycle", None, "E[C]", self.cycle)]
+        found.append(self.parts.formula("utilization", None, "rho", self.busy / self.cycle))
+        for j, throughput in enumerate(self.throughput):
+            polled = [row[j] for row in self._at(j, self.locations)]
+            found += [
+                self.parts.formula("throughput", j, f"Lambda_{j + 1}", throughput),
+                self.parts.formula(
+                    "mean_at_polling", j, f"E[X_{j + 1}]", self.customers * sum(polled) / len(polled)
+                ),
+            ]
+        return found
+
+    def time_averages(self) -> list[Formula]:
+        found = []
+        served, mean, before, after, gap = sp.symbols("f b before after d", cls=sp.Dummy)
+        others = self.customers - 1
+        term = law.waiting_in_service(served, mean, others * before, others * after)
+        term += law.waiting_in_gap(gap, self.customers * after)
+        for j, throughput in enumerate(self.throughput):
+            column = [row[j] for row in self.locations]
+            means = (self.service[i] for i in self.model.visits)
+            rows = zip(self.served, means, column, column[1:], self.gap, strict=False)
+            waiting = sum(
+                term.xreplace(dict(zip((served, mean, before, after, gap), row, strict=True))) for row in rows
+            )
+            queued = self.parts.name(f"E[Q_{j + 1}]", waiting / self.cycle)
+            length = self.parts.name(f"E[L_{j + 1}]", queued + throughput * self.service[j])
+            found += [
+                self.parts.formula("mean_queued", j, f"E[Q_{j + 1}]", queued),
+                self.parts.formula("mean_length", j, f"E[L_{j + 1}]", length),
+                self.parts.formula("mean_wait", j, f"E[W_{j + 1}]", queued / throughput),
+                self.parts.formula("mean_sojourn", j, f"E[T_{j + 1}]", length / throughput),
+            ]
+        return found
+
+    def cycle_second_moment(self) -> list[Formula]:
+        """By the moments of the service still to come in the cycle, taken backwards from its end."""
+        to_come = [[sp.S.Zero] * 2 for _ in self.visits]
+        for v, i in reversed(list(enumerate(self.model.visits, 1))):
+            service = [self.service[i], moment_of(self.model.queues[i].service, 2)]
+            onward = [sum(p * to_come[j][n] for j, p in self.routes[i].items()) for n in (0, 1)]
+            to_come[i] = [
+                self.parts.name(name, self.visits[i].time_moment(order, service, to_come[i], onward))
+                for order, name in ((1, f"t_{v}"), (2, f"t_{v}_m2"))
+            ]
+        first, second = (
+            self.parts.name(
+                name, sum(p * each[n] for p, each in zip(self.locations[0], to_come, strict=False))
+            )
+            for n, name in enumerate(("E[T]", "E[T^2]"))
+        )
+        variance = sum(
+            moment_of(each, 2) - moment_of(each, 1) ** 2 for laws in self.gap_laws for each in laws
+        )
+        count = self.customers
+        square = law.cycle_second_moment(
+            count * first, count * second, count * (count - 1) * first**2, sum(self.gap), variance
+        )
+        return [self.parts.formula("cycle_m2", None, "E[C^2]", square)]
+
+    def notes(self) -> tuple[str, ...]:
+        notes = []
+        if not self.start_is_forgotten:
+            notes.append(
+                f"The customers' positions repeat every {self.network.period} cycles, so lengths, waits and "
+                "the cycle's second moment depend on the start. Solve the model with --start to get them."
+            )
+        if any(sp.expand(sum(map(to_sympy, row.values()))) != 1 for row in self.model.routes):
+            notes.append("These formulas hold where each queue's routing probabilities add up to 1.")
+        return tuple(notes)

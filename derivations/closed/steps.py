@@ -1,0 +1,108 @@
+"""The derivation of a closed network of any size, as a reader follows it."""
+
+import sympy as sp
+
+from pollsym.derivations.closed import law
+from pollsym.derivations.program import integers
+from pollsym.derivations.record import Equation, Step
+
+N, V, i, j, k, v = integers("N V i j k v")
+M, z, cycle = sp.symbols("M z E[C]")
+P, marks, location, services = map(sp.IndexedBase, ("P", "z", "pi_hat", "sigma"))
+b, d, queued, length = map(sp.IndexedBase, ("b", "d", "E[Q]", "E[L]"))
+h, x, G, after = map(sp.Function, ("h_i", "x_v", "G_v", "G_{v+1}"))
+
+NOTATION = (
+    (M, "number of customers"),
+    (P[i, j], "probability that a customer served at queue i goes to queue j"),
+    (b[i], "mean service time at queue i"),
+    (d[v], "mean time from the end of visit v to the next polling instant; a cycle has V visits"),
+    (G(z), "generating function of the queue lengths when visit v begins"),
+    (location[j, v], "probability that a given customer is at queue j when visit v begins"),
+    (services[v], "mean number of services that a given customer gets in visit v"),
+    (cycle, "mean cycle time"),
+    (length[j], "time-average number at queue j"),
+    (queued[j], "the same, without the one in service"),
+)
+
+
+def steps() -> tuple[Step, ...]:
+    return _one_visit(), _polling_instants(), _any_time(), _means(), _cycle()
+
+
+def _one_visit() -> Step:
+    transform, p = sp.Function("b_i_star")(law.omega), sp.Symbol("p")
+    onward = sp.Sum(P[i, j] * marks[j], (j, 1, N))
+    laws = {
+        "gated": law.Visit().law(transform, marks[i], onward),
+        "exhaustive": law.Visit(done=1 - P[i, i]).law(transform, marks[i], onward - P[i, i] * marks[i]),
+        "binomial-gated": law.Visit(p, 1 - p).law(transform, marks[i], onward),
+    }
+    return Step(
+        "One visit",
+        "A visit to queue i treats the customers that it finds independently. For one of them, h_i is the "
+        "joint transform of the time spent on them and of where they end up. So G_{v+1} is G_v with z_i "
+        "replaced by h_i at ω = 0. Under global gating, those who come after the gates close are marked by "
+        "variables of their own until the cycle ends.",
+        tuple(Equation(h(law.omega, z), value, name) for name, value in laws.items()),
+    )
+
+
+def _polling_instants() -> Step:
+    point = {marks[j]: sp.Symbol("z_j"), marks[k]: sp.Symbol("z_k")}
+    two = law.explicit_form(1 + sum(location[n, v] * (point[marks[n]] - 1) for n in (j, k)), M)
+    second = sp.factor(two.diff(*point.values()).subs(dict.fromkeys(point.values(), 1)))
+    return Step(
+        "Polling instants",
+        "A substitution passes through a power, so the law of one customer solves the recursion for every M. "
+        "That law is stationary for the product of one cycle's substitutions. If the product is periodic, "
+        "the means below that are linear in M still hold, and the rest depend on the start.",
+        (
+            Equation(G(z), law.explicit_form(x(z), M)),
+            Equation(x(z), sp.Sum(location[j, v] * marks[j], (j, 1, N))),
+            Equation(sp.Symbol("E[X_j X_k]"), second, "j ≠ k, when visit v begins"),
+        ),
+    )
+
+
+def _any_time() -> Step:
+    change = sp.Sum(P[i, j] * marks[j], (j, 1, N)) - marks[i]
+    quotient = (after(z) - G(z)) / (services[v] * change)
+    term = law.time_in_service(marks[i], services[v], b[i], quotient) + law.time_in_gap(d[v], after(z))
+    return Step(
+        "An arbitrary time",
+        "Each service moves one customer, and nobody moves between visits. Counting the instants at which "
+        "services begin and end gives the time-average generating function, where i is the queue of visit v. "
+        "Its coefficients in z_j are the law of the length of queue j.",
+        (Equation(sp.Function("F_star")(z), sp.Sum(term, (v, 1, V)) / cycle),),
+    )
+
+
+def _means() -> Step:
+    others = ((M - 1) * location[j, each] for each in (v, v + 1))
+    waiting = law.waiting_in_service(M * services[v], b[i], *others)
+    waiting += law.waiting_in_gap(d[v], M * location[j, v + 1])
+    time = law.time_in_service(1, M * services[v], b[i], 1) + law.time_in_gap(d[v], 1)
+    return Step(
+        "Means",
+        "At z = 1 the generating function is 1, which gives the cycle. Its derivative there gives the mean "
+        "number waiting. A throughput is the number served in a cycle over E[C], and Little's law gives "
+        "the times. Only the means of the service and switchover times enter.",
+        (Equation(cycle, sp.Sum(time, (v, 1, V))), Equation(queued[j], sp.Sum(waiting, (v, 1, V)) / cycle)),
+    )
+
+
+def _cycle() -> Step:
+    single, gaps = (sp.Function(name)(law.omega) for name in ("tau", "D_star"))
+    first, second, total, variance = sp.symbols("E[T] E[T^2] E[D] Var[D]")
+    square = law.cycle_second_moment(M * first, M * second, M * (M - 1) * first**2, total, variance)
+    return Step(
+        "The cycle",
+        "Let T be the service that one customer gets in a cycle, with transform τ, and D the sum of the gaps. "
+        "τ comes from composing the h_i at ω; under global gating it is the mean of the service transforms "
+        "over the customer's queue.",
+        (
+            Equation(sp.Function("C_star")(law.omega), law.cycle_transform(single, gaps, M)),
+            Equation(sp.Symbol("E[C^2]"), square),
+        ),
+    )
