@@ -1,6 +1,7 @@
 """Blocks on a terminal. Rich only ever gets `Text` objects, in which it reads no markup."""
 
 import io
+import os
 from collections.abc import Iterator
 
 from rich import box
@@ -18,8 +19,8 @@ _GAP = 3
 
 
 def show(blocks: list[Block]) -> None:
-    """Print to standard output, with styles only if that is a terminal."""
-    console = Console()
+    """Print to standard output, with styles only if that is a terminal and NO_COLOR is not set."""
+    console = Console(color_system=None if os.environ.get("NO_COLOR") else "auto")
     print(_rendered(blocks, console) if console.is_terminal else as_text(blocks))
 
 

@@ -50,6 +50,13 @@ def to_value(given: Any) -> Value:
     raise InputError(f'{quoted(given)} is not a number; write one such as 0.5, "1/3" or "2*lambda_1"')
 
 
+def to_number(given: Any) -> Fraction:
+    """As `to_value`, where a symbol has no place."""
+    if not isinstance(value := to_value(given), Fraction):
+        raise InputError(f"{quoted(given)} is not a number; write one such as 0.5 or 1/3")
+    return value
+
+
 def parse_call(source: str) -> Call:
     """A distribution or a discipline: a name, with or without arguments."""
     source = plain(source)

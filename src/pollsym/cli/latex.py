@@ -1,0 +1,34 @@
+"""pollsym latex"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import pollsym
+from pollsym.cli import options
+from pollsym.cli.bars import progress_bars
+from pollsym.cli.printing import deliver
+from pollsym.errors import InputError
+
+EXAMPLES = """
+pollsym latex mva -o mva.tex
+pollsym latex model.toml -o model.tex
+"""
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_model(
+        parser, "PAPER-or-MODEL", help="grasman, altman, tran-gia, van-dijk, mva, or a model file"
+    )
+    options.add_output(parser)
+
+
+def run(arguments: Namespace) -> None:
+    options.check_output(arguments.output, arguments.model)
+    path = Path(arguments.model)
+    is_paper = arguments.model != "-" and not path.suffix and not path.is_file() and len(path.parts) == 1
+    if is_paper and arguments.set:
+        raise InputError("--set applies to a model, not to a paper; drop it")
+    subject = arguments.model if is_paper else options.read_model(arguments)
+    with progress_bars():
+        document = pollsym.latex(subject)
+    deliver(document, arguments.output)

@@ -1,0 +1,60 @@
+"""pollsym optimize"""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import pollsym
+from pollsym.cli import options
+from pollsym.cli.bars import progress_bars
+from pollsym.cli.printing import show
+from pollsym.model import Model
+
+EXAMPLES = """
+pollsym optimize model.toml --loss 1e-3
+pollsym optimize production-line.toml --holding 1 --lost-sale 40 --max-buffer 6
+pollsym optimize closed.toml --start 2,0,2 --holding 1,3,2
+"""
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.description = f"{parser.description}\nA target or a cost is one number, or QUEUE=NUMBER,..."
+    options.add_model(parser)
+    options.add_json(parser)
+    options.add_list(parser, "--loss", "P", "find the smallest buffers that lose at most this fraction")
+    options.add_list(parser, "--holding", "H", "the cost per unit time of an item in stock, or of a customer")
+    options.add_list(
+        parser, "--lost-sale", "C", "the cost of a lost sale; find the cheapest base-stock levels"
+    )
+    options.add_list(
+        parser, "--start", "QUEUE=N,...", "find a closed network's best order from these lengths"
+    )
+    parser.add_argument("--max-buffer", metavar="K", help="the largest size or level allowed")
+    parser.add_argument(
+        "--budget", default=30, metavar="SECONDS", help="the time for the search (default 30)"
+    )
+    options.add_method(parser)
+
+
+def run(arguments: Namespace) -> None:
+    model = options.read_model(arguments)
+    with progress_bars():
+        optimum = pollsym.optimize(
+            model,
+            loss=_numbers("--loss", arguments.loss, model),
+            holding=_numbers("--holding", arguments.holding, model),
+            lost_sale=_numbers("--lost-sale", arguments.lost_sale, model),
+            start=options.by_queue("--start", arguments.start, model) or None,
+            max_buffer=arguments.max_buffer,
+            budget=arguments.budget,
+            **options.method(arguments),
+        )
+    if arguments.json:
+        print(optimum.to_json())
+    else:
+        show(optimum._blocks())
+
+
+def _numbers(flag: str, given: list[str], model: Model) -> Any:
+    if len(options.items(given)) == 1 and "=" not in given[0]:
+        return given[0]
+    return options.by_queue(flag, given, model) or None

@@ -1,0 +1,62 @@
+"""Solving one model with different buffer sizes, within a time budget."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pollsym.errors import NotConvergedError, TooLargeError
+from pollsym.model import Model, Queue
+from pollsym.progress import listening, report
+from pollsym.results import QueueResult
+from pollsym.solvers import solve
+
+Sizes = tuple[int, ...]
+
+# What a solver raises for sizes that are valid but beyond it.
+OUT_OF_REACH = (TooLargeError, NotConvergedError)
+
+
+def size_key(queue: Queue) -> str:
+    return "capacity" if queue.waiting_room is None else "waiting_room"
+
+
+class Trials:
+    """`sized` holds the indices of the queues whose buffers are chosen, each at most `largest`."""
+
+    def __init__(
+        self, model: Model, sized: Sequence[int], largest: int, seconds: float, options: Mapping[str, Any]
+    ) -> None:
+        self.model, self.sized, self.largest, self.options = model, sized, largest, options
+        self.queues = [model.queues[index] for index in sized]
+        self.exact = True
+        self._solved: dict[Sizes, list[QueueResult]] = {}
+        self._seconds, self._start = seconds, time.monotonic()
+
+    def model_with(self, sizes: Sizes) -> Model:
+        queues = list(self.model.queues)
+        for index, size in zip(self.sized, sizes, strict=True):
+            queues[index] = replace(queues[index], **{size_key(queues[index]): size})
+        return replace(self.model, queues=tuple(queues))
+
+    def results(self, sizes: Sizes) -> list[QueueResult]:
+        """The results of the sized queues."""
+        if sizes not in self._solved:
+            with listening(None):
+                result = solve(self.model_with(sizes), **self.options)
+            self.exact &= result.exact
+            self._solved[sizes] = [result.queues[index] for index in self.sized]
+            report("trying buffer sizes", len(self._solved))
+        return self._solved[sizes]
+
+    def named(self, values: Sequence[Any]) -> dict[str, Any]:
+        return {queue.name: value for queue, value in zip(self.queues, values, strict=True)}
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() - self._start > self._seconds
+
+    def affords(self, count: int) -> bool:
+        """Whether `count` more trials may fit the budget, even if they are thrice as quick as so far."""
+        each = (time.monotonic() - self._start) / max(len(self._solved), 1)
+        return count <= 3 * self._seconds / each

@@ -1,0 +1,160 @@
+"""Solving a model at every point of a grid of parameter values."""
+
+import hashlib
+import math
+import os
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import closing
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from pollsym import __version__
+from pollsym.errors import InputError, TooLargeError, UnsupportedError, located, quoted
+from pollsym.model import Model
+from pollsym.model.parameters import to_symbol
+from pollsym.numerics.arithmetic import Array
+from pollsym.progress import report
+from pollsym.sweeps.answers import FAILURES, OK, STATUSES, UNSTABLE, Answers
+from pollsym.sweeps.axes import check_rows, read_axis
+from pollsym.sweeps.checkpoint import Checkpoint
+from pollsym.sweeps.load import check_scalable
+from pollsym.sweeps.plan import Plan, Values
+from pollsym.sweeps.table import Sweep
+
+MAX_AXES = 20
+
+# A batch of this many matrix entries stays in the processor's cache.
+_BATCH_ENTRIES = 2**17
+_MOST_TASKS_WAITING = 2000
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a sweep. `finished` holds the points solved by then."""
+
+    def __init__(self, finished: Sweep) -> None:
+        self.finished = finished
+
+
+def sweep(
+    model: Model,
+    vary: Mapping[str, Any],
+    *,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Sweep:
+    """Solve `model` at every combination of the values in `vary`, such as `{"load": "0.1:0.9:50"}`.
+
+    `load` scales all arrival rates to that offered load. A point with no answer is marked, and the sweep
+    goes on. Finished points are added to the file `checkpoint`, from which the same sweep resumes.
+    `options` are those of `solve`.
+    """
+    axes = _read_axes(vary)
+    plan = _plan(model, axes, options)
+    count = math.prod(map(len, axes.values()))
+    size = _task_size(plan, axes, count)
+    saved = None if checkpoint is None else Checkpoint(checkpoint, _identity(plan, axes, size))
+    finished = saved.read() if saved else {}
+
+    def so_far() -> Sweep:
+        parts = [(slice(first, first + size), finished[first]) for first in sorted(finished)]
+        return Sweep(axes, Answers.merged(count, parts), plan.options.get("method", "exact"))
+
+    tasks = (
+        (at, _points(axes, at, min(at + size, count))) for at in range(0, count, size) if at not in finished
+    )
+    try:
+        with closing(_completed(plan.answers, tasks, executor)) as completed:
+            for first, answers in completed:
+                if saved:
+                    saved.add(first, answers)
+                finished[first] = answers
+                report("sweep", min(len(finished) * size, count), count)
+    except KeyboardInterrupt:
+        raise Interrupted(so_far()) from None
+    if not any(np.isin(answers.status, (OK, UNSTABLE)).any() for answers in finished.values()):
+        if saved:
+            saved.path.unlink()
+        with located(model.source):
+            raise FAILURES[STATUSES[finished[0].status[0]]](finished[0].notes[0])
+    return so_far()
+
+
+def _read_axes(vary: Mapping[str, Any]) -> dict[str, Array]:
+    if not (isinstance(vary, Mapping) and vary):
+        raise InputError('there is nothing to vary; give values by name, such as {"load": "0.1:0.9:50"}')
+    if len(vary) > MAX_AXES:
+        raise TooLargeError(f"more than {MAX_AXES} parameters are varied; vary fewer")
+    axes = {}
+    for written, values in vary.items():
+        with located(f"vary {quoted(written)}"):
+            if (name := to_symbol(written)) in axes:
+                raise InputError("it is given twice; keep one")
+            axes[name] = read_axis(values)
+    return axes
+
+
+def _plan(model: Model, axes: Mapping[str, Array], options: Mapping[str, Any]) -> Plan:
+    if not isinstance(model, Model):
+        raise InputError(f"{quoted(model)} is not a model; read a file with pollsym.load(path)")
+    for name in ("digits", "laws"):
+        if options.get(name):
+            raise UnsupportedError(f"{name}: a sweep is a table of floats; use solve for each point")
+    by_load = "load" in axes and "load" not in model.mentioned
+    if by_load:
+        check_scalable(model)
+    symbols = tuple(name for name in axes if not (by_load and name == "load"))
+    listed = {name: _as_list(value) for name, value in options.items() if value is not None}
+    return Plan(model, symbols, by_load, listed).with_batches(_points(axes, 0, 1))
+
+
+def _as_list(option: Any) -> Any:
+    """An iterator would be used up by the first point."""
+    return list(option) if isinstance(option, Iterator | np.ndarray) else option
+
+
+def _task_size(plan: Plan, axes: Mapping[str, Array], count: int) -> int:
+    """The points in one task. It does not depend on the workers, and so neither do the answers."""
+    check_rows(count)
+    queues = plan.queue_count({name: values.max() for name, values in axes.items()})
+    check_rows(count * queues)
+    return max(1, _BATCH_ENTRIES // queues**2) if plan.batched else min(1 + count // 1000, 50)
+
+
+def _points(axes: Mapping[str, Array], first: int, end: int) -> Values:
+    indices = np.unravel_index(np.arange(first, end), tuple(map(len, axes.values())))
+    return {name: values[at] for (name, values), at in zip(axes.items(), indices, strict=True)}
+
+
+def _identity(plan: Plan, axes: Mapping[str, Array], size: int) -> str:
+    model = plan.model
+    stated = (model.queues, model.model, model.customers, model.sources, model.table, model.parameters)
+    lengths = {name: len(values) for name, values in axes.items()}
+    digest = hashlib.sha256(repr((__version__, stated, sorted(plan.options.items()), lengths, size)).encode())
+    for values in axes.values():
+        digest.update(values.tobytes())
+    return digest.hexdigest()
+
+
+def _completed(
+    work: Callable[[Values], Answers], tasks: Iterator[tuple[int, Values]], executor: Executor | None
+) -> Generator[tuple[int, Answers], None, None]:
+    """The answers of each task, as they come."""
+    if executor is None:
+        yield from ((first, work(values)) for first, values in tasks)
+        return
+    waiting: dict[Future[Answers], int] = {}
+    try:
+        while True:
+            for first, values in islice(tasks, _MOST_TASKS_WAITING - len(waiting)):
+                waiting[executor.submit(work, values)] = first
+            if not waiting:
+                return
+            for future in wait(waiting, return_when=FIRST_COMPLETED).done:
+                yield waiting.pop(future), future.result()
+    finally:
+        for future in waiting:
+            future.cancel()

@@ -1,0 +1,30 @@
+"""Scaling all arrival rates to a given offered load."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from pollsym.errors import InputError
+from pollsym.model import Model, ranges
+from pollsym.model.values import Value
+from pollsym.numerics.arithmetic import FLOATS, RATIONALS
+from pollsym.solvers.branching.traffic import offered_load
+
+
+def check_scalable(model: Model) -> None:
+    if model.customers is not None or model.sources is not None:
+        raise InputError("load: with a fixed population the load is a result; vary a symbol of the model")
+
+
+def scaled(model: Model, factor: Value) -> Model:
+    """An expanded model with each arrival rate multiplied by `factor`."""
+    queues = (replace(q, arrival_rate=q.arrival_rate * factor) if q.arrival_rate else q for q in model.queues)
+    return replace(model, queues=tuple(queues)).expanded
+
+
+def at_load(model: Model, load: Fraction) -> Model:
+    ranges.nonnegative("load", load)
+    # Rounding must not make a load of exactly 1 stable.
+    present = offered_load(model.numeric, RATIONALS if load == 1 else FLOATS)
+    if not present:
+        raise InputError("load: the model brings no work to scale; give a queue an arrival_rate")
+    return scaled(model.numeric, load / Fraction(present))

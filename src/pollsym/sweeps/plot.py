@@ -1,0 +1,179 @@
+"""A sweep as a figure one column wide, whose lines also differ in black and white."""
+
+import io
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pollsym.display import printable
+from pollsym.errors import InputError, TooLargeError
+from pollsym.numerics.arithmetic import Array
+from pollsym.output import write_whole
+from pollsym.sweeps.formats import symbol_latex
+
+MAX_LINES = 14
+MAX_PANELS = 12
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^Dv"
+_STYLE = {
+    "font.family": ["STIXGeneral", "DejaVu Serif"],
+    "mathtext.fontset": "stix",
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "text.usetex": False,
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+}
+_LABELS = {
+    "mean_wait": "mean waiting time",
+    "mean_sojourn": "mean sojourn time",
+    "mean_queued": "mean number waiting",
+    "mean_length": "mean number present",
+    "mean_at_polling": "mean number at a polling instant",
+    "mean_cycle": "mean cycle time",
+    "blocking": "blocking probability",
+}
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows the figure even if pyplot was never imported."""
+        return _image(self, "png", 130)
+
+
+@dataclass(frozen=True)
+class _Panel:
+    """`values` has a column for each label."""
+
+    field: str
+    title: str
+    labels: Sequence[str]
+    values: Array
+
+
+def draw(
+    axes: Mapping[str, Array],
+    fields: Mapping[str, Array],
+    queues: Sequence[str],
+    status: Array,
+    approximation: str | None,
+) -> Figure:
+    """With one parameter, a line for each queue. With more, a panel for each queue and a line for each
+    combination of the later parameters."""
+    (name, x), *others = axes.items()
+    _check_size(status.size // len(x), MAX_LINES, "lines", "put the parameter with most values first")
+    panels = [panel for field in fields for panel in _panels(field, fields[field], queues, dict(others))]
+    if not panels:
+        raise InputError("these fields have no values to plot; choose others")
+    _check_size(len(panels), MAX_PANELS, "panels", "choose some fields with --fields or queues with --queue")
+    _check_size(max(len(p.labels) for p in panels), MAX_LINES, "lines", "choose some queues with --queue")
+    columns = len(panels) if len(panels) <= 2 else 2 if len(panels) == 4 else 3
+    rows = -(-len(panels) // columns)
+    order = np.argsort(x, kind="stable")
+    with matplotlib.rc_context(_STYLE):
+        figure = _Figure(figsize=(3.5 * columns, 2.7 * rows), layout="constrained")
+        for at, panel in enumerate(panels):
+            frame = figure.add_subplot(rows, columns, at + 1)
+            _draw_lines(frame, x[order], panel, order)
+            _mark_gaps(frame, x[order], status.reshape(len(x), -1)[order])
+            frame.set_xlabel("offered load" if name == "load" else f"${symbol_latex(name)}$")
+            if len(frame.get_legend_handles_labels()[0]) > 0 and (
+                at == 0 or panel.labels != panels[at - 1].labels
+            ):
+                frame.legend(frameon=False, fontsize="small", ncols=1 + len(panel.labels) // 8)
+        if approximation:
+            figure.suptitle(f"Approximation: {approximation}", fontsize="medium")
+    return figure
+
+
+def _check_size(count: int, limit: int, what: str, cure: str) -> None:
+    if count > limit:
+        raise TooLargeError(f"the plot would have {count:,} {what}, above the limit of {limit}; {cure}")
+
+
+def _literal(name: str) -> str:
+    """Matplotlib typesets between dollar signs, and leaves a label that starts with _ out of the legend."""
+    return ("$\\,$" if name.startswith("_") else "") + printable(name).replace("$", r"\$")
+
+
+def _panels(field: str, values: Array, queues: Sequence[str], others: Mapping[str, Array]) -> list[_Panel]:
+    settings = [
+        ", ".join(
+            f"${symbol_latex(name)}$ = {others[name][i]:.4g}" for name, i in zip(others, at, strict=True)
+        )
+        for at in np.ndindex(*map(len, others.values()))
+    ]
+    if values.ndim == 1 + len(others):
+        return [_Panel(field, "", settings, values.reshape(len(values), -1))]
+    lines = values.reshape(len(values), -1, len(queues))
+    kept = np.flatnonzero(~np.isnan(lines).all(axis=(0, 1))).tolist()
+    if others or not kept:
+        return [_Panel(field, _literal(queues[at]), settings, lines[..., at]) for at in kept]
+    return [_Panel(field, "", [_literal(queues[at]) for at in kept], lines[:, 0, kept])]
+
+
+def _draw_lines(frame: Any, x: Array, panel: _Panel, order: Array) -> None:
+    for at, (label, y) in enumerate(zip(panel.labels, panel.values[order].T, strict=True)):
+        marker = _MARKERS[at % len(_MARKERS)] if len(x) <= 25 else None
+        style = {"color": _COLOURS[at % len(_COLOURS)], "linestyle": _DASHES[at % len(_DASHES)]}
+        frame.plot(x, y, label=label, marker=marker, markersize=3, linewidth=1.3, **style)
+    known = panel.values[np.isfinite(panel.values)]
+    if known.size and known.min() > 0 and known.max() > 200 * known.min():
+        frame.set_yscale("log")
+    elif known.size and 0 <= known.min() < known.max() / 3:
+        frame.set_ylim(bottom=0)
+    if len(x) > 2 and 0 < 30 * x[0] < x[-1] and np.allclose(x[1:] / x[:-1], x[1] / x[0]):
+        frame.set_xscale("log")
+    elif (x % 1 == 0).all():
+        frame.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    frame.set_ylabel(_LABELS.get(panel.field, panel.field.replace("_", " ")))
+    frame.set_title(panel.title, fontsize="medium")
+    frame.grid(color="0.92", linewidth=0.5)
+
+
+def _mark_gaps(frame: Any, x: Array, status: Array) -> None:
+    """Crosses along the top, where some line has no answer."""
+    for label, marker, missing in (
+        ("unstable", "x", status == "unstable"),
+        ("no answer", "+", ~np.isin(status, ("ok", "unstable"))),
+    ):
+        if (places := x[missing.any(axis=1)]).size:
+            style = {"color": "0.4", "markersize": 4, "markeredgewidth": 0.8, "clip_on": False}
+            frame.plot(
+                places,
+                np.ones(len(places)),
+                marker,
+                label=label,
+                transform=frame.get_xaxis_transform(),
+                **style,
+            )
+
+
+def image_format(path: str | os.PathLike[str]) -> str:
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind == "pgf" or kind not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"{path}: this is not the name of an image; end it in .pdf, .svg or .png")
+    return kind
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    write_whole(path, _image(figure, image_format(path), 300))
+
+
+def _image(figure: Figure, kind: str, dpi: int) -> bytes:
+    image = io.BytesIO()
+    with matplotlib.rc_context(_STYLE):
+        figure.savefig(image, format=kind, dpi=dpi)
+    return image.getvalue()

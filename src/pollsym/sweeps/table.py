@@ -1,0 +1,151 @@
+"""The outcome of a sweep, as a tidy table with a row for each point and queue."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pollsym.display import Block, Displayed, Heading, Table, number_text
+from pollsym.errors import InputError, quoted, suggestion
+from pollsym.extras import require
+from pollsym.model.spelling import as_key, name_matcher
+from pollsym.numerics.arithmetic import Array
+from pollsym.sweeps import formats
+from pollsym.sweeps.answers import OK, PENDING, STATUSES, Answers
+
+MAX_ROWS_SHOWN = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Displayed):
+    """`axes` holds the values of each varied parameter. The last one changes fastest down the table."""
+
+    axes: dict[str, Array]
+    _answers: Answers
+    method: str
+
+    @property
+    def exact(self) -> bool:
+        return self._answers.exact
+
+    @property
+    def queues(self) -> tuple[str, ...]:
+        return self._answers.queues
+
+    def select(self, fields: Iterable[str] | None = None, queues: Iterable[str] | None = None) -> "Sweep":
+        """The sweep with only these result fields and queues."""
+        answers = self._answers
+        kept = {name: answers.fields[name] for name in self._fields(fields)}
+        if queues is None or not answers.queues:
+            return replace(self, _answers=replace(answers, fields=kept))
+        names = tuple(dict.fromkeys(map(name_matcher(self.queues), _listed(queues))))
+        columns = [self.queues.index(_chosen("queue", name, self.queues)) for name in names]
+        kept = {name: array[:, columns] if array.ndim == 2 else array for name, array in kept.items()}
+        return replace(self, _answers=replace(answers, queues=names, fields=kept))
+
+    def _fields(self, asked: Iterable[str] | None) -> list[str]:
+        known = list(self._answers.fields)
+        if asked is None or not known:
+            return known
+        # `wait_tail` stands for `wait_tail(1)`, `wait_tail(2)` and so on.
+        families = (
+            [k for k in known if as_key(name) in (k, k.partition("(")[0])] or [name]
+            for name in _listed(asked)
+        )
+        return [_chosen("field", name, known) for family in families for name in family]
+
+    def to_array(self, field: str) -> Array:
+        """A result field, with one axis for each parameter and then, unless it belongs to the whole
+        system, one for the queues. It is NaN where there is no answer; the field `status` says why."""
+        shape = tuple(map(len, self.axes.values()))
+        if field == "status":
+            return np.array(STATUSES)[self._answers.status].reshape(shape)
+        array = self._answers.fields[_chosen("field", field, self._answers.fields)]
+        return array.reshape(shape + array.shape[1:])
+
+    def to_dict(self) -> dict[str, Array]:
+        """The columns of the tidy table."""
+        answers = self._answers
+        point, queue = np.nonzero(self._has_row())
+        indices = np.unravel_index(point, tuple(map(len, self.axes.values())))
+        notes = np.full(len(answers.status), "", dtype=object)
+        notes[list(answers.notes)] = list(answers.notes.values())
+        results = {"queue": np.array(answers.queues or [""], dtype=object)[queue]}
+        for name, array in sorted(answers.fields.items(), key=lambda item: -item[1].ndim):
+            results[name] = array[point, queue] if array.ndim == 2 else array[point]
+        results["status"] = np.array(STATUSES, dtype=object)[answers.status[point]]
+        results["note"] = notes[point]
+        # A parameter may be called `throughput`, say.
+        varied = zip(self.axes.items(), indices, strict=True)
+        return {f"{name}_varied" if name in results else name: v[at] for (name, v), at in varied} | results
+
+    def _has_row(self) -> Array:
+        """A solved point has no rows for queues that only other points have, as when `copies` is varied."""
+        answers = self._answers
+        shape = len(answers.status), len(answers.queues) or 1
+        present = [~np.isnan(array) for array in answers.fields.values() if array.ndim == 2]
+        rows = np.logical_or.reduce(present) if present else np.ones(shape, dtype=bool)
+        return (rows | (answers.status != OK)[:, None]) & (answers.status != PENDING)[:, None]
+
+    def to_pandas(self) -> Any:
+        return require("pandas", "pandas").DataFrame(self.to_dict())
+
+    def to_csv(self) -> str:
+        return formats.as_csv(self.to_dict())
+
+    def to_json(self) -> str:
+        return formats.as_json(self.to_dict(), {"method": self.method, "exact": self.exact})
+
+    def to_latex(self) -> str:
+        """A `tabular` that needs the package booktabs."""
+        return formats.as_latex(self.to_dict(), len(self.axes), None if self.exact else self.method)
+
+    def plot(self, path: str | os.PathLike[str] | None = None, fields: Iterable[str] | None = None) -> Any:
+        """A Matplotlib figure of `fields` against the first parameter, saved to `path` if that is given."""
+        require("matplotlib", "plot")
+        from pollsym.sweeps.plot import draw, save
+
+        if not self._answers.fields:
+            raise InputError("no point has an answer, so there is nothing to plot; lower the load")
+        usual = [name for name in ("mean_wait", *self._answers.fields) if name in self._answers.fields][:1]
+        arrays = {name: self.to_array(name) for name in self._fields(usual if fields is None else fields)}
+        figure = draw(
+            self.axes, arrays, self.queues, self.to_array("status"), None if self.exact else self.method
+        )
+        if path is not None:
+            save(figure, path)
+        return figure
+
+    def _counts(self) -> dict[str, int]:
+        counts = np.bincount(self._answers.status).tolist()
+        return {status: count for status, count in zip(STATUSES, counts, strict=False) if count}
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count:,} {status}" for status, count in self._counts().items())
+        return f"Sweep of {', '.join(self.axes)} by the {self.method} method: {counts}"
+
+    def _blocks(self) -> list[Block]:
+        columns = self.to_dict()
+        notes = [note for note, _ in Counter(filter(None, columns.pop("note"))).most_common(3)]
+        if (total := len(columns["status"])) > MAX_ROWS_SHOWN:
+            notes.append(
+                f"These are the first {MAX_ROWS_SHOWN} of {total:,} rows; CSV and JSON give them all."
+            )
+        if set(self._counts()) == {"ok"}:
+            del columns["status"]
+        cells = (map(number_text, column[:MAX_ROWS_SHOWN].tolist()) for column in columns.values())
+        table = Table(list(columns), list(map(list, zip(*cells, strict=True))), len(self.axes) + 1)
+        return [Heading(repr(self)), table, *notes]
+
+
+def _listed(names: Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _chosen(kind: str, name: str, known: Iterable[str]) -> str:
+    if name not in known:
+        raise InputError(f"the sweep has no {kind} {quoted(name)}; {suggestion(str(name), known)}")
+    return name
