@@ -1,0 +1,117 @@
+"""The stationary vector of a Markov operator that can be applied but is too large to store."""
+
+import math
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from pollsym import progress
+from pollsym.errors import NotConvergedError
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
+
+Operator = Callable[[Array], Array]
+
+TOLERANCE = 2e-13
+MAX_STEPS = 20_000
+# What one run of GMRES can gain, and the floats and vectors that it may store.
+_GAIN = 1e-13
+_BASIS_ENTRIES = 150_000_000
+_BASIS_VECTORS = 300
+_TASK = "solving for the law at polling instants"
+
+
+def tolerance(arithmetic: Arithmetic) -> Any:
+    return TOLERANCE if arithmetic.digits is None else arithmetic.number(10) ** -(arithmetic.digits + 5)
+
+
+def stationary_vector(
+    step: Operator, start: Array, floor: float, total: Callable[[Array], Any] = np.sum
+) -> Array:
+    """x = step(x) with total(x) = 1, in floats, each entry accurate relative to itself plus `floor`.
+
+    A small Krylov residual says nothing about entries below it. So each round rescales the unknowns by
+    the current estimate and solves for a correction, which reaches entries some 1e11 times smaller."""
+    solver = _Corrections(step, total)
+    x, reach = start + solver.correction(start, step(start) - start, np.ones(len(start)), _GAIN), 1.0
+    while True:
+        reach = max(floor, reach * _GAIN * 100)
+        x = np.maximum(x, 0)
+        x /= total(x)
+        moved = step(x)
+        moved /= total(moved)
+        if np.max(np.abs(moved - x) / (x + floor)) <= TOLERANCE:
+            return moved
+        scale = np.maximum(x, moved) + reach
+        error = np.linalg.norm((moved - x) / scale)
+        x = x + solver.correction(x, moved - x, scale, min(0.01, max(_GAIN, TOLERANCE / (4 * error))))
+
+
+def refined(
+    step: Operator,
+    twin: Operator,
+    estimate: Array,
+    floor: float,
+    arithmetic: Arithmetic,
+    total: Callable[[Array], Any] = np.sum,
+) -> Array:
+    """The same at any precision: `step` gives residuals, and its `twin` in floats gives corrections."""
+    solver, scale, x = _Corrections(twin, total), estimate + floor, arithmetic.array(estimate)
+    previous = math.inf
+    while True:
+        x = x / total(x)
+        moved = step(x)
+        residual = moved / total(moved) - x
+        error = np.max(np.abs(residual) / scale)
+        if error <= tolerance(arithmetic):
+            return moved / total(moved)
+        if error > previous / 2:
+            raise _stalled()
+        change = solver.correction(estimate, FLOATS.array(residual / error), scale, _GAIN * 10)
+        x, previous = x + arithmetic.array(change) * error, error
+
+
+def exact_stationary_vector(step: Operator, size: int, arithmetic: Arithmetic) -> Array:
+    """The same by elimination, over the states that can be reached from state 0."""
+    rows, reached = [], [0]
+    for state in reached:
+        rows.append(step(arithmetic.array(np.eye(1, size, state, dtype=int)[0])))
+        reached.extend(sorted(set(np.flatnonzero(rows[-1] != 0).tolist()) - set(reached)))
+    identity = arithmetic.array(np.eye(len(reached), dtype=int))
+    balance = identity - np.array(rows)[:, reached].T
+    balance[0] = arithmetic.number(1)
+    found = arithmetic.zeros(size)
+    found[reached] = arithmetic.solve(balance, identity[0])
+    return found
+
+
+class _Corrections:
+    def __init__(self, step: Operator, total: Callable[[Array], Any]) -> None:
+        self.step, self.total, self.steps, self.rounds = step, total, count(1), count(1)
+        self.last_steps = 0
+
+    def correction(self, x: Array, residual: Array, scale: Array, gain: float) -> Array:
+        """δ with (I − step) δ = residual and total(δ) = 0, by GMRES in the unknowns δ / scale."""
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        def deflated(scaled: Array) -> Array:
+            self.last_steps = next(self.steps)
+            progress.report(_TASK, self.last_steps)
+            change = scaled * scale
+            return (change - self.step(change) + x * self.total(change)) / scale
+
+        if self.last_steps > MAX_STEPS or next(self.rounds) > 200:
+            raise _stalled()
+        size = len(x)
+        basis = min(size, _BASIS_VECTORS, _BASIS_ENTRIES // size)
+        operator = LinearOperator((size, size), deflated, dtype=float)
+        found, _ = gmres(operator, residual / scale, rtol=gain, restart=basis, maxiter=1)
+        return found * scale
+
+
+def _stalled() -> NotConvergedError:
+    return NotConvergedError(
+        "the law at polling instants did not converge, as the system forgets its past too slowly; "
+        "use smaller buffers, or simulate"
+    )

@@ -1,0 +1,57 @@
+"""Markov chains on the levels 0..top that fall by at most one level a step, and stop at 0.
+
+`moves(k)[m]` is the weight of a step from level k to level m. It may be a measure on capped counts
+(see `counts`), which then add up along the way. Levels are eliminated without subtraction.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pollsym.numerics.arithmetic import Array
+from pollsym.numerics.counts import convolve, convolve_pairs, repeated, tails, unit
+
+Moves = Callable[[int], Array]
+
+
+def passages(moves: Moves, top: int, *, defective: bool = False) -> Array:
+    """For each start 0..top, the measure of the counts on reaching level 0.
+
+    The moves from a level add up to 1, unless they are `defective`."""
+    reached = unit(moves(top)[:1])
+    for level in range(top, 0, -1):
+        _, reached = _eliminated(moves(level)[level - 1 :], reached, defective)
+    return reached
+
+
+def occupancies(moves: Moves, top: int) -> Array:
+    """For each start 0..top, the measure of the counts before a step, summed over all the steps."""
+    reached = unit(moves(top)[:1])
+    seen = reached * 0
+    for level in range(top, 0, -1):
+        row = moves(level)[level - 1 :]
+        returns, lower = _eliminated(row, reached, defective=False)
+        (here,) = convolve(returns, reached[:1] + convolve_pairs(row[1:], seen))
+        seen, reached = np.concatenate([seen[:1], seen + convolve(here, reached)]), lower
+    return seen
+
+
+def steps_by_level(moves: Moves, start: Array) -> Array:
+    """The mean number of steps from each level, for plain weights: each cut is crossed as often
+    downwards as upwards."""
+    steps, crossings = start * 0, tails(start)
+    for level in range(1, len(start)):
+        row = moves(level)
+        steps[level] = crossings[level] / row[level - 1]
+        crossings = crossings + tails(row) * steps[level]
+    return steps
+
+
+def _eliminated(row: Array, reached: Array, defective: bool) -> tuple[Array, Array]:
+    """From the passages down to a level, its returns to itself and the passages to the level below."""
+    excursion = convolve_pairs(row[1:], reached)
+    leak: Any = 1 - np.sum(excursion) if defective else np.sum(row[0])
+    returns = repeated(excursion, leak)
+    (fall,) = convolve(returns, row[:1])
+    return returns, np.concatenate([reached[:1], convolve(fall, reached)])

@@ -1,0 +1,144 @@
+"""How many Poisson arrivals fall in a random time. The last count of a law is its tail, which is summed."""
+
+import cmath
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from pollsym.model.distributions import Distribution, Phases, PhaseType
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
+from pollsym.numerics.counts import capped, tails
+from pollsym.solvers.finite.quadrature import Integrand, nodes
+
+# exp(−x) is a float well above underflow up to here.
+_SAFE_EXPONENT = 600
+_BLOCK_ENTRIES = 2**21
+
+
+def arrival_counts(
+    law: Distribution,
+    rates: Sequence[Any],
+    caps: Sequence[int],
+    arithmetic: Arithmetic = FLOATS,
+    discount: Any = 0,
+) -> Array:
+    """E[exp(−discount·T); min(N_j, cap_j) = n_j for each j], where N_j arrive at rate_j during T."""
+    speeds = arithmetic.array(rates)
+    if (phases := _phases(law, arithmetic, discount)) is not None:
+        found = _time_in_phases(phases, speeds, caps, arithmetic, discount)
+        counts = np.asarray(found @ arithmetic.array([-sum(row) for row in phases.generator]))
+        counts.flat[0] += arithmetic.number(1 - sum(phases.initial))
+        return counts
+    integrand = Integrand(sum(caps), float(sum(rates) + abs(discount)), abs(cmath.phase(discount)))
+    times, weights = nodes(law, integrand, arithmetic)
+    if discount != 0:
+        weights = weights * arithmetic.function("exp")(times * -discount)
+    if not caps:
+        return np.asarray(weights.sum())
+    total: Any = 0
+    for block in _blocks(len(times), math.prod(cap + 1 for cap in caps[:-1]) + max(caps)):
+        *others, last = (
+            _poisson(times[block] * speed, cap, arithmetic)[0]
+            for speed, cap in zip(speeds, caps, strict=True)
+        )
+        joint = weights[block, None]
+        for table in others:
+            joint = (joint[:, :, None] * table[:, None, :]).reshape(len(table), -1)
+        total = total + joint.T @ last
+    return total.reshape([cap + 1 for cap in caps])
+
+
+def dwell_times(law: Distribution, rates: Sequence[Any], cap: int, arithmetic: Arithmetic = FLOATS) -> Array:
+    """For each rate, the mean part of T during which min(arrivals so far, cap) is 0, 1, …, cap."""
+    speeds = arithmetic.array(rates)
+    if (phases := _phases(law, arithmetic, 0)) is not None:
+        rows = [_time_in_phases(phases, speed, [cap], arithmetic, 0).sum(-1) for speed in speeds[:, None]]
+        return np.array(rows) + arithmetic.zeros(cap + 1)
+    times, weights = nodes(law, Integrand(cap + 1, float(max(rates))), arithmetic)
+    found = arithmetic.zeros(len(speeds), cap + 1)
+    moving = speeds != 0
+    for block in _blocks(len(times), len(speeds) * (cap + 1)):
+        counts, excess = _poisson(np.multiply.outer(speeds[moving], times[block]), cap, arithmetic)
+        # Each count below the cap is left by one arrival, and the excess arrives at the cap.
+        leaving = np.concatenate([tails(counts)[..., 1:], excess[..., None]], axis=-1)
+        found[moving] += weights[block] @ leaving / speeds[moving, None]
+    found[~moving, 0] = arithmetic.number(law.moment(1))
+    return found
+
+
+def arrival_excess(law: Distribution, rate: Any, cap: int, arithmetic: Arithmetic = FLOATS) -> Array:
+    """E(N − m)⁺ for m = 0..cap: the arrivals that come once m have come."""
+    return tails(dwell_times(law, [rate], cap, arithmetic)[0]) * arithmetic.number(rate)
+
+
+def _phases(law: Distribution, arithmetic: Arithmetic, discount: Any) -> Phases | None:
+    """Phases are exact in any number system. For plain floats, quadrature is quicker where it applies."""
+    return law.phases() if arithmetic.dtype is object or discount != 0 or isinstance(law, PhaseType) else None
+
+
+def _time_in_phases(
+    phases: Phases, rates: Array, caps: Sequence[int], arithmetic: Arithmetic, discount: Any
+) -> Array:
+    """The mean discounted time spent with each vector of counts in each phase: inflow over outflow."""
+    size = len(phases.initial)
+    identity = arithmetic.array(np.eye(size, dtype=int))
+    generator = arithmetic.array(phases.generator).reshape(size, size)
+
+    @cache
+    def sojourns(counting: tuple[bool, ...]) -> Array:
+        outflow = identity * (rates[list(counting)].sum() + discount) - generator
+        return arithmetic.solve(outflow.T, identity)
+
+    found = np.empty([*(cap + 1 for cap in caps), size], np.result_type(identity, np.asarray(discount)))
+    for counts in np.ndindex(found.shape[:-1]) if size else ():
+        inflows = [
+            found[(*counts[:axis], count - 1, *counts[axis + 1 :])] * rates[axis]
+            for axis, count in enumerate(counts)
+            if count
+        ]
+        inflow = sum(inflows[1:], inflows[0]) if inflows else arithmetic.array(phases.initial)
+        found[counts] = inflow @ sojourns(tuple(count < cap for count, cap in zip(counts, caps, strict=True)))
+    return found
+
+
+def _poisson(means: Array, cap: int, arithmetic: Arithmetic) -> tuple[Array, Array]:
+    """The Poisson law of each mean, capped, and the mean excess over the cap."""
+    nats = math.log(10) * ((arithmetic.digits or 12) + 6)
+    light = means <= cap
+    counts, excess = arithmetic.zeros(*means.shape, cap + 1), arithmetic.zeros(*means.shape)
+    # A small tail is summed until its terms are negligible; a large one loses nothing by subtraction.
+    terms = _poisson_terms(means[light], cap + _terms_needed(cap, nats), arithmetic)
+    terms /= terms.sum(-1, keepdims=True)
+    counts[light], excess[light] = capped(terms, cap), terms[:, cap:] @ np.arange(terms.shape[-1] - cap)
+    terms = _poisson_terms(means[~light], cap + 1, arithmetic)
+    terms[:, cap] = 1 - terms[:, :cap].sum(-1)
+    counts[~light], excess[~light] = terms, means[~light] - cap + terms @ np.arange(cap, -1, -1)
+    return counts, excess
+
+
+@cache
+def _terms_needed(cap: int, nats: float) -> int:
+    """How many terms past the cap it takes to fall by `nats`, when the mean is at most the cap."""
+    extra, fallen = 1, 0.0
+    while cap and fallen < nats:
+        fallen += math.log1p(extra / cap)
+        extra += 1
+    return extra
+
+
+def _poisson_terms(means: Array, length: int, arithmetic: Arithmetic) -> Array:
+    first = arithmetic.function("exp")(-means)
+    terms = np.cumprod(np.column_stack([first, means[:, None] / np.arange(1, length)]), axis=-1)
+    if arithmetic.dtype is float and np.any(large := means > _SAFE_EXPONENT):
+        factorials = np.array([math.lgamma(count + 1) for count in range(length)])
+        far = means[large, None]
+        terms[large] = np.exp(np.log(far) * np.arange(length) - far - factorials)
+    return terms
+
+
+def _blocks(count: int, width: int) -> Iterator[slice]:
+    rows = max(1, _BLOCK_ENTRIES // (width + 64))
+    return (slice(start, start + rows) for start in range(0, count, rows))

@@ -1,0 +1,141 @@
+"""Where each queue spends its time in one cycle, from the laws at the start of every service and gap."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pollsym.generated import finite as kernels
+from pollsym.model.distributions import Distribution
+from pollsym.numerics.arithmetic import Arithmetic, Array
+from pollsym.solvers.finite.arrivals import arrival_counts, dwell_times
+from pollsym.solvers.finite.cycle import Tally
+from pollsym.solvers.finite.system import System
+
+
+@dataclass(frozen=True)
+class Averages:
+    """Means over one cycle. `idle` is the number of idle periods in it."""
+
+    system: System
+    tallies: Sequence[Tally]
+    idle: Any
+    arithmetic: Arithmetic
+
+    def of_visits(self, queue: int) -> list[Tally]:
+        return [tally for tally, at in zip(self.tallies, self.system.visits, strict=True) if at == queue]
+
+    @cached_property
+    def waiting_at_starts(self) -> list[Array]:
+        """For each queue, its services by the number who wait as they start."""
+        found = []
+        for queue, buffer in enumerate(self.system.buffers):
+            starts = sum(tally.starts[queue] for tally in self.of_visits(queue))
+            waiting = kernels.service_begun(starts[:, None])[: buffer.top + 1, 0]
+            waiting[0] += sum(tally.walk_ins for tally in self.of_visits(queue))
+            found.append(waiting)
+        return found
+
+    @cached_property
+    def served(self) -> list[Any]:
+        return [waiting.sum() for waiting in self.waiting_at_starts]
+
+    @cached_property
+    def busy(self) -> Any:
+        means = [self.arithmetic.number(buffer.service.moment(1)) for buffer in self.system.buffers]
+        return np.dot(self.served, means)
+
+    @cached_property
+    def idle_time(self) -> Any:
+        return self.idle and self.idle / self.arithmetic.number(self.system.rate)
+
+    @cached_property
+    def cycle(self) -> Any:
+        gaps = sum(law.moment(1) for gap in self.system.gaps for law in gap)
+        return self.busy + self.idle_time + self.arithmetic.number(gaps)
+
+    @cached_property
+    def behind(self) -> list[Array]:
+        """For each queue, the time in its services with each number waiting."""
+        return [
+            kernels.after_arrivals(waiting, self._dwell(buffer.service, (buffer.rate,), buffer.top)[0])
+            for buffer, waiting in zip(self.system.buffers, self.waiting_at_starts, strict=True)
+        ]
+
+    @cached_property
+    def away(self) -> dict[int, Array]:
+        """For each queue, the time with each length while the server switches or serves elsewhere."""
+        by_room = defaultdict(list)
+        for queue, buffer in enumerate(self.system.buffers):
+            by_room[buffer.room].append(queue)
+        return {
+            queue: times
+            for room, queues in by_room.items()
+            for queue, times in zip(queues, self._away(room, queues), strict=True)
+        }
+
+    def _away(self, room: int, queues: list[int]) -> Array:
+        rates = tuple(self.system.buffers[queue].rate for queue in queues)
+        starts: dict[Distribution, Any] = defaultdict(int)
+        for tally, at, gap in zip(self.tallies, self.system.visits, self.system.gaps, strict=True):
+            starts[self.system.buffers[at].service] += np.array([tally.starts[j] * (j != at) for j in queues])
+            lengths = np.array([tally.ended[queue] for queue in queues])
+            for position, law in enumerate(gap):
+                if position:
+                    counts = [
+                        arrival_counts(gap[position - 1], [each], [room], self.arithmetic) for each in rates
+                    ]
+                    lengths = kernels.after_arrivals(lengths, np.array(counts))
+                starts[law] = starts[law] + lengths
+        return sum(
+            kernels.after_arrivals(each, self._dwell(law, rates, room)) for law, each in starts.items()
+        )
+
+    @cached_property
+    def _dwells(self) -> dict[Any, Array]:
+        return {}
+
+    def _dwell(self, law: Distribution, rates: tuple[Any, ...], cap: int) -> Array:
+        distinct = tuple(dict.fromkeys(rates))
+        if (law, distinct, cap) not in self._dwells:
+            self._dwells[law, distinct, cap] = dwell_times(law, distinct, cap, self.arithmetic)
+        return self._dwells[law, distinct, cap][[distinct.index(rate) for rate in rates]]
+
+    def time_averages(self, queue: int) -> tuple[Array, Any, Any, Any, Any]:
+        away = self.away[queue].copy()
+        away[0] += self.idle_time
+        return kernels.time_averages(away, self.behind[queue], self.cycle)
+
+    def blocking(self, queue: int) -> Any:
+        """Poisson arrivals see time averages."""
+        return (self.away[queue][-1] + self.behind[queue][-1]) / self.cycle
+
+    def loss(self, queue: int) -> Any:
+        """The larger of the fractions of external and of routed customers who are turned away."""
+        return max(self.blocking(queue), self.routed_blocking(queue) or 0)
+
+    def at_polling(self, queue: int) -> Array:
+        """The law of the number found, over all the queue's visits."""
+        return sum(tally.polled for tally in self.of_visits(queue)) / len(self.of_visits(queue))
+
+    def at_completions(self, source: int, queue: int) -> Array:
+        """The services at `source`, by the number that they leave at `queue` before any routing."""
+        buffer = self.system.buffers[queue]
+        starts = self.waiting_at_starts[queue]
+        if source != queue:
+            starts = sum(tally.starts[queue] for tally in self.of_visits(source))
+        service = self.system.buffers[source].service
+        counts = arrival_counts(service, [buffer.rate], [len(starts) - 1], self.arithmetic)
+        return kernels.after_arrivals(starts, counts)
+
+    def routed_blocking(self, queue: int) -> Any:
+        """The fraction of the customers routed to a queue who find it full; None if there are none."""
+        sent = lost = self.arithmetic.number(0)
+        for source, buffer in enumerate(self.system.buffers):
+            if queue in buffer.routes:
+                found = self.at_completions(source, queue) * self.arithmetic.number(buffer.routes[queue])
+                sent, lost = sent + found.sum(), lost + found[self.system.buffers[queue].room :].sum()
+        return lost / sent if sent else None

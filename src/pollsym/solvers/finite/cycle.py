@@ -1,0 +1,151 @@
+"""The steady state of any finite-buffer system, from its visits applied in turn."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from pollsym.numerics import krylov
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
+from pollsym.solvers.finite.streams import Precision
+from pollsym.solvers.finite.system import System
+from pollsym.solvers.finite.visits import Operators, marginals
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One visit in the steady state: the law of its own queue when polled, and for each queue the law of
+    its length as the visit ends and the mean number of services that start with each length there.
+    `walk_ins` is the mean number served without passing through a waiting room that has no place."""
+
+    polled: Array
+    starts: list[Array]
+    ended: list[Array]
+    walk_ins: Any = 0
+
+
+class Cycle:
+    """One pass of the table. It begins as the visit `anchor` ends, when the law has the fewest states."""
+
+    def __init__(self, system: System, precision: Precision, discount: Any = 0) -> None:
+        self.system, self.arithmetic = system, precision.arithmetic
+        self.operators = Operators(system, precision, discount)
+        emptied = [
+            system.shape[queue] if system.buffers[queue].discipline.kind == "exhaustive" else 1
+            for queue in system.visits
+        ]
+        self.anchor = int(np.argmax(emptied))
+        self.shape = list(system.shape)
+        self.shape[system.visits[self.anchor]] //= emptied[self.anchor]
+
+    def walk(self, ended: Array, after: int, idle: Any = 0) -> Iterator[tuple[int, Array, Array]]:
+        """Each visit that follows the visit `after`, with the law as it starts and as it ends.
+
+        `idle` is the number of idle periods. Each ends with a customer, who is entered as it is polled."""
+        count = len(self.system.visits)
+        for visit in ((after + step) % count for step in range(1, count + 1)):
+            polled = self.polled(ended, visit, idle)
+            ended = self.ended(polled, visit, idle)
+            yield visit, polled, ended
+
+    def polled(self, ended: Array, visit: int, idle: Any) -> Array:
+        for law in self.system.gaps[visit - 1]:
+            ended = self.operators.elapse(law, ended)
+        polled, queue = self.operators.padded(ended), self.system.visits[visit]
+        if idle and self.system.buffers[queue].room:
+            polled = polled.copy()
+            polled[tuple(int(axis == queue) for axis in range(polled.ndim))] += self._woken(visit, idle)
+        return polled
+
+    def ended(self, polled: Array, visit: int, idle: Any) -> Array:
+        operator = self.operators.visit(self.system.visits[visit])
+        if walk_ins := self.walk_ins(visit, idle):
+            return polled + operator.serve_waiting(self._empty(self.system.shape)) * walk_ins
+        return operator(polled)
+
+    def walk_ins(self, visit: int, idle: Any) -> Any:
+        return 0 if self.system.buffers[self.system.visits[visit]].room else self._woken(visit, idle)
+
+    def _woken(self, visit: int, idle: Any) -> Any:
+        return idle and idle * self.arithmetic.number(self.system.wakes[visit])
+
+    def _empty(self, shape: Any) -> Array:
+        empty = self.arithmetic.zeros(*shape)
+        empty.flat[0] += 1
+        return empty
+
+    def _sweep(self, x: Array, idle: Any = 0) -> Array:
+        ended = x.reshape(self.shape)
+        for _, _, ended in self.walk(ended, self.anchor, idle):  # noqa: B020
+            pass
+        return ended.ravel()
+
+    @cached_property
+    def _escape(self) -> tuple[Array, Any]:
+        """Where the empty state leads once it is left, and the chance that one cycle leaves it."""
+        empty = self._empty(self.shape).ravel()
+        row = self._sweep(empty * 0, idle=1) if self.system.idles else self._sweep(empty).copy()
+        row[0] *= 0
+        chance = row.sum()
+        return (row / chance, chance) if chance else (empty, 1)
+
+    def step(self, x: Array) -> Array:
+        """One cycle, without those from empty to empty, which would swamp all else when gaps are short."""
+        rest = x.copy()
+        rest[0] *= 0
+        return self._sweep(rest) + self._escape[0] * x[0]
+
+    def uncensored(self, x: Array) -> Array:
+        """The law at the anchor, from the stationary law of `step`."""
+        law = x * self._escape[1]
+        law[0] = x[0]
+        return (law / law.sum()).reshape(self.shape)
+
+
+class Stationary:
+    """The solved cycle. Probabilities above `smallest` have full relative accuracy."""
+
+    def __init__(self, system: System, arithmetic: Arithmetic, smallest: float) -> None:
+        self.system, self.arithmetic = system, arithmetic
+        self.precision = precision_for(arithmetic, smallest)
+        self.cycle = Cycle(system, self.precision)
+        self._law = self.cycle.uncensored(self._censored_law(smallest))
+        self.idle = 0
+        if system.idles:
+            self.idle, self._law.flat[0] = self._law.flat[0], arithmetic.number(0)
+
+    def _censored_law(self, smallest: float) -> Array:
+        size = prod(self.cycle.shape)
+        if not self.arithmetic.epsilon:
+            return krylov.exact_stationary_vector(self.cycle.step, size, self.arithmetic)
+        in_floats = self.arithmetic.dtype is float
+        twin = self.cycle if in_floats else Cycle(self.system, precision_for(FLOATS, smallest))
+        start = twin.step(np.eye(1, size)[0])
+        found = krylov.stationary_vector(twin.step, start, smallest / size)
+        if in_floats:
+            return found
+        return krylov.refined(self.cycle.step, twin.step, found, smallest / size, self.arithmetic)
+
+    def laws(self) -> Iterator[tuple[int, Array, Array]]:
+        """Each visit, with the joint law as it starts and as it ends."""
+        return self.cycle.walk(self._law, self.cycle.anchor, self.idle)
+
+    def tallies(self) -> list[Tally]:
+        found = {}
+        for visit, polled, ended in self.laws():
+            queue, operators = self.system.visits[visit], self.cycle.operators
+            starts = operators.visit(queue).service_starts(polled)
+            if walk_ins := self.cycle.walk_ins(visit, self.idle):
+                for each in starts:
+                    each[0] += walk_ins
+            found[visit] = Tally(
+                marginals(polled)[queue], starts, marginals(operators.padded(ended)), walk_ins
+            )
+        return [found[visit] for visit in sorted(found)]
+
+
+def precision_for(arithmetic: Arithmetic, smallest: float) -> Precision:
+    return Precision(arithmetic, krylov.tolerance(arithmetic) * smallest / 200 if arithmetic.epsilon else 0)

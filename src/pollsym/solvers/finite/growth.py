@@ -1,0 +1,101 @@
+"""Unbounded queues among finite ones: their buffers grow until they turn next to nobody away."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from pollsym import progress
+from pollsym.errors import TooLargeError, UnstableError, located, quoted
+from pollsym.model import Model
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic
+from pollsym.numerics.counts import tails
+from pollsym.solvers.finite import limits
+from pollsym.solvers.finite.steady import SteadyState, steady_state
+from pollsym.solvers.finite.system import system_of
+
+MAX_GROWN_STATES = 1_000_000
+_FIRST_BOUND = 6
+_LOSS_DIGITS = 11
+
+
+def grown(model: Model, arithmetic: Arithmetic, moments: int = 1) -> tuple[SteadyState, dict[int, int]]:
+    """The steady state, and the bound that each unbounded queue was given."""
+    bounds = {index: _FIRST_BOUND for index, queue in enumerate(model.queues) if not queue.bounded}
+    if not bounds:
+        return steady_state(model, arithmetic), {}
+    system_of(model, bounds)
+    _check_load(model)
+    digits = _LOSS_DIGITS if arithmetic.digits is None else arithmetic.digits + 2
+    losses: dict[int, float] = {}
+    while True:
+        _check_size(model, bounds, arithmetic, losses)
+        progress.report("growing the unbounded buffers", max(bounds.values()))
+        # Higher moments weigh the far tail more.
+        goal = 10.0 ** -(digits + (moments - 1) * math.log10(max(bounds.values())) / 2)
+        if goal < 1e-200:
+            raise TooLargeError("growing buffers reach at most 190 digits; ask for fewer")
+        steady = steady_state(model, FLOATS, bounds, smallest=goal * 1e9)
+        _check_limits(model, steady, bounds)
+        losses = {queue: steady.averages.loss(queue) for queue in bounds}
+        if max(losses.values()) <= goal:
+            return steady if arithmetic.dtype is float else steady_state(model, arithmetic, bounds), bounds
+        bounds = {queue: _next_bound(steady, queue, losses[queue] / goal) for queue in bounds}
+
+
+def _check_load(model: Model) -> None:
+    """Bounded queues bring a bounded amount of work a cycle, so the others must be stable without them."""
+    from pollsym.solvers.limited.stability import stable_flows
+
+    silent: dict[str, Any] = {"arrival_rate": 0, "service": 0, "routing": None, "discipline": "exhaustive"}
+    queues = [
+        replace(queue, capacity=None, waiting_room=None, **silent) if queue.bounded else queue
+        for queue in model.queues
+    ]
+    with located("counting the unbounded queues alone"):
+        stable_flows(replace(model, queues=tuple(queues), source=None).numeric)
+
+
+def _check_limits(model: Model, steady: SteadyState, bounds: dict[int, int]) -> None:
+    """A limited queue must be offered fewer than it may serve. Larger bounds only lengthen the cycle."""
+    averages = steady.averages
+    for index in bounds:
+        queue = model.queues[index]
+        if queue.discipline.kind == "limited":
+            routed = (
+                served * routes.get(index, 0)
+                for served, routes in zip(averages.served, model.routes, strict=True)
+            )
+            offered = averages.cycle * queue.arrival_rate + sum(routed)
+            if offered >= (most := queue.discipline.parameters["k"] * model.visits.count(index)):
+                raise UnstableError(
+                    f"queue {quoted(queue.name)}: at least {offered:.4g} customers come in a cycle, which serves "
+                    f"at most {most}; raise k, lower the load, or give the queue a capacity"
+                )
+
+
+def _check_size(
+    model: Model, bounds: dict[int, int], arithmetic: Arithmetic, losses: dict[int, float]
+) -> None:
+    system = system_of(model, bounds)
+    reason = limits.excess(system, arithmetic)
+    if system.states > MAX_GROWN_STATES:
+        reason = (
+            f"that is {limits.written(system.states)} joint states, above the limit of {MAX_GROWN_STATES:,}"
+        )
+    if reason:
+        so_far = f" (smaller ones lose a fraction {max(losses.values()):.1g})" if losses else ""
+        raise TooLargeError(
+            f"the unbounded queues need buffers of {max(bounds.values())} or more{so_far}, and {reason}; "
+            "give them a capacity, or estimate it with pollsym simulate"
+        )
+
+
+def _next_bound(steady: SteadyState, queue: int, shortfall: float) -> int:
+    """Where the tail would be small enough if it went on falling as it does, but at most three times as far."""
+    bound = steady.system.buffers[queue].room
+    if shortfall <= 1:
+        return bound
+    tail = tails(steady.averages.time_averages(queue)[0])
+    middle = (2 * bound) // 3
+    decay = math.log(tail[middle] / tail[bound]) / (bound - middle) if tail[bound] > 0 else math.inf
+    return bound + 2 + int(min(2 * bound, 1.05 * math.log(shortfall) / max(decay, 1e-9)))

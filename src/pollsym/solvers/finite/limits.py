@@ -1,0 +1,43 @@
+"""How large a finite-buffer system may be. Past a limit it is refused before any work starts."""
+
+import math
+
+from pollsym.errors import TooLargeError
+from pollsym.model import Model
+from pollsym.numerics.arithmetic import Arithmetic
+from pollsym.solvers.finite.system import System
+
+MAX_STATES = 2**23
+MAX_PRECISE_STATES = 50_000
+MAX_EXACT_STATES = 2_000
+MAX_ROOM = 20_000
+# The busy periods of one queue, counted in the arrivals at another, cost the square of this.
+MAX_PAIR_STATES = 1_100_000
+
+
+def excess(system: System, arithmetic: Arithmetic) -> str | None:
+    """Which limit the system is past, if any."""
+    limit, mode = MAX_STATES, ""
+    if arithmetic.dtype is object:
+        limit, mode = (MAX_PRECISE_STATES, " with --digits") if arithmetic.epsilon else (MAX_EXACT_STATES, "")
+    if system.states > limit:
+        return f"the buffers have {written(system.states)} joint states, above the limit of {limit:,}{mode}"
+    if max(system.shape) - 1 > MAX_ROOM:
+        return f"a buffer has {max(system.shape) - 1:,} places, above the limit of {MAX_ROOM:,}"
+    if (pair := math.prod(sorted(system.shape)[-2:])) > MAX_PAIR_STATES:
+        return f"the two largest buffers have {pair:,} joint states, above the limit of {MAX_PAIR_STATES:,}"
+    return None
+
+
+def too_large(model: Model, reason: str) -> TooLargeError:
+    ways = ["use fewer or smaller buffers"]
+    if all(queue.waiting_room and queue.discipline.parameters.get("k") == 1 for queue in model.queues):
+        plain = not any(model.routes) and len(model.visits) == len(model.queues) and any(model.gaps)
+        ways += ["approximate with --method tran-gia"] * plain
+    elif all(queue.bounded and queue.discipline.kind != "limited" for queue in model.queues):
+        ways += ["remove the buffers if losses are rare"]
+    return TooLargeError(f"{reason}; {', '.join(ways)}, or estimate it with pollsym simulate")
+
+
+def written(count: int) -> str:
+    return f"{count:,}" if count < 10**15 else f"about 10^{round(math.log10(count))}"

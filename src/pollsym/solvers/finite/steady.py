@@ -1,0 +1,93 @@
+"""The steady state of a system whose buffers are all finite, to the accuracy that its rarest event needs."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pollsym.errors import TooLargeError
+from pollsym.model import Model
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
+from pollsym.solvers.finite import limits, single
+from pollsym.solvers.finite.averages import Averages
+from pollsym.solvers.finite.cycle import Stationary
+from pollsym.solvers.finite.system import System, system_of
+from pollsym.solvers.finite.waits import Wait
+
+# Probabilities keep their relative accuracy down to here.
+RAREST = 1e-30
+# A solve that is aimed at probabilities of size p still gives nine digits at p times this.
+_MARGIN = 1e-4
+
+
+class SteadyState:
+    """`averages` holds the means over a cycle; joint laws and waits are worked out on request."""
+
+    def __init__(
+        self, system: System, arithmetic: Arithmetic, watched: Iterable[int], smallest: float
+    ) -> None:
+        """The laws of the `watched` queues get relative accuracy, and so does any chance above `smallest`."""
+        self.system, self.arithmetic, self._smallest = system, arithmetic, smallest
+        self._watched = list(watched)
+        if smallest == 1 and arithmetic.dtype is float and single.applies(system):
+            self.averages = Averages(system, single.tallies(system), 0, arithmetic)
+            if min(self._rarest(), *(tally.polled.min() for tally in self.averages.tallies)) > _MARGIN / 10:
+                return
+        self._solve()
+        if arithmetic.epsilon and (rarest := self._rarest()) < smallest * _MARGIN:
+            # Below the accuracy of this solve, even the size of the rarest event is unknown.
+            self._smallest = 100 * (max(rarest, RAREST) if rarest > smallest * 1e-13 else RAREST)
+            del self.stationary
+            self._solve()
+
+    def _solve(self) -> None:
+        self.averages = Averages(
+            self.system, self.stationary.tallies(), self.stationary.idle, self.arithmetic
+        )
+
+    def _rarest(self) -> float:
+        """The least probability in the watched laws. A queue that nobody joins has exact zeros."""
+        joined = [queue for queue in self._watched if self.averages.served[queue] != 0]
+        laws = (self.averages.time_averages(queue)[0] for queue in joined)
+        return min((float(law.min()) for law in laws), default=1.0)
+
+    @cached_property
+    def stationary(self) -> Stationary:
+        return Stationary(self.system, self.arithmetic, self._smallest)
+
+    def polling_law(self, visit: int) -> Array:
+        """The joint law of the queue lengths as a visit starts, with one axis for each queue."""
+        return next(polled for at, polled, _ in self.stationary.laws() if at == visit)
+
+    def wait(self, queue: int) -> Wait:
+        return Wait(self.stationary, self.averages, queue)
+
+    def wait_transform(self, queue: int, s: Any) -> Any:
+        return self.wait(queue).transform(np.array([s]))[0]
+
+    def sojourn_transform(self, queue: int, s: Any) -> Any:
+        return self.wait(queue).sojourn_transform(np.array([s]))[0]
+
+
+def steady_state(
+    model: Model,
+    arithmetic: Arithmetic = FLOATS,
+    bounds: Mapping[int, int] | None = None,
+    smallest: float = 1,
+) -> SteadyState:
+    """`bounds` holds a capacity for each queue that the numeric `model` leaves unbounded."""
+    system = system_of(model, bounds)
+    if reason := limits.excess(system, arithmetic):
+        raise limits.too_large(model, reason)
+    watched = [index for index, queue in enumerate(model.queues) if queue.bounded]
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            return SteadyState(system, arithmetic, watched, smallest)
+    except TooLargeError as error:
+        raise limits.too_large(model, str(error)) from None
+    except FloatingPointError:
+        raise TooLargeError(
+            "the overload is so heavy that a mean visit is beyond the range of floats; "
+            "use --digits, or smaller buffers"
+        ) from None

@@ -1,0 +1,287 @@
+"""Gaps and visits as operators on the joint law of the queue lengths.
+
+The law is a tensor with one axis for each queue. After an exhaustive visit, the axis of the queue just
+emptied has length 1.
+"""
+
+from collections.abc import Callable, Hashable, Iterator
+from fractions import Fraction
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from pollsym.errors import TooLargeError
+from pollsym.generated import finite as kernels
+from pollsym.model.distributions import Distribution
+from pollsym.numerics import skip_free
+from pollsym.numerics.arithmetic import Array
+from pollsym.numerics.counts import convolve_pairs
+from pollsym.numerics.kronecker import KroneckerSum
+from pollsym.solvers.finite.arrivals import arrival_counts
+from pollsym.solvers.finite.streams import Period, Precision, Stream, Target, Weigh, remembered
+from pollsym.solvers.finite.system import System
+
+# Services in one visit, times the number of states.
+MAX_VISIT_WORK = 200_000_000
+MAX_SERVICES = 100_000
+
+
+class Operators:
+    """Builds the operators of a system, each once. Every time t carries the weight exp(−discount·t)."""
+
+    def __init__(self, system: System, precision: Precision, discount: Any = 0) -> None:
+        self.system, self.precision, self.discount = system, precision, discount
+        self.arithmetic = precision.arithmetic
+        self.measures: dict[Hashable, Array] = {}
+        self._periods: dict[Hashable, Period] = {}
+        self._visits: dict[int, Visit] = {}
+
+    def elapse(self, law: Distribution, x: Array) -> Array:
+        """The law after the arrivals of one independent time."""
+        shape = self.system.shape
+        emptied = next((axis for axis, length in enumerate(shape) if x.shape[axis] < length), None)
+        if (law, emptied) not in self._periods:
+            self._periods[law, emptied] = self._period(law, emptied)
+        rows = self._periods[law, emptied](x.reshape(1, -1))
+        return rows.reshape(shape) if emptied is None else _from_rows(rows, emptied, shape)
+
+    def _period(self, law: Distribution, emptied: int | None) -> Period:
+        own = [] if emptied is None else [self.system.buffers[emptied]]
+
+        def weigh(streams: tuple[Stream, ...]) -> Array:
+            rates = [each.rate for each in (*own, *streams)]
+            caps = [*(each.room for each in own), *(each.cap for each in streams)]
+            counts = arrival_counts(law, rates, caps, self.arithmetic, self.discount)
+            return counts[:, None] if own else counts[None, None]
+
+        key = (law, *((each.rate, each.room) for each in own))
+        return self.period(remembered(weigh, key, self.measures), law, emptied, {})
+
+    def period(self, weigh: Weigh, law: Distribution, apart: int | None, routes: Any) -> Period:
+        """A period that starts with a time of `law` and feeds every queue but the one kept `apart`."""
+        targets = [
+            Target(axis, buffer.room, buffer.rate, routes.get(axis, Fraction(0)), axis == self.system.clock)
+            for axis, buffer in enumerate(self.system.buffers)
+            if axis != apart
+        ]
+        shape = [1 if axis == apart else length for axis, length in enumerate(self.system.shape)]
+        # After a short gap, what matters is what happens given that anything does.
+        brevity = self.arithmetic.number(min(1, self.system.rate * law.moment(1)) or 1)
+        return Period(weigh, targets, shape, Precision(self.arithmetic, self.precision.cut * brevity))
+
+    def padded(self, x: Array) -> Array:
+        """The law with every axis at its full length."""
+        if x.shape == self.system.shape:
+            return x
+        full = np.full(self.system.shape, self.arithmetic.number(0), x.dtype)
+        full[tuple(map(slice, x.shape))] = x
+        return full
+
+    def visit(self, queue: int) -> "Visit":
+        if queue not in self._visits:
+            self._visits[queue] = self._new_visit(queue)
+        return self._visits[queue]
+
+    def _new_visit(self, queue: int) -> "Visit":
+        buffer = self.system.buffers[queue]
+        if buffer.discipline.kind == "exhaustive":
+            return Exhaustive(self, queue)
+        return Limited(self, queue) if buffer.discipline.kind == "limited" else Gated(self, queue)
+
+
+class Visit:
+    """The server's stay at one queue."""
+
+    def __init__(self, operators: Operators, queue: int) -> None:
+        self.operators, self.queue, self.arithmetic = operators, queue, operators.arithmetic
+        self.buffer, self.shape = operators.system.buffers[queue], operators.system.shape
+
+    def __call__(self, polled: Array) -> Array:
+        """The law at the end of the visit."""
+        raise NotImplementedError
+
+    def service_starts(self, polled: Array) -> list[Array]:
+        """For each queue, the mean number of services that start with each length there."""
+        raise NotImplementedError
+
+    def moves(self, streams: tuple[Stream, ...]) -> skip_free.Moves:
+        """One service, as a step of this queue's length and a measure on the other queues' streams."""
+        buffer, number = self.buffer, self.arithmetic.number
+        rates, caps = [each.rate for each in streams], [each.cap for each in streams]
+        counts = arrival_counts(
+            buffer.service,
+            [*rates, buffer.rate],
+            [*caps, buffer.top],
+            self.arithmetic,
+            self.operators.discount,
+        )
+        back = buffer.routes.get(self.queue, Fraction(0))
+        leaving = counts * number(1 - back - sum(each.chance for each in streams))
+        for axis, stream in enumerate(streams):
+            leaving += _along(kernels.after_arrival, counts, axis, number(stream.chance))
+        returning = counts * number(back)
+        return lambda found: np.moveaxis(kernels.service_moves(leaving, returning, found, buffer.room), -1, 0)
+
+    def serve_waiting(self, waiting: Array) -> Array:
+        """One service, from the law of those who wait as it starts."""
+        ended = self.operators.elapse(self.buffer.service, waiting)
+        if self.buffer.top < self.buffer.room:
+            ended = _along(kernels.service_ended, ended, self.queue, self.buffer.top)
+        if not self.buffer.routes:
+            return ended
+        leaving = self.arithmetic.number(1 - sum(self.buffer.routes.values()))
+        return ended * leaving + self._routing(ended.ravel()).reshape(self.shape)
+
+    def serve(self, present: Array) -> Array:
+        """One service, wherever the queue is not empty."""
+        return self.serve_waiting(_along(kernels.service_begun, present, self.queue))
+
+    @cached_property
+    def _routing(self) -> KroneckerSum:
+        chances = [self.buffer.routes.get(axis, 0) for axis in range(len(self.shape))]
+        return KroneckerSum(kernels.after_arrival, self.shape, self.arithmetic.array(chances))
+
+    def _check_work(self, services: int) -> None:
+        if services > MAX_SERVICES or services * prod(self.shape) > MAX_VISIT_WORK:
+            raise TooLargeError(
+                f"a {self.buffer.discipline} visit takes too many services over {prod(self.shape):,} states "
+                f"(the limits are {MAX_SERVICES:,} services, and {MAX_VISIT_WORK:,} for the product)"
+            )
+
+
+class Exhaustive(Visit):
+    """Grasman's equation 1: the busy period J^k from each length k, as one period."""
+
+    def __call__(self, polled: Array) -> Array:
+        rows = np.moveaxis(polled, self.queue, 0).reshape(self.buffer.room + 1, -1)
+        return _from_rows(self._busy_periods(rows), self.queue, self.shape) if self.buffer.room else polled
+
+    @cached_property
+    def _busy_periods(self) -> Period:
+        def weigh(streams: tuple[Stream, ...]) -> Array:
+            defective = self.operators.discount != 0
+            return skip_free.passages(self.moves(streams), self.buffer.room, defective=defective)[None]
+
+        weigh = self._shared(weigh, "busy periods")
+        return self.operators.period(weigh, self.buffer.service, self.queue, self.buffer.routes)
+
+    def _shared(self, weigh: Weigh, name: str) -> Weigh:
+        buffer = self.buffer
+        key = (name, buffer.service, buffer.rate, buffer.room, buffer.top, buffer.routes.get(self.queue))
+        return remembered(weigh, key, self.operators.measures)
+
+    def service_starts(self, polled: Array) -> list[Array]:
+        if not self.buffer.room:
+            return marginals(polled * 0)
+        rows = np.moveaxis(polled, self.queue, 0)
+        seen = self._shared(lambda streams: skip_free.occupancies(self.moves(streams), len(rows) - 1), "seen")
+        others = [(j, each) for j, each in enumerate(self.operators.system.buffers) if j != self.queue]
+        starts = [
+            convolve_pairs(
+                seen((Stream(other.rate, self.buffer.routes.get(j, Fraction(0)), other.room),)), pair
+            )
+            for (j, other), pair in zip(others, marginals(rows, kept=1), strict=True)
+        ]
+        starts.insert(
+            self.queue, skip_free.steps_by_level(self.moves(()), rows.reshape(len(rows), -1).sum(-1))
+        )
+        return starts
+
+
+class _OneByOne(Visit):
+    """A visit that is applied service by service."""
+
+    def __call__(self, polled: Array) -> Array:
+        return self._run(polled, self.serve)
+
+    def service_starts(self, polled: Array) -> list[Array]:
+        starts = polled * 0
+
+        def counted(present: Array) -> Array:
+            starts[...] += present
+            return self.serve(present)
+
+        self._run(polled, counted)
+        np.moveaxis(starts, self.queue, 0)[0] *= 0
+        return marginals(starts)
+
+    def _run(self, polled: Array, serve: Callable[[Array], Array]) -> Array:
+        raise NotImplementedError
+
+
+class Limited(_OneByOne):
+    """Serves until k are served or the queue is empty."""
+
+    def _run(self, polled: Array, serve: Callable[[Array], Array]) -> Array:
+        empty = (slice(None),) * self.queue + (0,)
+        present, emptied = polled, polled[empty] * 0
+        for _ in range(self._services):
+            emptied = emptied + present[empty]
+            present = serve(present)
+        present[empty] += emptied
+        return present
+
+    @cached_property
+    def _services(self) -> int:
+        """k, or fewer if even a full queue is all but surely empty by then."""
+        limit, room = int(self.buffer.discipline.parameters["k"]), self.buffer.room
+        self._check_work(min(limit, room))
+        if limit <= 2 * room:
+            return limit
+        moves = np.array(list(map(self.moves(()), range(1, room + 1))))[:, 1:]
+        busy = moves[-1]
+        for services in range(1, limit):
+            if np.abs(busy).sum() <= self.operators.precision.cut:
+                return services
+            self._check_work(services)
+            busy = busy @ moves
+        return limit
+
+
+class Gated(_OneByOne):
+    """Serves as many as it finds; under binomial gating, each of those counts with probability p."""
+
+    def _run(self, polled: Array, serve: Callable[[Array], Array]) -> Array:
+        # Horner's rule in the service: those who need more services set out earlier.
+        stages = self._portions(polled)
+        present = next(stages)
+        for portion in stages:
+            present = serve(present) + portion
+        return present
+
+    def _portions(self, polled: Array) -> Iterator[Array]:
+        axes = [length if axis == self.queue else 1 for axis, length in enumerate(self.shape)]
+        return (polled * chances.reshape(axes) for chances in self._chances[::-1])
+
+    @cached_property
+    def _chances(self) -> Array:
+        """P(s services | n found), at [s, n]."""
+        self._check_work(self.buffer.room)
+        p, lengths = self.buffer.discipline.parameters.get("p", 1), range(self.buffer.room + 1)
+        if p == 1:
+            return self.arithmetic.array(np.eye(len(lengths), dtype=int))
+        chances = self.arithmetic.zeros(len(lengths), len(lengths))
+        chances[0, 0] += 1
+        for found in lengths[1:]:
+            chances[:, found] = chances[:, found - 1] * self.arithmetic.number(1 - p)
+            chances[1:, found] += chances[:-1, found - 1] * self.arithmetic.number(p)
+        return chances
+
+
+def marginals(x: Array, kept: int = 0) -> list[Array]:
+    """The marginal of each axis after the first `kept`, jointly with those."""
+    found = []
+    for _ in range(kept, x.ndim):
+        found.append(x.reshape(*x.shape[: kept + 1], -1).sum(-1))
+        x = x.sum(kept)
+    return found
+
+
+def _along(kernel: Callable[..., Array], x: Array, axis: int, *arguments: Any) -> Array:
+    return kernel(x.reshape(prod(x.shape[:axis]), x.shape[axis], -1), *arguments).reshape(x.shape)
+
+
+def _from_rows(rows: Array, axis: int, shape: tuple[int, ...]) -> Array:
+    return np.moveaxis(rows.reshape(len(rows), *shape[:axis], *shape[axis + 1 :]), 0, axis)
