@@ -20,7 +20,7 @@ B,0.1,exponential(0.5),,"{ ""[red]"" = 0.1, B = 0.2 }"
 EUROPEAN = """sep=;
 Plant "A, June;;;;;
 ;;;;;
-Name ; Arrival rate;SERVICE;Capacity;Routing;Notes;
+Name ; Arrival rate;SERVICE;Capacity;Routing;Notes;# Owner
 [red];0,25;erlang(k=2, mean=1,5);1 200;b = 50%;new;
 ;;;;;
 
@@ -73,6 +73,7 @@ def test_a_comma_that_must_part_arguments_does():
         ("custmers,4\nname,service\nA,0", "line 1: unknown key 'custmers'; did you mean 'customers'"),
         ("name,service,routing\nA,0,B", "line 2: routing: 'B' is not a table"),
         ("name,service\n\nA,0\nTotal,", "line 4: service is missing"),
+        ("arrival_rate,service\nn/a,0", "line 2: arrival_rate: 'n/a' is a missing value"),
         ("name,service\n", "there is no queue"),
         ("1,2,3", "there is no header row"),
         ("name,service\n" + "A,0\n" * 10_001, "limit of 10,000 queues"),

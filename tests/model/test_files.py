@@ -51,6 +51,7 @@ SERVICE = 'service = "exponential(1)"'
         ("Mill = ", "mill = "),
         ('"Lathe"]', '"LATHE "]'),
         ("binomial-gated", "Binomial Gated"),
+        ("\ntable", "```toml\ntable"),
         ("1/2", "½"),
         ("0.25", '"25%"'),
         ("jobs a minute", "“jobs” a minute, or 5' of it"),

@@ -19,8 +19,9 @@ MAX_PREAMBLE = 1000
 Row = tuple[int, list[str]]
 
 _DELIMITERS = ",;\t|"
-_REMARKS = ("note", "notes", "comment", "comments", "description")
-_NOTHING = ("", "-", "none", "n/a", "na", "null")
+_REMARKS = re.compile(r"#.*|(note|comment|remark|description)s?|")
+_NOTHING = ("", "-", "none")
+_UNKNOWN = ("n/a", "#n/a", "nan", "null")
 
 
 def find_header(text: str) -> tuple[str, int] | None:
@@ -45,8 +46,7 @@ def read_csv(text: str) -> tuple[dict[str, Any], list[int]]:
     if len(body) > MAX_QUEUES:
         raise TooLargeError(f"it has more rows than the limit of {MAX_QUEUES:,} queues; use fewer")
     with located(f"line {start}"):
-        named = ((cell, at) for at, cell in enumerate(header) if cell and as_key(cell) not in _REMARKS)
-        columns = known_keys(named, QUEUE_KEYS)
+        columns = _columns(header)
     body = [(line, row) for line, row in body if row != header and not _is_comment(row)]
     if not body:
         raise InputError("there is no queue; add a row below the header")
@@ -74,6 +74,15 @@ def _rows(text: str, delimiter: str, first: int) -> Iterator[Row]:
         raise InputError(f"line {line}: {error}; close its quotes, or use a TOML file") from None
 
 
+def _columns(header: list[str]) -> dict[str, int]:
+    """An unknown heading is refused, since leaving out a misspelt column would change the answer."""
+    named = ((cell, at) for at, cell in enumerate(header) if not _REMARKS.fullmatch(as_key(cell)))
+    try:
+        return known_keys(named, QUEUE_KEYS)
+    except InputError as error:
+        raise InputError(f"{error} (a column whose heading starts with # is ignored)") from None
+
+
 def _is_comment(row: list[str]) -> bool:
     return row[0].startswith("#") and not any(row[1:])
 
@@ -97,6 +106,8 @@ def _block(columns: dict[str, int], row: list[str], locale: cells.Locale) -> dic
         with located(key):
             if key == "name":
                 block[key] = cell
+            elif cell.lower() in _UNKNOWN:
+                raise InputError(f"{quoted(cell)} is a missing value; give one, or empty the cell for none")
             elif key in ("routing", "batch_sizes"):
                 block[key] = locale.table(cell)
             elif key in ("service", "switchover", "setup"):

@@ -15,6 +15,7 @@ from pollsym.model.spelling import as_key, name_matcher
 from pollsym.model.toml_text import read_toml
 
 _QUEUE_BLOCK = re.compile(r"^[^\S\n]*+\[++\W{0,9}queue", re.IGNORECASE | re.MULTILINE)
+_MARKDOWN_FENCE = re.compile(r"^```\w*+[ \t]*+$", re.MULTILINE)
 _UNBOUNDED = ("inf", "infinity", "infinite", "unlimited", "unbounded", "∞")
 
 
@@ -28,6 +29,7 @@ def load(path: str | os.PathLike[str]) -> Model:
 
 def loads(text: str, *, source: str | None = None) -> Model:
     """The model in the text of a file."""
+    text = _MARKDOWN_FENCE.sub("", text)
     with located(source):
         if not _QUEUE_BLOCK.search(text):
             from pollsym.model.csv_text import find_header, read_csv

@@ -7,7 +7,7 @@ from pollsym.errors import InputError
 from pollsym.model import Model, ranges
 from pollsym.model.values import Value
 from pollsym.numerics.arithmetic import FLOATS, RATIONALS
-from pollsym.solvers.branching.traffic import offered_load
+from pollsym.solvers.branching.traffic import throughputs
 
 
 def check_scalable(model: Model) -> None:
@@ -24,7 +24,10 @@ def scaled(model: Model, factor: Value) -> Model:
 def at_load(model: Model, load: Fraction) -> Model:
     ranges.nonnegative("load", load)
     # Rounding must not make a load of exactly 1 stable.
-    present = offered_load(model.numeric, RATIONALS if load == 1 else FLOATS)
+    rates = throughputs(model.numeric, RATIONALS if load == 1 else FLOATS)
+    present = sum(
+        rate * queue.service.moment(1) for rate, queue in zip(rates, model.numeric.queues, strict=True)
+    )
     if not present:
         raise InputError("load: the model brings no work to scale; give a queue an arrival_rate")
     return scaled(model.numeric, load / Fraction(present))

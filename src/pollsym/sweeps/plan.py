@@ -14,13 +14,17 @@ from pollsym.model.values import Symbol
 from pollsym.numerics.arithmetic import Array
 from pollsym.progress import listening
 from pollsym.solvers import solve
+from pollsym.solvers.branching.traffic import offered_load
 from pollsym.sweeps.answers import OK, PENDING, UNSTABLE, Answers
 from pollsym.sweeps.axes import exact
-from pollsym.sweeps.load import at_load, offered_load, scaled
+from pollsym.sweeps.load import at_load, scaled
 from pollsym.sweeps.screen import plainly_valid
 
 # Rounding cannot tell a load this near to 1 from 1 itself, so such a point is solved from exact fractions.
 _NEARLY_FULL = 1 - 1e-9
+
+# The symbol by which arrival rates are scaled. No model can have one that starts with @.
+_FACTOR = "@"
 
 Values = Mapping[str, Array]
 
@@ -87,7 +91,8 @@ class Plan:
         """Points that the batch cannot vouch for stay pending."""
         with np.errstate(all="ignore"):
             model, inputs = self._batch_input(values)
-            valid = plainly_valid(model, inputs, count)
+            factor = inputs.get(_FACTOR, 1)
+            valid = plainly_valid(model, inputs, count) & (factor > 0) & (factor < np.inf)
             if not valid.any():
                 return Answers(np.full(count, PENDING))
             if not valid.all():
@@ -111,10 +116,10 @@ class Plan:
 
     @cached_property
     def _scalable(self) -> Model:
-        return scaled(self._free, Symbol("@"))
+        return scaled(self._free, Symbol(_FACTOR))
 
     def _batch_input(self, values: Values) -> tuple[Model, dict[str, Array]]:
         inputs = {f"@{name}": values[name] for name in self.symbols}
         if not self.by_load:
             return self._free, inputs
-        return self._scalable, inputs | {"@": values["load"] / offered_load(self._free, inputs)}
+        return self._scalable, inputs | {_FACTOR: values["load"] / offered_load(self._free, inputs)}
