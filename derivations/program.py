@@ -76,3 +76,9 @@ class Kernel:
     inputs: tuple[Any, ...]
     body: tuple[Statement, ...]
     outputs: tuple[Any, ...]
+
+
+def shared_assignments(values: dict[sp.Symbol, Any]) -> tuple[Assign, ...]:
+    """Assignments of scalar `values` that compute each common subexpression once, in a fixed order."""
+    shared, rest = sp.cse(list(values.values()), sp.numbered_symbols("part"), order="canonical")
+    return tuple(Assign(*pair) for pair in [*shared, *zip(values, rest, strict=True)])

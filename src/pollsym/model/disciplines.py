@@ -1,10 +1,12 @@
 """Service disciplines: how many customers the server takes in one visit."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cache
 from typing import Any, Self
 
-from pollsym.errors import InputError, quoted, suggestion
+from pollsym.errors import InputError, UnsupportedError, quoted, suggestion
 from pollsym.model import ranges
 from pollsym.model.syntax import parse_call, to_value
 from pollsym.model.values import Value, substitute, text
@@ -21,12 +23,47 @@ _BUILT_IN: dict[str, tuple[str, ...]] = {
 
 
 @dataclass(frozen=True)
+class CustomLaw:
+    """A user's branching law, as the source of the kernels that were derived from it. Being text, it can be
+    compared and sent to another process. `pollsym.discipline` makes one; no model file can."""
+
+    source: str = field(repr=False)
+
+    def kernel(self, kind: str) -> Any:
+        """The function "law", "derivatives" or "weights"."""
+        return _compiled(self.source)[f"custom_{kind}"]
+
+    def __call__(self, z: Any, serve: Any, exhaust: Any, **parameters: Any) -> Any:
+        """The law on objects of one's own, which the references use to read it as a plan."""
+
+        def implicit(equation: Callable[[Any], Any]) -> Any:
+            if equation(exhaust) != serve(exhaust) or equation(z) != serve(z):
+                raise UnsupportedError("a law with an implicit equation of its own can only be solved")
+            return exhaust
+
+        return run_law(self.kernel("law"), z, parameters.values(), serve, implicit)
+
+
+def run_law(kernel: Any, z: Any, parameters: Iterable[Any], serve: Any, implicit: Any) -> Any:
+    """A generated law takes `implicit` only if it uses it."""
+    tools = {"implicit": implicit} if "implicit" in kernel.__annotations__ else {}
+    return kernel(z, *parameters, serve=serve, **tools)
+
+
+@cache
+def _compiled(source: str) -> dict[str, Any]:
+    namespace: dict[str, Any] = {}
+    exec(source, namespace)
+    return namespace
+
+
+@dataclass(frozen=True)
 class Discipline:
     """A built-in discipline by name, or a user's own branching `law`."""
 
     name: str
     parameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
-    law: Callable[..., Any] | None = None
+    law: CustomLaw | None = None
 
     def __post_init__(self) -> None:
         if self.kind == "limited":
@@ -34,6 +71,18 @@ class Discipline:
         if self.kind == "binomial-gated":
             ranges.positive("p", self.parameters["p"])
             ranges.probability("p", self.parameters["p"])
+        if self.law is not None and any(isinstance(p, Fraction) and p < 0 for p in self.chances):
+            raise InputError(f"{self} is not a generating function: a probability in its law is negative")
+
+    @property
+    def chances(self) -> tuple[Any, ...]:
+        """The probabilities of the discipline's random choices."""
+        if self.law is None:
+            return (self.parameters["p"],) if self.kind == "binomial-gated" else ()
+        try:
+            return tuple(self.law.kernel("weights")(Fraction(1), *self.parameters.values()))[1:]
+        except ZeroDivisionError:
+            raise InputError(f"the law of {self} divides by zero; change its parameters") from None
 
     @property
     def kind(self) -> str:

@@ -39,6 +39,8 @@ class Series:
     def __truediv__(self, other: Any) -> "Series":
         if not isinstance(other, Series):
             return Series(self.terms / other)
+        if not np.any(other.terms[0]) and not np.any(self.terms[0]):
+            return self.lowered() / other.lowered()
         size = min(len(self), len(other))
         terms = self.terms[:size] / other.terms[:1]
         ratios = other.terms[1:size] / other.terms[:1]
@@ -69,9 +71,9 @@ class Series:
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def lowered(self, powers: int = 1) -> "Series":
-        """The series divided by t^powers; the terms dropped are taken to be zero."""
-        return Series(self.terms[powers:])
+    def lowered(self) -> "Series":
+        """The series divided by t; its constant term is taken to be zero."""
+        return Series(self.terms[1:])
 
     def put_into(self, taylor: Sequence[Any]) -> "Series":
         """f(self), from the Taylor coefficients of f about this series' constant term."""

@@ -1,0 +1,55 @@
+"""The means at many points at once. It needs only NumPy, since stand-alone kernels carry a copy."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pollsym.numerics.arithmetic import Array
+from pollsym.solvers.branching.cycle import Inputs, mean_fields, solve_cycle, station_throughputs
+
+# Entries of one working array: few enough that a run of points stays in the processor's cache.
+WORKING_ENTRIES = 40_000
+
+
+def stacked(values: Sequence[Any], points: int) -> Array:
+    """The values side by side, a row for each point. Points are adjacent in memory, where loops run."""
+    table = np.empty((points, len(values)), order="F")
+    for column, value in enumerate(values):
+        table[:, column] = value
+    return table
+
+
+def solve_or_nan(matrix: Array, right: Array) -> Array:
+    singular = np.linalg.slogdet(matrix).sign == 0
+    safe = np.where(singular[..., None, None], np.eye(right.shape[-1]), matrix)
+    return np.where(singular[..., None], np.nan, np.linalg.solve(safe, right[..., None])[..., 0])
+
+
+def fields_or_nan(inputs: Inputs) -> dict[str, Array]:
+    """NaN at each point that is unstable, or has a negative input."""
+    throughput = station_throughputs(inputs, solve_or_nan)
+    valid = np.sum(throughput * inputs.b, axis=-1) < 1
+    for given in (throughput, inputs.rate, inputs.b, inputs.b_m2, inputs.r, inputs.chances):
+        valid &= np.all(given >= 0, axis=-1)
+    # A NaN rate makes every answer NaN, and ends that point's iteration at once.
+    blank = np.where(valid, 1, np.nan)[..., None]
+    inputs = inputs._replace(rate=inputs.rate * blank)
+    return mean_fields(inputs, throughput * blank, solve_cycle(inputs))
+
+
+def in_runs(gather: Callable[..., Inputs], values: Sequence[Any], entries: int) -> dict[str, Array]:
+    """The fields wherever `values` broadcast. `gather(points, *values)` gives the inputs of a run of points,
+    each of which needs arrays of `entries` numbers."""
+    shape = np.broadcast_shapes(*map(np.shape, values))
+    columns = [np.broadcast_to(np.asarray(each, dtype=float), shape).ravel() for each in values]
+    total, run = int(np.prod(shape)), max(1, WORKING_ENTRIES // entries)
+    fields: dict[str, Array] = {}
+    with np.errstate(all="ignore"):
+        for start in range(0, total, run):
+            part = gather(min(run, total - start), *(each[start : start + run] for each in columns))
+            for name, found in fields_or_nan(part).items():
+                if name not in fields:
+                    fields[name] = np.empty((total, *found.shape[1:]))
+                fields[name][start : start + run] = found
+    return {name: found.reshape(shape + found.shape[1:])[()] for name, found in fields.items()}

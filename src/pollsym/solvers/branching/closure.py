@@ -1,0 +1,48 @@
+"""1 − F(1 − x) near x = 0 for the cycle's first polling instant, per unit of scale."""
+
+from itertools import combinations_with_replacement
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from pollsym.generated.branching import joined
+from pollsym.numerics.arithmetic import Array
+from pollsym.solvers.branching.spaces import SeriesSpace, Space
+from pollsym.solvers.branching.walk import Walk
+
+
+class Closure:
+    """The Taylor polynomial, to second order from the means and the second factorial moments."""
+
+    def __init__(self, space: Space, means: Array, second: Array) -> None:
+        self.space, self.means, self.second = space, means, second
+        self.higher: dict[tuple[int, ...], Any] = {}
+
+    def __call__(self, x: Array) -> Any:
+        wrap = self.space.wrap
+        slopes = self.means.reshape(-1, *[1] * (x.ndim - 1))
+        bent = np.tensordot(self.second, x, 1) / 2
+        # Stations go after the power of t, so that one product of series serves them all.
+        quadratic = self.space.raw(wrap(np.moveaxis(x, 0, -2)) * wrap(np.moveaxis(bent, 0, -2))).sum(axis=-2)
+        value = wrap((slopes * x).sum(axis=0) - quadratic)
+        return sum((_monomial(x, stations, wrap) * weight for stations, weight in self.higher.items()), value)
+
+    def extend(self, walk: Walk, space: SeriesSpace) -> None:
+        """Add every term that the series hold, in exact arithmetic, where no iteration could end. Each degree
+        solves the law of motion over one cycle, along as many directions as it has coefficients."""
+        size, arithmetic = len(self.means), space.arithmetic
+        for degree in range(3, space.size):
+            monomials = list(combinations_with_replacement(range(size), degree))
+            directions = arithmetic.array([np.bincount(each, minlength=size).tolist() for each in monomials])
+            start = np.stack([space.variable(slopes) for slopes in directions.T])
+            end = start.copy()
+            factor = walk.cycle(end)
+            defect = joined(factor, self(end), walk.network.scale) - self(start)
+            columns = [_monomial(start[:, 1], each) - _monomial(end[:, 1], each) for each in monomials]
+            weights = arithmetic.solve(np.column_stack(columns), defect.terms[degree])
+            self.higher.update(zip(monomials, weights, strict=True))
+
+
+def _monomial(x: Array, stations: tuple[int, ...], wrap: Any = np.asarray) -> Any:
+    return prod((wrap(x[station]) for station in stations[1:]), start=wrap(x[stations[0]]))

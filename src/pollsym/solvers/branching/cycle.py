@@ -1,0 +1,135 @@
+"""Runs the moment kernels around one cycle. It needs only NumPy, since stand-alone kernels carry a copy."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pollsym.generated.branching import (
+    cumulant_rows,
+    cycle_matrix,
+    cycle_noise,
+    means,
+    queue_means,
+    sources,
+    time_averages,
+    traffic,
+)
+from pollsym.numerics.arithmetic import Array
+from pollsym.numerics.lyapunov import by_doubling
+
+
+class Rule(NamedTuple):
+    """A discipline's kernel, the stations that use it, and each of its parameters at those stations."""
+
+    derivatives: Callable[..., tuple[Any, ...]]
+    stations: Array
+    parameters: tuple[Array, ...]
+
+
+class Inputs(NamedTuple):
+    """`visits` gives each visit's station, `owners` each station's queue, and `links` the two stations of
+    each route. The real arrays have any leading batch axes."""
+
+    visits: Array
+    owners: Array
+    scale: int
+    rate: Array
+    b: Array
+    links: Array
+    chances: Array
+    pairs: Any = None
+    b_m2: Any = None
+    r: Any = None
+    r_variance: Any = None
+    rules: tuple[Rule, ...] = ()
+
+    def converted(self, convert: Callable[[Any], Array]) -> "Inputs":
+        """With `convert` applied to each real array."""
+        reals = ("rate", "b", "chances", "pairs", "b_m2", "r", "r_variance")
+        rules = tuple(rule._replace(parameters=tuple(map(convert, rule.parameters))) for rule in self.rules)
+        changes: dict[str, Any] = {name: convert(getattr(self, name)) for name in reals}
+        return self._replace(rules=rules, **changes)
+
+
+class Cycle(NamedTuple):
+    """Per unit of scale: the mean cycle, the means at each polling instant, and the second cumulants at the
+    first. Then the time-average number waiting at each station."""
+
+    length: Any
+    polled: Array
+    cumulants: Array
+    queued: Array
+
+
+def routing_matrix(inputs: Inputs) -> Array:
+    size = len(inputs.owners)
+    matrix = np.full_like(inputs.rate, 0 * inputs.b.flat[0], shape=(*inputs.rate.shape, size))
+    matrix[..., inputs.links[:, 0], inputs.links[:, 1]] = inputs.chances
+    return matrix
+
+
+def visit_derivatives(inputs: Inputs, routing: Array) -> list[Array]:
+    """Each derivative of the discipline's law, at each visit."""
+    local = (inputs.rate, inputs.pairs, inputs.b, inputs.b_m2, routing.diagonal(axis1=-2, axis2=-1))
+    table: list[Array] = []
+    for rule in inputs.rules:
+        values = rule.derivatives(*(each[..., rule.stations] for each in local), *rule.parameters)
+        table = table or [np.empty_like(inputs.rate) for _ in values]
+        for column, value in zip(table, values, strict=True):
+            column[..., rule.stations] = value
+    return [column[..., inputs.visits] for column in table]
+
+
+def solve_cycle(inputs: Inputs, fixed_points: Callable[..., Any] = by_doubling) -> Cycle:
+    visits, rate, r, r_variance = inputs.visits, inputs.rate, inputs.r, inputs.r_variance
+    routing = routing_matrix(inputs)
+    theta_z, theta_s, theta_y, *second, nu, nu_z, nu_s, nu_y = visit_derivatives(inputs, routing)
+    matrix, change, *seen = cycle_matrix(visits, rate, routing, theta_z, theta_s, theta_y)
+
+    from_empty, _ = means(visits, rate, r, change, 0 * rate)
+    start, cumulants_given = fixed_points(matrix, from_empty[..., -1, :])
+    path, found = means(visits, rate, r, change, start)
+    polled = path[..., :-1, :]
+
+    inflow, noise = sources(visits, rate, inputs.pairs, r, r_variance, found, *seen, theta_s, *second)
+    cumulants = cumulants_given(cycle_noise(change, noise, *cumulant_rows(visits, change, inflow, 0 * noise)))
+    row, own = cumulant_rows(visits, change, inflow, cumulants)
+
+    model = (visits, inputs.scale, rate, inputs.b, inputs.b_m2, r, r_variance)
+    length, queued = time_averages(*model, found, polled, own, row, change, *seen, nu, nu_z, nu_s, nu_y)
+    return Cycle(length, polled, cumulants, queued)
+
+
+def station_throughputs(inputs: Inputs, solve: Callable[[Array, Array], Array]) -> Array:
+    return solve(traffic(routing_matrix(inputs)), inputs.rate) if len(inputs.links) else inputs.rate
+
+
+def mean_fields(inputs: Inputs, throughput: Array, cycle: Cycle) -> dict[str, Any]:
+    """The result fields, with the queues on the last axis. A wait is NaN where nobody comes."""
+    count = inputs.owners.max() + 1
+    visited = inputs.owners[inputs.visits]
+    own_visits = np.flatnonzero(inputs.visits < count)
+    queued = cycle.queued[..., :count].copy(order="K")
+    found = cycle.polled[..., own_visits, visited[own_visits]]
+    for station in range(count, len(inputs.owners)):
+        queued[..., inputs.owners[station]] += cycle.queued[..., station]
+        theirs = visited[own_visits] == inputs.owners[station]
+        found[..., theirs] += cycle.polled[..., own_visits[theirs], station]
+    order = np.argsort(visited[own_visits], kind="stable")
+    firsts = np.searchsorted(visited[own_visits][order], np.arange(count))
+    at_polling = np.add.reduceat(found[..., order], firsts, axis=-1) / np.bincount(visited[own_visits])
+
+    flow, b = throughput[..., :count], inputs.b[..., :count]
+    idle = flow == 0
+    wait, sojourn, length = queue_means(queued, np.where(idle, 1 + flow, flow), b)
+    return {
+        "mean_cycle": cycle.length * inputs.scale,
+        "utilization": np.sum(flow * b, axis=-1),
+        "throughput": flow,
+        "mean_wait": np.where(idle, np.nan, wait),
+        "mean_sojourn": np.where(idle, np.nan, sojourn),
+        "mean_queued": np.where(idle, flow, queued),
+        "mean_length": np.where(idle, flow, length),
+        "mean_at_polling": at_polling * inputs.scale,
+    }

@@ -1,0 +1,110 @@
+"""The distributions that a request asks for: of the wait, and of the queue length."""
+
+from functools import partial
+from typing import Any
+
+from pollsym import progress
+from pollsym.errors import TooLargeError, UnsupportedError, quoted
+from pollsym.model import Model
+from pollsym.numerics import inversion
+from pollsym.numerics.arithmetic import Array
+from pollsym.numerics.scaling import within_range
+from pollsym.solvers.branching.network import reached_queues
+from pollsym.solvers.branching.steady import SteadyState
+from pollsym.solvers.request import Request
+
+# Queues asked about, times visits, times points: each point of each queue follows every visit.
+MAX_WORK = 50_000
+MAX_LENGTH = 2**15
+MAX_MULTIPRECISION_LENGTH = 2**8
+LEFT_OUT = 1e-10
+TAIL_TARGET = 1e-9
+
+
+def add_laws(
+    model: Model, state: SteadyState, request: Request, fields: dict[str, Any], extras: list[dict[str, Any]]
+) -> list[str]:
+    """Fill in `extras`, and return the notes that go with them."""
+    asked = [index for index in sorted(reached_queues(model)) if request.selects(index)]
+    routed = {target for routes in model.routes for target, chance in routes.items()}
+    fed = {index: "customers are routed to it" for index in asked if index in routed}
+    random = {
+        index: "its discipline makes a wait depend on later arrivals"
+        for index in asked
+        if set(model.queues[index].discipline.chances) - {0, 1}
+    }
+    points = len(request.tail) + len(request.percentiles) + request.laws
+    if len(asked) * len(model.visits) * max(points, 0.05) > MAX_WORK:
+        raise TooLargeError(
+            f"distributions at {len(asked):,} queues of a system this large are above the limit; "
+            "name the queues that you need with --queue, or ask for fewer points"
+        )
+    notes: list[str] = []
+    with within_range():
+        if request.wants_wait_law:
+            possible = _possible(model, asked, random | fed, "wait", request, notes)
+            _add_waits(model, state, request, possible, fields["mean_wait"], extras, notes)
+        if request.laws:
+            for index in _possible(model, asked, fed, "length", request, notes):
+                law, error = _length_law(state, index, fields["mean_length"][index])
+                extras[index] |= {"length_pmf": law, "length_pmf_error": error}
+                if (beyond := 1 - law.sum()) > 10 * LEFT_OUT:
+                    name = quoted(model.queues[index].name)
+                    notes.append(f"The length_pmf of {name} stops short: {float(beyond):.2g} lies beyond it.")
+    return notes
+
+
+def _possible(
+    model: Model, asked: list[int], obstacles: dict[int, str], what: str, request: Request, notes: list[str]
+) -> list[int]:
+    """A queue without an exact law gets a note, unless it was named or no queue has one."""
+    reasons = [
+        f"the law of the {what} at {quoted(model.queues[i].name)}, as {why}" for i, why in obstacles.items()
+    ]
+    if reasons and (request.selected is not None or len(reasons) == len(asked)):
+        raise UnsupportedError(f"only means are exact, not {reasons[0]}; use simulate, or ask for means only")
+    notes += [f"Left out: {reason}. Simulation can estimate it." for reason in reasons]
+    return [index for index in asked if index not in obstacles]
+
+
+def _add_waits(
+    model: Model,
+    state: SteadyState,
+    request: Request,
+    queues: list[int],
+    means: Array,
+    extras: list[dict[str, Any]],
+    notes: list[str],
+) -> None:
+    arithmetic = request.arithmetic
+    if request.moments > 1 and queues:
+        for index, moments in zip(queues, state.wait_moments(queues, request.moments).T, strict=True):
+            extras[index] |= {f"wait_m{order}": value for order, value in enumerate(moments[1:], 2)}
+    for done, index in enumerate(queues if request.tail or request.percentiles else (), 1):
+        transform = partial(state.wait_transform, index)
+        if request.tail:
+            tail, errors = inversion.invert_tail(transform, request.tail, arithmetic, means[index])
+            extras[index] |= {"wait_tail": tail, "wait_tail_error": errors}
+            if errors.max() > (10.0 ** (1 - arithmetic.digits) if arithmetic.digits else TAIL_TARGET):
+                notes.append(
+                    f"The wait_tail of {quoted(model.queues[index].name)} is good only to about "
+                    f"{float(errors.max()):.1g}: its law has kinks, such as constant times cause."
+                )
+        if request.percentiles:
+            levels = request.percentiles
+            extras[index]["wait_percentiles"] = inversion.percentiles(
+                transform, levels, means[index], arithmetic
+            )
+        progress.report("waiting-time laws", done, len(queues))
+
+
+def _length_law(state: SteadyState, queue: int, mean: Any) -> tuple[Array, Any]:
+    """The probabilities up to where less than LEFT_OUT remains, and a bound on the error of each."""
+    limit = MAX_LENGTH if state.arithmetic.digits is None else MAX_MULTIPRECISION_LENGTH
+    count = min(limit, 2 ** int(30 * (mean + 1)).bit_length())
+    while True:
+        law, error = inversion.invert_counts(partial(state.length_transform, queue), count, state.arithmetic)
+        enough = 1 - law.cumsum() < LEFT_OUT
+        if enough[-1] or count == limit:
+            return law[: enough.argmax() + 1] if enough[-1] else law, error
+        count = min(limit, 4 * count)

@@ -1,0 +1,65 @@
+"""Throughputs and stability, from the traffic equations."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pollsym.errors import UnstableError, quoted
+from pollsym.model import Model
+from pollsym.model.values import evaluate
+from pollsym.numerics.arithmetic import Arithmetic, Array
+from pollsym.solvers.branching.batch import solve_or_nan, stacked
+from pollsym.solvers.branching.cycle import Inputs, station_throughputs
+from pollsym.solvers.branching.network import Network, reached_queues
+
+_ROUNDING = 64
+
+
+def throughputs(model: Model, arithmetic: Arithmetic) -> Array:
+    """The rate at which customers join each queue, were there room for all."""
+    refuse_traps(model)
+    inputs = Network.of(model).flows(arithmetic.array)
+    return station_throughputs(inputs, arithmetic.solve)[: len(model.queues)]
+
+
+def refuse_traps(model: Model) -> None:
+    if not any(model.routes):
+        return
+    feeders: list[list[int]] = [[] for _ in model.queues]
+    for index, routes in enumerate(model.routes):
+        for target in routes:
+            feeders[target].append(index)
+    leaving = [index for index, routes in enumerate(model.routes) if sum(routes.values()) != 1]
+    trapped = reached_queues(model) - set(leaving)
+    for index in leaving:
+        leaving.extend(freed := trapped.intersection(feeders[index]))
+        trapped -= freed
+    if trapped:
+        names = ", ".join(quoted(model.queues[index].name) for index in sorted(trapped)[:10])
+        raise UnstableError(
+            f"routing: customers who reach {names} never leave, so the system is unstable; "
+            "make the routes of one of them add up to less than 1"
+        )
+
+
+def refuse_overload(inputs: Inputs, throughput: Array, arithmetic: Arithmetic) -> None:
+    load = np.sum(throughput * inputs.b)
+    if load >= 1 - _ROUNDING * arithmetic.epsilon:
+        raise UnstableError(
+            f"the load is {float(load):.6g}, and unbounded queues are unstable at 1 or more; "
+            "lower an arrival_rate or the mean of a service, or give the queues a capacity"
+        )
+
+
+def at_points(values: Mapping[str, Any], points: int) -> Any:
+    """The `convert` of `Network.inputs` for a run of points. An unknown moment is NaN."""
+    return lambda listed: stacked(
+        [evaluate(each, lambda name: values.get(name, np.nan), float) for each in listed], points
+    )
+
+
+def offered_load(model: Model, values: Mapping[str, Array]) -> Array:
+    """The load at each point, were there room for all; NaN where customers never leave."""
+    inputs = Network.of(model).flows(at_points(values, max(map(np.size, values.values()), default=1)))
+    return np.sum(station_throughputs(inputs, solve_or_nan) * inputs.b, axis=-1)

@@ -1,0 +1,161 @@
+"""Evaluates F_v(z) by following the law of motion backwards until z is near 1, where the cumulants close it.
+
+Everything is a complement, x = 1 − z or 1 − F, held in columns that are walked together. A cycle is 2V
+steps: step 2v is visit v, and step 2v + 1 is the switchover after it.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pollsym import progress
+from pollsym.errors import NotConvergedError
+from pollsym.generated.branching import joined, one_service
+from pollsym.model.disciplines import run_law
+from pollsym.numerics.arithmetic import Array
+from pollsym.solvers.branching.network import Network
+from pollsym.solvers.branching.spaces import Space
+
+MAX_STEPS = 20_000_000
+_ROUNDING = 16
+
+Closure = Callable[[Array], Any]
+
+
+@dataclass(frozen=True)
+class Start:
+    """Before `step` is taken, `stations` get the complement `marker` in `columns`."""
+
+    step: int
+    stations: Sequence[int]
+    columns: Any
+    marker: Array
+
+
+class Walk:
+    """At the `lumped` stations a whole batch counts as one customer."""
+
+    def __init__(self, network: Network, space: Space, lumped: Sequence[int] = ()) -> None:
+        self.network, self.space, self.lumped = network, space, set(lumped)
+        number = space.arithmetic.number
+        self.rates = [number(station.arrival_rate) for station in network.stations]
+        self.routes = [
+            {to: number(chance) for to, chance in each.routes.items()} for each in network.stations
+        ]
+        self.sizes = [{size: number(p) for size, p in each.batch_sizes.items()} for each in network.stations]
+        self.laws = [each.kernel("law") for each in network.stations]
+        self.parameters = [[*map(number, each.discipline.parameters.values())] for each in network.stations]
+
+    def batch(self, station: int, x: Any) -> Any:
+        """1 − K(1 − x)."""
+        sizes = self.sizes[station]
+        return x if list(sizes) == [1] else sum(_power(x, size) * chance for size, chance in sizes.items())
+
+    def arrivals(self, station: int, x: Any) -> Any:
+        return (x if station in self.lumped else self.batch(station, x)) * self.rates[station]
+
+    def serve(self, station: int, x: Any, s: Any = 0, y: Any = 0) -> Any:
+        service = partial(self.space.complement, self.network.stations[station].service)
+        feedback = self.routes[station].get(station, 0)
+        one = one_service(x, s, y, feedback, partial(self.arrivals, station), service)
+        # The gate passes a lumped batch on whole.
+        outside = self.network.stations[station].queue != station
+        return self.batch(station, one) if station in self.lumped and not outside else one
+
+    def complements(self, starts: Sequence[Start], width: int, closure: Closure) -> Any:
+        """1 − E[Π z^X] in each column, per unit of scale, for the queue lengths X where it starts."""
+        x = self.space.zeros(len(self.rates), width)
+        by_step: dict[int, list[Start]] = {}
+        for start in starts:
+            by_step.setdefault(start.step, []).append(start)
+        return self._settled(x, self.steps(x, range(max(by_step), -1, -1), by_step), closure)
+
+    def elapsed(self, first: int, count: int, omega: Array, closure: Closure) -> Any:
+        """The complement of the transform of the time taken by `count` steps from step `first`."""
+        x = self.space.zeros(len(self.rates), omega.shape[-1])
+        timed = self.steps(x, range(first + count - 1, first - 1, -1), omega=self.space.wrap(omega))
+        before = self.steps(x, range(first - 1, -1, -1))
+        return self._settled(x, joined(timed, before, self.network.scale), closure)
+
+    def cycle(self, x: Array) -> Any:
+        return self.steps(x, range(2 * len(self.network.visits) - 1, -1, -1))
+
+    def steps(
+        self, x: Array, steps: range, starts: Mapping[int, list[Start]] | None = None, omega: Any = 0
+    ) -> Any:
+        """Take `steps`, changing `x`. Returns the complement of the switchovers' factors."""
+        network, wrap, raw = self.network, self.space.wrap, self.space.raw
+        exponents = [self.arrivals(station, wrap(each)) for station, each in enumerate(x)]
+        total, gathered = sum(exponents, omega), wrap(0 * x[0])
+
+        def put(station: int, value: Any) -> Any:
+            x[station] = raw(value)
+            old, exponents[station] = exponents[station], self.arrivals(station, value)
+            return total - old + exponents[station]
+
+        for step in steps:
+            visit = step // 2 % len(network.visits)
+            if step % 2 == 0:
+                station = network.visits[visit]
+                total = put(station, self._fate(station, x, total - exponents[station]))
+            for law in network.gaps[visit] if step % 2 else ():
+                factor = self.space.complement(law, total) if network.scale else total
+                gathered = joined(gathered, factor, network.scale)
+            for start in starts.get(step, ()) if starts else ():
+                for station in start.stations:
+                    marked = x[station].copy()
+                    marked[..., start.columns] = start.marker
+                    total = put(station, wrap(marked))
+        return gathered
+
+    def _fate(self, station: int, x: Array, s: Any) -> Any:
+        wrap = self.space.wrap
+        y = sum(wrap(x[to]) * chance for to, chance in self.routes[station].items() if to != station)
+        serve = partial(self.serve, station, s=s, y=y)
+        root = partial(self.space.root, like=x[station])
+        return run_law(self.laws[station], wrap(x[station]), self.parameters[station], serve, root)
+
+    def _settled(self, x: Array, gathered: Any, closure: Closure) -> Any:
+        """Whole cycles, until closing before one and after it give the same."""
+        scale, raw, epsilon = self.network.scale, self.space.raw, self.space.arithmetic.epsilon
+        rest = self._closed(x, closure)
+        for done in range(MAX_STEPS // len(self.network.visits)):
+            last = x.copy()
+            factor = self.cycle(x)
+            before, rest = rest, self._closed(x, closure)
+            gathered = joined(gathered, factor, scale)
+            defect, value = raw(joined(factor, rest, scale) - before), joined(gathered, rest, scale)
+            if not epsilon and not np.any(defect):
+                return value
+            if epsilon and np.all(
+                abs(defect) <= _ROUNDING * epsilon * _allowed(raw(value), raw(before), x, last)
+            ):
+                return value
+            progress.report("cycles of the transform", done + 1)
+        raise NotConvergedError("the transform does not settle at this load; ask for means only, or simulate")
+
+    def _closed(self, x: Array, closure: Closure) -> Any:
+        """The closure counts customers, so a lumped batch's marker is turned back into its customers'."""
+        single = x.copy()
+        for station in self.lumped:
+            mean = sum(size * chance for size, chance in self.sizes[station].items())
+            single[station] = self.space.inverse(partial(self.batch, station), mean, x[station])
+        return closure(single)
+
+
+def _allowed(value: Array, closed: Array, x: Array, last: Array) -> Array:
+    """The defects still to come add up to about the latest over the rate at which x shrinks."""
+    size = abs(last).max()
+    return abs(value) * (min(1, abs(1 - abs(x).max() / size)) if size else 1) + abs(closed)
+
+
+def _power(x: Any, exponent: int) -> Any:
+    """1 − (1 − x)^exponent, without cancellation."""
+    if exponent == 1:
+        return x
+    half = _power(x, exponent // 2)
+    double = joined(half, half, 1)
+    return joined(double, x, 1) if exponent % 2 else double
