@@ -1,5 +1,6 @@
 """The formulas of one closed network, in its own symbols."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,16 @@ def derivation(model: Model, quantity: str | None = None) -> Derivation:
     return Derivation(TITLE, NOTATION, steps(), page.parts.equations, wanted, page.equations, page.notes())
 
 
+@cache
+def _waiting_terms() -> tuple[sp.Lambda, sp.Lambda]:
+    """Derived once, for use at every queue and visit. Both are linear in the numbers of customers."""
+    served, mean, before, after = in_service = sp.symbols("f b before after", cls=sp.Dummy)
+    return (
+        sp.Lambda(in_service, law.waiting_in_service(served, mean, before, after)),
+        sp.Lambda((mean, after), law.waiting_in_gap(mean, after)),
+    )
+
+
 class _Page:
     """Follows one customer through a cycle, naming what later formulas use."""
 
@@ -45,7 +56,8 @@ class _Page:
         self.gap_laws = [() if network.endless else laws for laws in self.model.gaps]
         self.gap = [sum(moment_of(each, 1) for each in laws) for laws in self.gap_laws]
         self.equations: tuple[Equation, ...] = ()
-        self.locations, self.served = self._through_cycle(self._at_start())
+        self.locations, self.services = self._through_cycle(self._at_start())
+        self.served = [self.customers * services for services in self.services]
         self.busy = sum(
             law.time_in_service(1, served, self.service[i], 1)
             for i, served in zip(self.model.visits, self.served, strict=True)
@@ -88,12 +100,11 @@ class _Page:
         return places
 
     def _through_cycle(self, places: list[Any]) -> tuple[list[list[Any]], list[Any]]:
-        """π̂ by visit and queue, and the mean number of services in each visit."""
+        """π̂ by visit and queue, and one customer's mean number of services in each visit."""
         size, visits = self.network.size, self.model.visits
-        locations, served = [places[:size]], []
+        locations, services = [places[:size]], []
         for v, i in enumerate(visits, 1):
-            services = self.parts.name(f"sigma_{v}", self.visits[i].services() * places[i])
-            served.append(self.customers * services)
+            services.append(self.parts.name(f"sigma_{v}", self.visits[i].services() * places[i]))
             places = self._step(i, places)
             if v < len(visits):
                 locations.append([self._located(j, v + 1, places) for j in range(size)])
@@ -102,7 +113,7 @@ class _Page:
                 (each, sum(self._of_queue(j, places))) for j, each in enumerate(locations[0]) if each != 0
             ]
             self.equations += tuple(Equation(*pair) for pair in ends[1:])
-        return [*locations, locations[0]], served
+        return [*locations, locations[0]], services
 
     def _of_queue(self, queue: int, places: list[Any]) -> list[Any]:
         return [
@@ -131,20 +142,19 @@ class _Page:
             ]
         return found
 
+    def _waiting(self, queue: int) -> Any:
+        """The customer-time waited at a queue in one cycle, with M and M − 1 taken out of the sums."""
+        in_service, in_gap = _waiting_terms()
+        column = [row[queue] for row in self.locations]
+        means = (self.service[i] for i in self.model.visits)
+        serving = sum(map(in_service, self.services, means, column, column[1:]))
+        switching = sum(map(in_gap, self.gap, column[1:]))
+        return self.customers * ((self.customers - 1) * sp.factor_terms(serving) + sp.factor_terms(switching))
+
     def time_averages(self) -> list[Formula]:
         found = []
-        served, mean, before, after, gap = sp.symbols("f b before after d", cls=sp.Dummy)
-        others = self.customers - 1
-        term = law.waiting_in_service(served, mean, others * before, others * after)
-        term += law.waiting_in_gap(gap, self.customers * after)
         for j, throughput in enumerate(self.throughput):
-            column = [row[j] for row in self.locations]
-            means = (self.service[i] for i in self.model.visits)
-            rows = zip(self.served, means, column, column[1:], self.gap, strict=False)
-            waiting = sum(
-                term.xreplace(dict(zip((served, mean, before, after, gap), row, strict=True))) for row in rows
-            )
-            queued = self.parts.name(f"E[Q_{j + 1}]", waiting / self.cycle)
+            queued = self.parts.name(f"E[Q_{j + 1}]", self._waiting(j) / self.cycle)
             length = self.parts.name(f"E[L_{j + 1}]", queued + throughput * self.service[j])
             found += [
                 self.parts.formula("mean_queued", j, f"E[Q_{j + 1}]", queued),

@@ -49,9 +49,9 @@ def _one_visit() -> Step:
 
 
 def _polling_instants() -> Step:
-    point = {marks[j]: sp.Symbol("z_j"), marks[k]: sp.Symbol("z_k")}
-    two = law.explicit_form(1 + sum(location[n, v] * (point[marks[n]] - 1) for n in (j, k)), M)
-    second = sp.factor(two.diff(*point.values()).subs(dict.fromkeys(point.values(), 1)))
+    pair = sp.symbols("z_j z_k")
+    two = law.explicit_form(1 + location[j, v] * (pair[0] - 1) + location[k, v] * (pair[1] - 1), M)
+    second = sp.factor(two.diff(*pair).subs(dict.fromkeys(pair, 1)))
     return Step(
         "Polling instants",
         "A substitution passes through a power, so the law of one customer solves the recursion for every M. "
@@ -98,9 +98,9 @@ def _cycle() -> Step:
     square = law.cycle_second_moment(M * first, M * second, M * (M - 1) * first**2, total, variance)
     return Step(
         "The cycle",
-        "Let T be the service that one customer gets in a cycle, with transform τ, and D the sum of the gaps. "
-        "τ comes from composing the h_i at ω; under global gating it is the mean of the service transforms "
-        "over the customer's queue.",
+        "Let T be the service that one customer gets in a cycle, with transform τ, and D the sum of the "
+        "gaps. τ comes from composing the h_i at ω; under global gating it is the mean of the service "
+        "transforms over the customer's queue.",
         (
             Equation(sp.Function("C_star")(law.omega), law.cycle_transform(single, gaps, M)),
             Equation(sp.Symbol("E[C^2]"), square),

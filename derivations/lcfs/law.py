@@ -58,8 +58,8 @@ def crossing(weight: Any, load: Any, below: Any, level: Any) -> Any:
 def losses(rate: Any, offered: Any, expected: Callable[[Callable[..., Any]], Any]) -> tuple[Any, Any, Any]:
     """The throughput of jobs, and the fractions of batches and of jobs that are refused.
 
-    Batches come at `rate`·`offered`. `expected(f)` is the mean over the batch size k of f(k, admitted, refused),
-    where the last two are the parts of `offered` that find at most N − k jobs, and more.
+    Batches come at `rate`·`offered`. `expected(f)` is the mean over the batch size k of
+    f(k, admitted, refused): the last two are the parts of `offered` that find at most N − k jobs, and more.
     """
     return (
         rate * expected(lambda size, admitted, _: size * admitted),
