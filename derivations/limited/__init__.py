@@ -1,0 +1,1 @@
+"""Polling with unbounded queues, some of which have limited service."""

@@ -1,0 +1,124 @@
+"""The formulas of one model with unbounded queues and limited service, in its own symbols."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from pollsym.derivations.limited import flows, steps, symmetric
+from pollsym.derivations.parts import Parts
+from pollsym.derivations.record import Derivation, Equation, Formula
+from pollsym.derivations.symbols import moment_of, to_sympy
+from pollsym.errors import UnstableError
+from pollsym.model import Model, Queue
+from pollsym.model.symmetry import acts_as_symmetric_one_limited
+
+TITLE = "Polling with limited service"
+
+_NO_CLOSED_FORM = (
+    "Waits and lengths have a closed form only for equal 1-limited queues with no routing. For this model, "
+    "solve computes them with growing buffers."
+)
+
+
+def derivation(model: Model, quantity: str | None = None) -> Derivation:
+    whole = _symmetric(model) if acts_as_symmetric_one_limited(model) else _flows_only(model)
+    return replace(
+        whole, formulas=tuple(each for each in whole.formulas if quantity in (None, each.quantity))
+    )
+
+
+def _require_below(limit: Any, value: Any, name: str) -> None:
+    if (value - limit).is_nonnegative:
+        raise UnstableError(
+            f"the model is unstable: {name} is {value}, and must be below {limit}; lower the load or the "
+            "switchover times, or give the queues a capacity"
+        )
+
+
+def _batch_moment(queue: Queue, order: int) -> Any:
+    return sum(sp.ff(size, order) * to_sympy(chance) for size, chance in queue.batch_sizes.items())
+
+
+def _symmetric(model: Model) -> Derivation:
+    s, means, parts = symmetric, symmetric.means(), Parts(model)
+    queue, gap = model.queues[0], model.gaps[0]
+    walk = sum(moment_of(law, 1) for law in gap)
+    given = {
+        s.N: len(model.queues),
+        s.rate: to_sympy(queue.arrival_rate),
+        s.batch: _batch_moment(queue, 1),
+        s.batch_pairs: _batch_moment(queue, 2),
+        s.b: moment_of(queue.service, 1),
+        s.b_m2: moment_of(queue.service, 2),
+        s.r: walk,
+        s.r_m2: walk**2 + sum(moment_of(law, 2) - moment_of(law, 1) ** 2 for law in gap),
+    }
+    known = {symbol: parts.name(symbol.name, value) for symbol, value in given.items()}
+    definitions = s.named_parts() | ({} if walk != 0 else {s.r_residual: sp.S.Zero})
+    for symbol, value in (definitions | {s.busy: means.busy, s.wait: means.wait}).items():
+        known[symbol] = parts.name(symbol.name, value.xreplace(known))
+        if symbol in (s.load, s.busy):
+            _require_below(1, known[symbol], symbol.name)
+    formulas = [
+        parts.formula("mean_cycle", None, "E[C]", flows.mean_cycle(s.N * s.r, s.load).xreplace(known)),
+        parts.formula("utilization", None, "rho", known[s.load]),
+    ]
+    for field, (name, value) in s.queue_fields().items():
+        shared = parts.formula(field, 0, name, value.xreplace(known))
+        formulas += [
+            replace(shared, queue=index, symbol=parts.symbol(_numbered(name, index + 1)))
+            for index in range(len(model.queues))
+        ]
+    shown = (steps.stability(), *steps.symmetric_wait())
+    note = "These formulas hold where ρ < 1 and α < 1."
+    return Derivation(TITLE, steps.NOTATION, shown, parts.equations, tuple(formulas), notes=(note,))
+
+
+def _numbered(name: str, number: int) -> str:
+    return f"{name[:-1]}_{number}]" if name.endswith("]") else f"{name}_{number}"
+
+
+def _flows_only(model: Model) -> Derivation:
+    parts = Parts(model)
+    throughputs, traffic = _throughputs(model, parts)
+    work = (
+        gamma * moment_of(queue.service, 1) for gamma, queue in zip(throughputs, model.queues, strict=True)
+    )
+    load = parts.name("rho", sp.Add(*work))
+    _require_below(1, load, "rho")
+    walk = parts.name("R", sp.Add(*(moment_of(law, 1) for gap in model.gaps for law in gap)))
+    cycle = parts.name("E[C]", flows.mean_cycle(walk, load))
+    visits = Counter(model.visits)
+    formulas: list[Formula] = [
+        parts.formula("mean_cycle", None, "E[C]", cycle),
+        parts.formula("utilization", None, "rho", load),
+    ]
+    conditions = []
+    for index, (gamma, queue) in enumerate(zip(throughputs, model.queues, strict=True)):
+        if not traffic:
+            formulas.append(parts.formula("throughput", index, f"gamma_{index + 1}", gamma))
+        if queue.discipline.kind == "limited":
+            demand = flows.served_per_visit(gamma, cycle, visits[index])
+            name, limit = f"alpha_{index + 1}", queue.discipline.parameters["k"]
+            _require_below(to_sympy(limit), demand, name)
+            conditions.append(Equation(parts.symbol(name), demand, f"must be below {limit}"))
+    stability = steps.stability()
+    shown = (replace(stability, equations=(*stability.equations, *conditions)),)
+    return Derivation(
+        TITLE, steps.FLOW_NOTATION, shown, parts.equations, tuple(formulas), traffic, (_NO_CLOSED_FORM,)
+    )
+
+
+def _throughputs(model: Model, parts: Parts) -> tuple[list[Any], tuple[Equation, ...]]:
+    """Each γ_i, and with routing the traffic equations that determine them."""
+    inflows = [to_sympy(queue.arrival_rate) * _batch_moment(queue, 1) for queue in model.queues]
+    names = [f"gamma_{number}" for number in range(1, len(inflows) + 1)]
+    if not any(model.routes):
+        return list(map(parts.name, names, inflows)), ()
+    unknowns = list(map(parts.symbol, names))
+    for source, routes in zip(unknowns, model.routes, strict=True):
+        for target, chance in routes.items():
+            inflows[target] += source * to_sympy(chance)
+    return unknowns, tuple(map(Equation, unknowns, inflows))

@@ -1,0 +1,44 @@
+"""The stability condition of a system in which no queue is bounded."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+from pollsym.errors import UnstableError, quoted
+from pollsym.generated import limited as kernels
+from pollsym.model import Model
+from pollsym.numerics.arithmetic import FLOATS, RATIONALS
+from pollsym.solvers.branching.traffic import throughputs
+
+# Beyond this the traffic equations are too slow in fractions, and the system too large to solve anyway.
+MAX_EXACTLY_ROUTED = 40
+
+
+class Flows(NamedTuple):
+    load: Any
+    mean_cycle: Any
+
+
+def stable_flows(model: Model) -> Flows:
+    """The flows of a stable model; any other is refused. They are fractions, so the edge is sharp."""
+    arithmetic = FLOATS if any(model.routes) and len(model.queues) > MAX_EXACTLY_ROUTED else RATIONALS
+    throughput = throughputs(model, arithmetic)
+    load = kernels.total_load(
+        throughput, arithmetic.array([queue.service.moment(1) for queue in model.queues])
+    )
+    if load >= 1:
+        raise UnstableError(
+            f"the load is {float(load):.6g}, and unbounded queues need it below 1; lower an arrival_rate or "
+            "a service time, or give the queues a capacity"
+        )
+    counted = Counter(model.visits)
+    visits = arithmetic.array([counted[index] for index in range(len(model.queues))])
+    walk = arithmetic.number(sum(law.moment(1) for gap in model.gaps for law in gap))
+    cycle, demand = kernels.visit_demand(throughput, visits, walk, load)
+    for queue, needed in zip(model.queues, demand, strict=True):
+        if queue.discipline.kind == "limited" and needed >= queue.discipline.parameters["k"]:
+            raise UnstableError(
+                f"queue {quoted(queue.name)}: discipline: each visit must serve {float(needed):.6g} "
+                f"customers on average, which {queue.discipline} cannot keep up with; raise k to "
+                f"{int(needed) + 1}, lower the load or the switchover times, or give the queue a capacity"
+            )
+    return Flows(load, cycle)
