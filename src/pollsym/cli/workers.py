@@ -4,9 +4,10 @@ import multiprocessing
 import os
 import signal
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
 
 from pollsym.errors import InputError, TooLargeError
 from pollsym.extras import require
@@ -29,13 +30,21 @@ def workers(arguments: Namespace) -> AbstractContextManager[Executor | None]:
     return _processes(arguments.jobs) if arguments.jobs > 1 else nullcontext()
 
 
+class _Pool(ProcessPoolExecutor):
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        # We stop work by ending the workers, and Python 3.11 then fails on any cancelled future.
+        future = super().submit(fn, *args, **kwargs)
+        future.cancel = lambda: False  # type: ignore[method-assign]
+        return future
+
+
 @contextmanager
 def _processes(count: int) -> Iterator[Executor]:
     # The processes fill the cores, so each gets one BLAS thread. Ctrl-C is for the parent to handle.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     others = set(multiprocessing.active_children())
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(count, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+    with _Pool(count, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
         try:
             yield pool
         except BrokenExecutor:

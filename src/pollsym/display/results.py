@@ -63,7 +63,7 @@ def comparison_blocks(results: Sequence[Record], points: Points | None = None) -
 
 
 def _flat(result: Record, exact: Record | None, points: Points | None) -> dict[str, str]:
-    column = {}
+    column: dict[str, str] = {}
     truths = [exact, *exact["queues"]] if exact else []
     for at, record in enumerate([result, *result["queues"]]):
         cells, values = _cells(record, points), scalars(record, points)

@@ -17,8 +17,8 @@ Sizes = tuple[int, ...]
 OUT_OF_REACH = (TooLargeError, NotConvergedError)
 
 
-def size_key(queue: Queue) -> str:
-    return "capacity" if queue.waiting_room is None else "waiting_room"
+def _resized(queue: Queue, size: int) -> Queue:
+    return replace(queue, capacity=size) if queue.waiting_room is None else replace(queue, waiting_room=size)
 
 
 class Trials:
@@ -36,7 +36,7 @@ class Trials:
     def model_with(self, sizes: Sizes) -> Model:
         queues = list(self.model.queues)
         for index, size in zip(self.sized, sizes, strict=True):
-            queues[index] = replace(queues[index], **{size_key(queues[index]): size})
+            queues[index] = _resized(queues[index], size)
         return replace(self.model, queues=tuple(queues))
 
     def results(self, sizes: Sizes) -> list[QueueResult]:

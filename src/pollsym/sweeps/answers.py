@@ -49,7 +49,8 @@ class Answers:
         values |= {name: value for name, value in scalars(whole, points).items() if name not in values}
         arrays = {name: np.array([value]) for name, value in values.items()}
         fields = {name: array.astype(float) for name, array in arrays.items() if array.dtype.kind != "U"}
-        notes = {0: " ".join(result.notes)} if result.notes else {}
+        said = result.notes or ([] if result.exact else [f"Approximation: {result.method}."])
+        notes = {0: " ".join(said)} if said else {}
         return cls(np.array([OK]), tuple(queue.name for queue in result.queues), fields, notes, result.exact)
 
     @classmethod

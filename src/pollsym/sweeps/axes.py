@@ -76,6 +76,6 @@ def _evenly_spaced(start: Fraction, stop: Fraction, count: int) -> Array:
     """One division of whole numbers rounds correctly: 0.3, where linspace gives 0.30000000000000004."""
     step = (stop - start) / max(count - 1, 1)
     scale = lcm(start.denominator, step.denominator)
-    if max(abs(start), abs(stop), 1) * scale >= 2**53:
+    if (abs(start) + abs(stop) + 1) * scale >= 2**53:
         return np.linspace(float(start), float(stop), count)
     return (int(start * scale) + int(step * scale) * np.arange(count)) / scale

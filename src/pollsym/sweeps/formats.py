@@ -25,7 +25,7 @@ def _rows(
             return list(map(text, part.tolist()))
         return [number(value) if value - value == 0 else missing for value in part.tolist()]
 
-    for first in range(0, len(columns["status"]), _ROWS_AT_ONCE):
+    for first in range(0, len(columns["queue"]), _ROWS_AT_ONCE):
         yield from zip(
             *(cells(column[first : first + _ROWS_AT_ONCE]) for column in columns.values()), strict=True
         )

@@ -144,20 +144,24 @@ def _draw_lines(frame: Any, x: Array, panel: _Panel, order: Array) -> None:
 
 
 def _mark_gaps(frame: Any, x: Array, status: Array) -> None:
-    """Crosses along the top, where some line has no answer."""
-    for label, marker, missing in (
+    """Crosses along the top where there is no answer, in a row and colour for each column of `status`."""
+    kinds = (
         ("unstable", "x", status == "unstable"),
         ("no answer", "+", ~np.isin(status, ("ok", "unstable"))),
-    ):
-        if (places := x[missing.any(axis=1)]).size:
-            style = {"color": "0.4", "markersize": 4, "markeredgewidth": 0.8, "clip_on": False}
+    )
+    for label, marker, missing in kinds:
+        for row, line in enumerate(np.flatnonzero(missing.any(axis=0))):
+            places = x[missing[:, line]]
             frame.plot(
                 places,
-                np.ones(len(places)),
+                np.full(len(places), 1 - 0.035 * row),
                 marker,
-                label=label,
+                label="" if row else label,
+                color=_COLOURS[line % len(_COLOURS)] if status.shape[1] > 1 else "0.4",
+                markersize=4,
+                markeredgewidth=0.8,
+                clip_on=False,
                 transform=frame.get_xaxis_transform(),
-                **style,
             )
 
 
