@@ -13,6 +13,8 @@ from pollsym.numerics.arithmetic import RATIONALS, Multiprecision
 from pollsym.references.chain import Chain, graph, solve_chain
 
 EXP = "exponential(1)"
+# The first has no phases, and the second only repeats a smaller case.
+SKIPPED = {"finite-constant", "finite-ibe-trivedi-8"}
 CUTS = {"batch": 40, "binomial": 20, "globally-gated": 15, "routing": 20, "table": 19}
 VACATION = Model([Queue(arrival_rate=1, service=EXP, switchover="exponential(2)", capacity=1)])
 
@@ -30,7 +32,7 @@ def load(name):
 
 @pytest.mark.parametrize(
     "name",
-    sorted(set(case_names("closed", "finite", "limited-exact", "limited-mixed")) - {"finite-constant"}),
+    sorted(set(case_names("closed", "finite", "limited-exact", "limited-mixed")) - SKIPPED),
 )
 def test_finite_cases(name):
     agrees(name, load(name))
@@ -50,7 +52,7 @@ def test_lcfs_cases_with_another_service_law_of_the_same_mean(name):
 
 def test_the_cut_is_reported():
     result = solve_chain(Model([Queue(arrival_rate=0.5, service=EXP)]), RATIONALS, cut=3)
-    assert (result.exact, result.cut_mass, result.mean_cycle) == (False, F(1, 15), None)
+    assert (result.exact, result.cut_mass, result.mean_cycle) == (False, F(1, 15), 0)
 
 
 @pytest.mark.parametrize("family", ["finite", "closed", "lcfs"])

@@ -11,8 +11,14 @@ from pollsym.references.plans import plan_of
 RATE, LOAD, GAP, RESIDUALS = 0.2, 0.2, 1.0, 1.25
 
 
+class Unchecked(Discipline):
+    """A plain function as the law, so that the references read it without any derivation."""
+
+    chances = ()
+
+
 def custom(law, **parameters):
-    return Discipline("mine", parameters, law)
+    return Unchecked("mine", parameters, law)
 
 
 def test_built_in_disciplines_are_laws_like_any_other():
@@ -39,7 +45,7 @@ def test_own_laws_obey_the_conservation_law(discipline, left):
     model = Model([Queue(arrival_rate=RATE, discipline=discipline, **times)])
     wait = RESIDUALS + GAP * left / (1 - left)
     assert solve_chain(model, cut=22).queues[0].mean_wait == pytest.approx(wait, rel=1e-9)
-    simulated = simulate(model).queues[0]
+    simulated = simulate(model, precision=0.02).queues[0]
     assert abs(simulated.mean_wait - wait) < 2 * simulated.half_widths["mean_wait"]
 
 

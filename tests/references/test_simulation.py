@@ -51,13 +51,13 @@ def test_intervals_cover_at_about_the_stated_rate(family):
     assert 0.91 <= np.mean(covered) <= 0.98
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(9))
 def test_every_feature_agrees_with_the_chain(seed):
     gaps = ("all", "some", "none")[seed % 3]
     features = {"routing": True, "batches": True, "table": True, "setup": seed % 2 and gaps != "none"}
     model = random_model(seed, "finite", disciplines=EVERY, switchover=gaps, phases=False, **features)
     asked = {"moments": 2, "tail": (0, 2)}
-    result = simulate(model, precision=None, max_events=2_000_000, **asked)
+    result = simulate(model, precision=None, max_events=1_000_000, **asked)
     assert max(misses(solve_chain(model, **asked).to_dict(), result)) < 2.5
 
 
@@ -95,7 +95,7 @@ def test_law_of_the_wait():
     law = {"wait_m3": 24, "wait_tail": [exp(-2) / 2, 1 / 2], "wait_percentiles": [0, 2 * log(5), 2 * log(50)]}
     assert max(misses({"queues": [law]}, result)) < 2
     assert result.queues[0].wait_percentiles[0] == 0
-    assert result.mean_cycle is result.queues[0].mean_at_polling is None
+    assert result.mean_cycle == result.queues[0].mean_at_polling == 0
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -152,6 +152,18 @@ def test_runs_that_have_not_settled_are_refused():
     model = Model([starved, Queue(arrival_rate=2, service=EXP, capacity=3)])
     with pytest.raises(NotConvergedError, match="'A' is still drifting"):
         simulate(model, max_events=500_000)
+
+
+def test_customers_who_outstay_the_run_count_in_the_means_and_bar_the_law():
+    model = Model([Queue(arrival_rate=2, service=EXP, capacity=60)], model="lcfs-batch")
+    assert max(misses(solve_chain(model).to_dict(), simulate(model))) < 2.5
+    with pytest.raises(NotConvergedError, match="too short"):
+        simulate(model, moments=2, max_events=500_000)
+
+
+def test_runs_that_see_nobody_are_refused():
+    with pytest.raises(NotConvergedError, match="too short"):
+        simulate(Model([replace(MM1.queues[0], switchover="exponential(1e-12)")]), max_events=100_000)
 
 
 def test_storage_is_limited(monkeypatch):

@@ -43,10 +43,24 @@ def senders(model: Model) -> list[list[int]]:
     return found
 
 
+def recurrent_queue(model: Model) -> int:
+    """A queue of a closed network that every customer keeps returning to."""
+    home, backward = 0, senders(model)
+    while beyond := reached(model.routes, [home]) - (feeding := reached(backward, [home])):
+        home = max(beyond)
+    if apart := set(range(len(model.queues))) - feeding:
+        names = (quoted(model.queues[index].name) for index in (min(apart), home))
+        raise UnsupportedError(
+            "routing: no route leads from {} to {}, or back; model each part on its own".format(*names)
+        )
+    return home
+
+
 def fed_queues(model: Model) -> set[int]:
-    """The queues that customers ever go to."""
-    closed = model.customers is not None
-    return reached(model.routes, (i for i, q in enumerate(model.queues) if closed or q.arrival_rate))
+    """The queues that customers go to in the long run."""
+    if model.customers is not None:
+        return reached(model.routes, [recurrent_queue(model)])
+    return reached(model.routes, (i for i, queue in enumerate(model.queues) if queue.arrival_rate))
 
 
 def check_steady_state(model: Model) -> None:

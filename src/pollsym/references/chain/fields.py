@@ -27,7 +27,7 @@ class _Sums:
 
 def result_of(chain: "Chain", moments: int, tail: tuple[Any, ...]) -> Result:
     model, sums = chain.model, _summed(chain)
-    cycles = None if model.model != "polling" or sums[0].stages["idle"] else _cycles(chain, sums)
+    polls = sum(each.stages["poll"] for each in sums)
     details, notes = {}, []
     if unbounded := chain.rules.unbounded:
         details["cut_mass"] = _finished(chain, max(sums[i].blocking for i in unbounded))
@@ -35,18 +35,19 @@ def result_of(chain: "Chain", moments: int, tail: tuple[Any, ...]) -> Result:
     return Result(
         method="chain",
         exact=not unbounded,
-        mean_cycle=_finished(chain, 1 / cycles if cycles else None),
+        mean_cycle=_finished(chain, _per_poll(chain, len(model.visits), polls)),
         utilization=_finished(chain, sum(each.stages["serve"] for each in sums)),
-        queues=tuple(
-            _queue_result(chain, i, each, bool(cycles), moments, tail) for i, each in enumerate(sums)
-        ),
+        queues=tuple(_queue_result(chain, i, each, moments, tail) for i, each in enumerate(sums)),
         notes=tuple(notes),
         details=details,
     )
 
 
-def _cycles(chain: "Chain", sums: list[_Sums]) -> fmpq:
-    return sum((each.stages["poll"] for each in sums), ZERO) / len(chain.model.visits)
+def _per_poll(chain: "Chain", amount: Any, polls: fmpq) -> fmpq | None:
+    """Without switchovers, a server that is idle polls without end."""
+    if chain.model.model == "polling" and chain.rate("idle"):
+        return ZERO
+    return amount / polls if polls else None
 
 
 def _summed(chain: "Chain") -> list[_Sums]:
@@ -72,7 +73,7 @@ def _summed(chain: "Chain") -> list[_Sums]:
 
 
 def _queue_result(
-    chain: "Chain", index: int, sums: _Sums, polled: bool, moments: int, tail: tuple[Any, ...]
+    chain: "Chain", index: int, sums: _Sums, moments: int, tail: tuple[Any, ...]
 ) -> QueueResult:
     queue, throughput = chain.model.queues[index], sums.stages["done"]
     length = sum((n * p for n, p in sums.lengths.items()), ZERO)
@@ -83,7 +84,7 @@ def _queue_result(
         "mean_sojourn": length / throughput if throughput else None,
         "mean_queued": queued,
         "mean_length": length,
-        "mean_at_polling": sums.found / sums.stages["poll"] if polled else None,
+        "mean_at_polling": _per_poll(chain, sums.found, sums.stages["poll"]),
         "blocking": sums.blocking if queue.bounded else None,
     }
     fields = {name: _finished(chain, value) for name, value in means.items()}

@@ -104,7 +104,7 @@ def _replications(
 def _check_settled(estimates: Estimates) -> None:
     if estimates.too_short():
         raise NotConvergedError(
-            "the runs are too short to forget how they started; raise max_events, or use fewer replications"
+            "the runs are too short to show the steady state; raise max_events, or use fewer replications"
         )
     if drifting := estimates.drifting():
         queue = estimates.model.queues[drifting[0]]
@@ -124,6 +124,8 @@ def _notes(estimates: Estimates, chose_start: bool) -> list[str]:
         notes.append(
             f"The precision {settings.precision:g} was not reached, only {reached:.2g}; raise max_events."
         )
+    if estimates.has_cycles and not estimates.tallies["cycles"].any():
+        notes.append("The server completed no cycle, so there is no mean cycle.")
     if settings.start and chose_start:
         name = quoted(model.queues[int(np.argmax(settings.start))].name)
         notes.append(f"All customers start at {name}. In a periodic network the answer depends on the start.")

@@ -21,6 +21,8 @@ _FALSE_ALARM, _SMALLEST_DRIFT = 1e-4, 0.01
 # Where the mean number present varies between runs by more than this part, a run is only a few relaxation
 # times long, and its warm-up too short.
 _MOST_SPREAD = 0.3
+# The law of the wait is that of the customers served, who must account for all but this part of the waiting.
+_MOST_UNSEEN = 0.05
 
 
 class Estimate(NamedTuple):
@@ -49,16 +51,17 @@ class Estimates:
         }
         self.drifts, self.time = np.array([run.drift for run in runs]), tally["now"][:, 0]
         # Without switchovers, an open system polls without end while it is empty.
-        self.has_cycles = not layout.stacked and not (layout.server["rests"][0] and not layout.start)
+        self.spins = not layout.stacked and bool(layout.server["rests"][0]) and not layout.start
+        self.has_cycles = not layout.stacked and not self.spins
         self.present = tally["queued_time"] + tally["serving_time"]
-        waited = tally["powers"][:, :, 0]
+        # Mean times count the customers still present too, who in overload may outstay any run.
         self.means = {
             "throughput": ratio(tally["served"], self.time),
-            "mean_wait": ratio(waited, tally["served"]),
-            "mean_sojourn": ratio(waited + tally["serving_time"], tally["served"]),
+            "mean_wait": ratio(tally["queued_time"], tally["served"]),
+            "mean_sojourn": ratio(self.present, tally["served"]),
             "mean_queued": ratio(tally["queued_time"], self.time),
             "mean_length": ratio(self.present, self.time),
-            "mean_at_polling": ratio(tally["found"], tally["polls"] * self.has_cycles),
+            "mean_at_polling": ratio(tally["found"] * (not self.spins), tally["polls"] + self.spins),
         }
 
     def precision(self) -> float:
@@ -85,13 +88,19 @@ class Estimates:
         return np.flatnonzero(np.abs(self.drifts.mean(axis=0)) > least).tolist()
 
     def too_short(self) -> bool:
-        if not self.time.all():
+        """Whether the runs saw no service, hang on their start, or missed the longest waits."""
+        if not self.time.all() or (self.unobserved() and not self.tallies["served"].any()):
+            return True
+        seen, whole = self.tallies["powers"][:, :, 0].sum(axis=0), self.tallies["queued_time"].sum(axis=0)
+        if self.settings.wants_wait_law and np.any((seen > 0) & (seen < (1 - _MOST_UNSEEN) * whole)):
             return True
         present = self.present.sum(axis=1) / self.time
         return bool(present.std(ddof=1) > _MOST_SPREAD * present.mean())
 
     def of_system(self) -> dict[str, Estimate]:
         found = {"utilization": ratio(self.tallies["serving_time"].sum(axis=1), self.time)}
+        if self.spins:
+            found["mean_cycle"] = Estimate(0.0, 0.0)
         if self.has_cycles:
             cycles = self.tallies["cycles"][:, 0]
             found["mean_cycle"] = ratio(self.time, cycles)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from pollsym.errors import InputError, TooLargeError, UnsupportedError, located, quoted
+from pollsym.errors import InputError, TooLargeError, located, quoted
 from pollsym.model import Model, ranges
 from pollsym.model.syntax import to_value
-from pollsym.references.steady_state import reached, read_start, senders
+from pollsym.references.steady_state import read_start, recurrent_queue
 
 MAX_EVENTS = 10**13
 MAX_REPLICATIONS = 1000
@@ -77,18 +77,5 @@ def _start(model: Model, given: Any) -> tuple[int, ...] | None:
         return None if given is None else read_start(model, given)
     if model.customers > MAX_PRESENT:
         raise TooLargeError(f"customers: the simulator holds at most {MAX_PRESENT:,}; use solve")
-    home = _recurrent_queue(model)
+    home = recurrent_queue(model)
     return read_start(model, {model.queues[home].name: model.customers} if given is None else given)
-
-
-def _recurrent_queue(model: Model) -> int:
-    """A queue of a closed network that every customer keeps returning to."""
-    home, backward = 0, senders(model)
-    while beyond := reached(model.routes, [home]) - (feeding := reached(backward, [home])):
-        home = max(beyond)
-    if apart := set(range(len(model.queues))) - feeding:
-        names = (quoted(model.queues[index].name) for index in (min(apart), home))
-        raise UnsupportedError(
-            "routing: no route leads from {} to {}, or back; model each part on its own".format(*names)
-        )
-    return home
