@@ -1,6 +1,6 @@
 """A claim is data: what is printed, for which indices, and the setting in which to judge it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,6 +8,7 @@ import sympy as sp
 
 from pollsym.derivations.papers.notation import Notation
 from pollsym.derivations.program import Range
+from pollsym.derivations.record import Derivation
 from pollsym.model import Model
 
 
@@ -72,10 +73,11 @@ class Claim:
 
 @dataclass(frozen=True)
 class Paper:
-    """`model` is a small instance of the paper's system, whose derivation its report shows."""
+    """Its report derives `model`, a small instance of its system, and shows the `derivation` of its own method."""
 
     title: str
     source: str
     notation: Notation
     claims: tuple[Claim, ...]
     model: Model | None = None
+    derivation: Callable[[], Derivation] | None = None

@@ -14,6 +14,11 @@ class Term:
     meaning: str
     arguments: tuple[str, ...] = ()
 
+    @property
+    def words(self) -> list[str]:
+        """The typical arguments as plain text."""
+        return [argument.lstrip("\\") for argument in self.arguments]
+
 
 @dataclass(frozen=True)
 class Notation:

@@ -1,4 +1,4 @@
-"""A limit on processor time, which a busy machine does not use up."""
+"""Limits on work: in processor time, which a busy machine does not use up, and in steps."""
 
 import signal
 import threading
@@ -6,10 +6,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
+from itertools import count
 from math import inf
 from typing import Any
 
 _TICK = 0.05
+_turns = count()
 
 _deadline: ContextVar[float] = ContextVar("deadline", default=inf)
 
@@ -18,16 +21,49 @@ class OutOfTime(BaseException):
     """Not an `Exception`, which a library might swallow on its way up."""
 
 
+class OutOfSteps(Exception):
+    """A limit on steps, unlike one on time, ends the same work on every machine."""
+
+
+@dataclass
+class Meter:
+    steps: int = 0
+    limit: float = inf
+
+
+_meter: ContextVar[Meter | None] = ContextVar("meter", default=None)
+
+
 def check_time(*_signal: Any) -> None:
     if time.process_time() > _deadline.get():
         raise OutOfTime
+
+
+def step() -> None:
+    """Count one turn of a loop against both limits."""
+    if (meter := _meter.get()) is not None:
+        meter.steps += 1
+        if meter.steps > meter.limit:
+            raise OutOfSteps
+    if not next(_turns) % 64:
+        check_time()
+
+
+@contextmanager
+def metered(limit: float = inf) -> Iterator[Meter]:
+    """Count the steps inside the block, and raise `OutOfSteps` past `limit`."""
+    token = _meter.set(meter := Meter(limit=limit))
+    try:
+        yield meter
+    finally:
+        _meter.reset(token)
 
 
 @contextmanager
 def cpu_budget(seconds: float) -> Iterator[None]:
     """Raise `OutOfTime` inside the block once it has used `seconds`.
 
-    A timer interrupts any Python code. Off the main thread and on Windows only `check_time` can.
+    A timer interrupts any Python code. Off the main thread and on Windows only `step` and `check_time` can.
     """
     timed = hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
     if timed:

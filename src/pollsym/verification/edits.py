@@ -1,7 +1,7 @@
 """The slips that authors, typesetters and scanners make, as single edits of an expression."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -15,7 +15,7 @@ from pollsym.derivations.papers import Vector, Where
 Edit = tuple[str, Any]
 Alternatives = Callable[[Any], Iterable[Edit]]
 
-_FACTORS = [sp.Integer(n) ** e for n in (2, 3, 4, 6) for e in (-1, 1)]
+_FACTORS = [sp.Integer(n) ** e for n in (2, 3, 4) for e in (-1, 1)]
 _SECOND_MOMENT = "_m2"
 _NUMBER_IN_NAME = re.compile(r"(?<=[_^{,])\d+")
 
@@ -39,8 +39,19 @@ def edits(node: Any, words: Vocabulary, role: str = "term") -> Iterator[Edit]:
     if isinstance(node, sp.Expr) and not isinstance(node, Where | Vector | sp.Lambda):
         yield from _own_edits(node, words)
         if role == "term":
-            yield from _scaled(node, words)
+            yield "a sign", -node
+            yield from (("a small factor", factor * node) for factor in _FACTORS)
     yield from _inner_edits(node, words)
+
+
+def lost_factors(node: Any, quantities: Sequence[Any], is_term: bool = True) -> Iterator[Edit]:
+    """A term times or over one of the quantities. These edits are many, so they leave arguments alone."""
+    if is_term and not isinstance(node, Where):
+        yield from (("a lost or extra factor", node * each**sign) for each in quantities for sign in (1, -1))
+    if isinstance(node, sp.Add | sp.Mul | sp.Pow | sp.Sum | sp.Product | Where):
+        for at, part in enumerate(node.args if node.is_Add or node.is_Mul else node.args[:1]):
+            for name, new in lost_factors(part, quantities, not (node.is_Mul or node.is_Pow)):
+                yield name, node.func(*node.args[:at], new, *node.args[at + 1 :])
 
 
 def shifted(index: Any, words: Vocabulary) -> Iterator[Any]:
@@ -57,18 +68,13 @@ def shifted(index: Any, words: Vocabulary) -> Iterator[Any]:
         yield from (index - 2 * term for term in index.args)
 
 
-def _scaled(term: Any, words: Vocabulary) -> Iterator[Edit]:
-    yield "a sign", -term
-    yield from (("a small factor", factor * term) for factor in _FACTORS)
-    for quantity in words.quantities:
-        yield from (("a lost or extra factor", term * quantity**exponent) for exponent in (1, -1))
-
-
 def _own_edits(node: Any, words: Vocabulary) -> Iterator[Edit]:
     if words.alternatives:
         yield from words.alternatives(node)
     yield from (("moment against square", new) for new in _moment_swaps(node))
     if isinstance(node, sp.Sum | sp.Product):
+        for letter in sp.ordered(node.function.free_symbols & set(words.indices)):
+            yield "an index", node.func(node.function.xreplace({letter: node.limits[0][0]}), *node.limits)
         yield "sum against product", (sp.Product if isinstance(node, sp.Sum) else sp.Sum)(*node.args)
     if node.is_Mul:
         for at, factor in enumerate(node.args):

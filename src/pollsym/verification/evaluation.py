@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from pollsym.derivations.papers import Vector, Where
 from pollsym.verification import analysis
-from pollsym.verification.budget import check_time
+from pollsym.verification.budget import step
 from pollsym.verification.comparison import satisfies
 from pollsym.verification.functions import FUNCTIONS, power
 from pollsym.verification.world import MP, Unevaluable, World, plain
@@ -32,7 +32,7 @@ def bindings(ranges: Sequence[Any], world: World, bound: Bound) -> Iterator[Boun
         return
     index, low, high = ranges[0]
     for value in _span(evaluate(low, world, bound), evaluate(high, world, bound)):
-        check_time()
+        step()
         yield from bindings(ranges[1:], world, {**bound, index.name: value})
 
 
@@ -99,7 +99,7 @@ def _call(node: Any) -> Compiled:
 def _combined(operation: Callable[[Any, Any], Any], values: Sequence[Any]) -> Any:
     result = reduce(operation, values)
     # mpmath would dress up a float as 60 digits.
-    if isinstance(result, MP.mpf) and any(isinstance(value, float) for value in values):
+    if type(result) is MP.mpf and any(isinstance(value, float) for value in values):
         return float(result)
     return result
 
@@ -148,7 +148,7 @@ def _series(node: Any) -> Compiled:
     """Unlike SymPy's, a sum whose upper limit is below its lower one is empty."""
     operation, empty = (operator.add, 0) if isinstance(node, sp.Sum) else (operator.mul, 1)
     body, condition = node.function.args if isinstance(node.function, Where) else (node.function, sp.true)
-    term, wanted = compiled(body), compiled(condition)
+    term, wanted, limits = compiled(body), compiled(condition), node.limits
 
     def over(limits: Sequence[Any], world: World, bound: Bound) -> Any:
         if not limits:
@@ -158,7 +158,15 @@ def _series(node: Any) -> Compiled:
             return analysis.limit_of(operation, empty, terms)
         return _combined(operation, [empty, *terms])
 
-    return lambda world, bound: over(node.limits, world, bound)
+    names = sorted({symbol.name for symbol in node.atoms(sp.Symbol)})
+
+    def value(world: World, bound: Bound) -> Any:
+        key = (node, *[(type(at), at) for at in map(bound.get, names)])
+        if key not in world.sums:
+            world.sums[key] = over(limits, world, bound)
+        return world.sums[key]
+
+    return value
 
 
 @_compile.register(Vector)
@@ -169,7 +177,12 @@ def _vector(node: Any) -> Compiled:
 
 def _function_of(variables: Sequence[Any], body: Any, world: World, bound: Bound) -> Callable[..., Any]:
     names = [variable.name for variable in variables]
-    return lambda *values: evaluate(body, world, bound | dict(zip(names, values, strict=True)))
+
+    def function(*values: Any) -> Any:
+        step()
+        return evaluate(body, world, bound | dict(zip(names, values, strict=True)))
+
+    return function
 
 
 @_compile.register(sp.Lambda)

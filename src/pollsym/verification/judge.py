@@ -11,7 +11,7 @@ from pollsym.verification.edits import Alternatives
 from pollsym.verification.repair import repairs
 from pollsym.verification.trial import FAILURES, Trial
 from pollsym.verification.typesetting import relation_latex
-from pollsym.verification.verdicts import Comparison, Judgement, Repair, Typeset
+from pollsym.verification.verdicts import Comparison, Judgement, Repair, Typeset, percentage
 from pollsym.verification.world import World
 
 SECONDS = 10.0
@@ -101,23 +101,20 @@ def _counted(number: int, noun: str) -> str:
 
 
 def _size(at: Comparison) -> float:
-    return float(abs(at.error(at.right)))
+    return abs(at.relative)
 
 
 def _measured(claim: Claim, worlds: Sequence[World]) -> Judgement:
-    trial = Trial(claim.relations)
+    trial, errors = Trial(claim.relations), []
     try:
-        last = [
-            [at for at in trial.comparisons(world) if at.position == len(at.relation.signs) - 1]
-            for world in worlds
-        ]
-        errors = tuple(max(points, key=_size) for points in last if points)
+        for world in worlds:
+            if last := [at for at in trial.comparisons(world) if at.position == len(at.relation.signs) - 1]:
+                errors.append(max(last, key=_size))
     except FAILURES as error:
         return Judgement(claim, "undecided", str(error))
     if not errors:
         return _unrefuted(claim, trial, trial)
-    worst = max(errors, key=_size)
-    low, high = (f"{100 * _size(pick(errors, key=_size)):.3g}%" for pick in (min, max))
+    low, high = (percentage(pick(map(_size, errors))) for pick in (min, max))
     span = high if low == high else f"from {low} to {high}"
-    evidence = f"its error is {span} in {_counted(len(errors), 'setting')}; worst at {worst}"
-    return Judgement(claim, "approximation", evidence, errors=errors)
+    evidence = f"its error is {span} in {_counted(len(errors), 'setting')}; worst at {max(errors, key=_size)}"
+    return Judgement(claim, "approximation", evidence, errors=tuple(errors))

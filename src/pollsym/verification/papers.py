@@ -14,15 +14,20 @@ from pollsym.verification.world import World
 
 # The first claim of a setting also pays for its Markov chains.
 SECONDS = 60.0
+OCR_NOTE = (
+    "The formulas were read from a scanned copy by OCR, so a misprint may be the scan's and not the authors'."
+)
 
 Settings = Callable[[str], list[World]]
 
 
 def verify(paper: str | None = None) -> Report:
     """Judge every claim of one paper, or of all: altman, grasman, mva, tran-gia and van-dijk."""
-    names = paper_names() if paper is None else [str(paper).strip().lower().replace("_", "-")]
+    names = paper_names() if paper is None else [paper]
     claims = [claim for name in names for claim in judged(name)]
-    return Report(claims, "Verdicts on the papers" if paper is None else load_paper(names[0]).title)
+    return Report(
+        claims, "Verdicts on the papers" if paper is None else load_paper(paper).title, notes=(OCR_NOTE,)
+    )
 
 
 def settings_of(paper: str) -> Settings:

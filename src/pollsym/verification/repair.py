@@ -3,49 +3,56 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from pollsym.derivations.papers import Relation, Vector
-from pollsym.verification.budget import check_time
+from pollsym.verification.budget import OutOfSteps, check_time, metered
 from pollsym.verification.comparison import satisfies
-from pollsym.verification.edits import Alternatives, Vocabulary, edits, shifted
+from pollsym.verification.edits import Alternatives, Vocabulary, edits, lost_factors, shifted
 from pollsym.verification.evaluation import evaluate
 from pollsym.verification.trial import FAILURES, Trial, tried
 from pollsym.verification.verdicts import Comparison, Repair
 from pollsym.verification.world import Undefined, World
 
 MAX_REPAIRS = 3
+MAX_STEPS = 12_000
 
 
 def repairs(
     relations: Sequence[Relation],
-    counterexample: Comparison,
+    failure: Comparison,
     worlds: Sequence[World],
     alternatives: Alternatives | None = None,
 ) -> Iterator[Repair]:
-    """Edits of the relation that failed, after which the whole claim passes in every world."""
-    return islice(_passing(relations, counterexample, worlds, alternatives), MAX_REPAIRS)
+    """Edits of the relation that failed, after which the whole claim passes in every world.
+
+    The first kind of edit that gives any ends the search.
+    """
+    words = _vocabulary(failure.relation, failure.world, alternatives)
+    rounds = (
+        _side_edits(failure, lambda side: edits(side, words)),
+        _side_edits(failure, lambda side: lost_factors(side, words.quantities)),
+        _range_edits(failure.relation, words),
+    )
+    for candidates in rounds:
+        found = 0
+        for edit, candidate in candidates:
+            mended = tuple(candidate if each == failure.relation else each for each in relations)
+            if _passes(mended, relations, worlds):
+                yield Repair(edit, mended)
+                if (found := found + 1) == MAX_REPAIRS:
+                    return
+        if found:
+            return
 
 
-def _passing(
-    relations: Sequence[Relation], failure: Comparison, worlds: Sequence[World], more: Alternatives | None
-) -> Iterator[Repair]:
-    words = _vocabulary(failure.relation, more)
-    seen = {failure.relation}
-    for edit, candidate in chain(_side_edits(failure, words), _range_edits(failure.relation, words)):
-        if candidate in seen:
-            continue
-        seen.add(candidate)
-        mended = tuple(candidate if each == failure.relation else each for each in relations)
-        trial = tried(mended, worlds)
-        # An edit must not pass by making the awkward points meaningless.
-        evasive = trial.holds and trial.undefined and trial.undefined > _undefined(relations, worlds)
-        if trial.holds and not evasive and tried([candidate], [failure.world]).holds:
-            yield Repair(edit, mended)
+def _passes(mended: Sequence[Relation], printed: Sequence[Relation], worlds: Sequence[World]) -> bool:
+    """An edit must not pass by making the awkward points meaningless."""
+    trial = tried(mended, worlds)
+    return trial.holds and (not trial.undefined or trial.undefined <= _undefined(printed, worlds))
 
 
 def _undefined(relations: Sequence[Relation], worlds: Sequence[World]) -> int:
@@ -56,17 +63,30 @@ def _undefined(relations: Sequence[Relation], worlds: Sequence[World]) -> int:
     return trial.undefined
 
 
-def _side_edits(failure: Comparison, words: Vocabulary) -> Iterator[tuple[str, Relation]]:
-    """The edits that at least mend the counterexample, which is quick to see."""
+def _side_edits(failure: Comparison, edited: Alternatives) -> Iterator[tuple[str, Relation]]:
+    """The edits that at least mend the counterexample, which is quicker to see than the full check."""
     relation, left, right = failure.relation, failure.position, failure.position + 1
     for at, other in ((right, left), (left, right)):
         side = relation.sides[at]
         # A lone quantity is what the formula is about: to change it is to claim something else.
         if at == 0 and _is_quantity(side):
             continue
-        for edit, new in edits(side, words):
+        failure.world.sums.clear()
+        with metered() as usual:
+            evaluate(side, failure.world, failure.indices)
+        seen, spent = {side, relation.sides[other]}, 0
+        for edit, new in edited(side):
             check_time()
-            if new != relation.sides[other] and _mends(new, failure, at == right):
+            if spent > MAX_STEPS:
+                break
+            if new in seen:
+                continue
+            seen.add(new)
+            # An edit that makes a series diverge must not hold up the others.
+            with metered(2 * usual.steps + 100) as meter:
+                mends = _mends(new, failure, at == right)
+            spent += meter.steps
+            if mends:
                 yield edit, replace(relation, sides=(*relation.sides[:at], new, *relation.sides[at + 1 :]))
 
 
@@ -75,7 +95,7 @@ def _mends(side: Any, failure: Comparison, is_right: bool) -> bool:
         value = evaluate(side, failure.world, failure.indices)
         left, right = (failure.left, value) if is_right else (value, failure.right)
         return satisfies(left, failure.sign, right)
-    except (*FAILURES, ZeroDivisionError, Undefined):
+    except (*FAILURES, ZeroDivisionError, Undefined, OutOfSteps):
         return False
 
 
@@ -91,7 +111,7 @@ def _is_quantity(node: Any) -> bool:
     return isinstance(node, sp.Symbol | AppliedUndef | sp.Indexed)
 
 
-def _vocabulary(relation: Relation, more: Alternatives | None) -> Vocabulary:
+def _vocabulary(relation: Relation, world: World, more: Alternatives | None) -> Vocabulary:
     whole = sp.Tuple(*relation.sides, *relation.over)
     spans = [
         *relation.over,
@@ -99,6 +119,11 @@ def _vocabulary(relation: Relation, more: Alternatives | None) -> Vocabulary:
     ]
     indices = {symbol for span in spans for part in span for symbol in part.free_symbols if symbol.is_Symbol}
     indices |= {symbol for symbol in whole.atoms(sp.Symbol) if symbol.is_integer}
+    if type(world.values) is dict:
+        sizes = {name for name, value in world.values.items() if type(value) is int}
+        indices |= {
+            sp.Symbol(name, integer=True) for name in sizes - {s.name for s in whole.atoms(sp.Symbol)}
+        }
     labels = {base.label for base in whole.atoms(sp.IndexedBase)}
     named = whole.atoms(sp.Symbol, AppliedUndef, sp.Indexed) - labels - {relation.sides[0]}
     quantities = [node for node in named if not node.has(Vector, sp.Lambda)]

@@ -3,9 +3,16 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
+from math import log10
 from typing import Any, Literal, get_args
 
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
 from pollsym.derivations.papers import Claim, Relation
+from pollsym.display import Block, Displayed, Finding, Latex
+from pollsym.display.verdicts import verdict_blocks
 from pollsym.errors import quoted, suggestion
 from pollsym.results import json_text
 from pollsym.verification.functions import is_exact
@@ -31,21 +38,27 @@ class Comparison:
     position: int
 
     @property
+    def setting(self) -> str:
+        names = {node.name for node in sp.Tuple(*self.relation.sides).atoms(sp.Symbol, AppliedUndef)}
+        variables = (text for name, text in self.world.variables.items() if name in names)
+        return "; ".join(filter(None, (self.world.description, *variables)))
+
+    @property
     def place(self) -> str:
         indices = ", ".join(f"{name} = {value}" for name, value in self.indices.items())
-        return "; ".join(filter(None, (self.world.description, indices)))
+        return "; ".join(filter(None, (self.setting, indices)))
 
-    def error(self, against: Any) -> Any:
-        """The gap relative to one side, or to the larger if that one is zero."""
+    @property
+    def relative(self) -> float:
+        """left − right, relative to the right side, or to the left if that is zero."""
         left, right = real(self.left), real(self.right)
         gap = real(self.left - self.right) if is_exact(self.left) and is_exact(self.right) else left - right
-        return gap and gap / (abs(real(against)) or max(abs(left), abs(right)))
+        return float((abs(gap) if gap.imag else gap.real) / (abs(right) or abs(left) or 1))
 
     @property
     def texts(self) -> tuple[str, str]:
         """Both values, with enough digits to tell them apart."""
-        gap = abs(self.error(self.right))
-        digits = min(50, max(6, 3 - int(MP.log10(gap)))) if gap else 6
+        digits = min(50, max(6, 3 - int(log10(min(abs(self.relative), 1) or 1))))
         return _number_text(self.left, digits), _number_text(self.right, digits)
 
     @property
@@ -60,10 +73,17 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         left, right = self.texts
-        return {"setting": self.world.description, "indices": self.indices, "left": left, "right": right}
+        return {"setting": self.setting, "indices": self.indices, "left": left, "right": right}
+
+
+def percentage(fraction: float) -> str:
+    return f"{100 * fraction:.3g}%" if abs(fraction) < 9 else f"{100 * fraction:.0f}%"
 
 
 def _number_text(value: Any, digits: int) -> str:
+    if isinstance(value, MP.mpf):
+        near = Fraction(MP.nstr(value, 50)).limit_denominator(10**4) if abs(MP.mag(value or 1)) < 99 else 1
+        value = near if abs(value - near) <= 1e-36 * abs(value) else value
     if is_exact(value) and max(abs(value.numerator), value.denominator) < _LONGEST_FRACTION:
         return str(value)
     return MP.nstr(real(value), digits)
@@ -123,7 +143,7 @@ class Judgement:
             "evidence": self.evidence,
             "counterexample": self.counterexample and self.counterexample.to_dict(),
             "holds_for": list(self.holds_for),
-            "errors": [at.to_dict() | {"relative": float(at.error(at.right).real)} for at in self.errors],
+            "errors": [at.to_dict() | {"relative": at.relative} for at in self.errors],
             "correction": self.correction and self.correction.to_dict(),
             "repairs": [{"edit": each.edit, "latex": self.written(each.relations)} for each in self.repairs],
         }
@@ -137,11 +157,19 @@ class Judgement:
 
 
 @dataclass(frozen=True, repr=False)
-class Report:
-    """The verdicts on several claims. `report[label]` is one of them."""
+class Report(Displayed):
+    """The verdicts on several claims. `report[label]` is one of them.
+
+    A report is true when no claim is refuted or undecided. `legend` pairs symbols in LaTeX with meanings.
+    """
 
     claims: Sequence[Judgement]
     title: str = "Verdicts"
+    notes: Sequence[str] = ()
+    legend: Sequence[tuple[str, str]] = ()
+
+    def __bool__(self) -> bool:
+        return not any(claim.verdict in ("refuted", "undecided") for claim in self.claims)
 
     def __iter__(self) -> Iterator[Judgement]:
         return iter(self.claims)
@@ -165,10 +193,17 @@ class Report:
         return ", ".join(f"{number} {verdict}" for verdict, number in self.counts.items()) or "no claims"
 
     def to_dict(self) -> dict[str, Any]:
-        return {"claims": [claim.to_dict() for claim in self.claims]}
+        notation = [{"latex": latex, "meaning": meaning} for latex, meaning in self.legend]
+        extras = {"notation": notation, "notes": list(self.notes)}
+        return {"claims": [claim.to_dict() for claim in self.claims]} | {k: v for k, v in extras.items() if v}
 
     def to_json(self) -> str:
         return json_text(self.to_dict())
 
+    def _blocks(self) -> list[Block]:
+        legend = [Finding("notation", "", [(meaning, Latex(latex)) for latex, meaning in self.legend])]
+        return [*legend[: len(self.legend)], *verdict_blocks(self.to_dict()["claims"]), *self.notes]
+
     def __repr__(self) -> str:
-        return "\n".join([*map(str, self.claims), self.summary])
+        """The whole report, so that a failed `assert` shows it."""
+        return str(self)

@@ -27,13 +27,17 @@ class World:
     A value is an int or Fraction, an `MP` number right to 40 digits, a float (which can refute but not
     confirm), or in a `symbolic` world a SymPy expression. A function's value is a callable; so may a
     symbol's be, to put off its work. `tags` name the special cases that this world belongs to.
+    `variables` add to the description, by name, only for a formula that holds that name.
     """
 
     description: str
     values: Mapping[str, Any]
     tags: tuple[str, ...] = ()
     symbolic: bool = False
+    variables: Mapping[str, str] = field(default_factory=dict)
     _known: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+    # The evaluator's own memory: most edits of a formula leave most of its sums as they were.
+    sums: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def value(self, name: str, *arguments: Any) -> Any:
         key = (name, *arguments)
@@ -55,6 +59,8 @@ class World:
 
 def plain(value: Any) -> Any:
     """A number in the simplest of our types: whole numbers become ints, so that they can be indices."""
+    if type(value) in (int, MP.mpf):
+        return value
     if isinstance(value, sp.Basic):
         if value.is_Rational:
             return plain(Fraction(int(value.p), int(value.q)))
