@@ -228,7 +228,8 @@ class _Function:
         elif (slots := entries.sliced(target, frame, code)) is not None:
             line = wrapped(f"{name}[..., {slots}] {sign}", value)
         elif statement.add:
-            line = f"np.add.at({name}, (..., {entries.gathered(target, frame, code)}), {value})"
+            line = f"np.add.at({name}, np.s_[..., {entries.gathered(target, frame, code)}], {value})"
+            line += "  # type: ignore[arg-type]"  # NumPy's stubs leave out the ellipsis
         else:
             line = wrapped(f"{name}[..., {entries.gathered(target, frame, code)}] =", value)
         yield from (f"{grid} = {indices}" for grid, indices in self.needs.grids.items())

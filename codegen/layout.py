@@ -10,10 +10,10 @@ def wrapped(left: str, value: str) -> str:
     """An assignment, broken at its loosest operators when it is too long for a line."""
     if len(left) + len(value) < WIDTH - 8:
         return f"{left} {value}"
-    return "\n".join([f"{left} (", *(INDENT + line for line in _broken(value, WIDTH - 12)), ")"])
+    return "\n".join([f"{left} (", *(INDENT + line for line in broken(value, WIDTH - 12)), ")"])
 
 
-def _broken(text: str, width: int) -> list[str]:
+def broken(text: str, width: int) -> list[str]:
     if len(text) <= width:
         return [text]
     depth, places = 0, []
@@ -37,6 +37,6 @@ def _broken(text: str, width: int) -> list[str]:
         if lines and loosest[1] and len(lines[-1]) + len(piece) < width:
             lines[-1] += f" {piece}"
         else:
-            first, *rest = _broken(piece, width - len(INDENT))
+            first, *rest = broken(piece, width - len(INDENT))
             lines += [first, *(INDENT + line for line in rest)]
     return lines

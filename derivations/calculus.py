@@ -157,7 +157,7 @@ class _Expansion:
         if isinstance(node, sp.Mul) or (isinstance(node, sp.Pow) and node.exp.is_Integer):
             return self._quotient(sp.Mul.make_args(node))
         if isinstance(node, FixedPoint):
-            return self._root(*node.equation.variables, node.equation.expr)
+            return self._root(node.equation.variables[0], node.equation.expr)
         if isinstance(node, sp.Sum):
             return _series([_summed(term, node) for term in self.of(node.function).terms], self.size)
         if isinstance(node, sp.Product):

@@ -48,3 +48,5 @@ class Derivation:
     formulas: tuple[Formula, ...] = ()
     equations: tuple[Equation, ...] = ()
     notes: tuple[str, ...] = ()
+    # There is a steady state only where each of these is above 0.
+    positive: tuple[Any, ...] = ()

@@ -43,15 +43,15 @@ def exhaustive_derivatives(
     part0 = b * rate
     part1 = feedback + part0 - 1
     part2 = 1 / part1
-    part3 = 1 / part1**3
+    part3 = 1 / part1 ** 3
     part4 = 2 * feedback
-    part5 = feedback**2
-    part6 = b**2
+    part5 = feedback ** 2
+    part6 = b ** 2
     part7 = b_m2 * rate
     part8 = b * feedback
     part9 = pairs * part6
     part10 = part6 * rate
-    part11 = rate**2
+    part11 = rate ** 2
     part12 = b_m2 * part11
     part13 = b * pairs + part12
     part14 = part3 * (2 * part11 * part6 - 2 * part0 - part13)
@@ -61,30 +61,16 @@ def exhaustive_derivatives(
     theta_zz = zero
     theta_zs = zero
     theta_zy = zero
-    theta_ss = -part3 * (
-        b**3 * pairs + b_m2 * part5 + b_m2 + part4 * part6 - b_m2 * part4 - 2 * part5 * part6
+    theta_ss = (
+        -part3 * (b ** 3 * pairs + b_m2 * part5 + b_m2 + part4 * part6 - b_m2 * part4 - 2 * part5 * part6)
     )
     theta_sy = -part3 * (b + part10 * part4 + part7 + part9 - feedback * part7 - part10 - part8)
     theta_yy = part14
     nu = -part2
-    nu_z = (part0 * part4 + part13) / (2 * part1**2)
+    nu_z = (part0 * part4 + part13) / (2 * part1 ** 2)
     nu_s = part3 * (2 * part7 + 2 * part8 + part9 - b * part12 - 2 * b * part5 - part4 * part7) / 2
     nu_y = -part14 / 2
-    return (
-        theta_z,
-        theta_s,
-        theta_y,
-        theta_zz,
-        theta_zs,
-        theta_zy,
-        theta_ss,
-        theta_sy,
-        theta_yy,
-        nu,
-        nu_z,
-        nu_s,
-        nu_y,
-    )
+    return theta_z, theta_s, theta_y, theta_zz, theta_zs, theta_zy, theta_ss, theta_sy, theta_yy, nu, nu_z, nu_s, nu_y
 
 
 def gated_law(z: Any, serve: Callable[..., Any]) -> Any:
@@ -120,7 +106,7 @@ def gated_derivatives(
     theta_z = feedback + part0
     theta_s = -b
     theta_y = one * (-1)
-    theta_zz = b * pairs + b_m2 * rate**2 + 2 * feedback * part0
+    theta_zz = b * pairs + b_m2 * rate ** 2 + 2 * feedback * part0
     theta_zs = -b * feedback - b_m2 * rate
     theta_zy = -part0
     theta_ss = b_m2
@@ -130,21 +116,7 @@ def gated_derivatives(
     nu_z = zero
     nu_s = zero
     nu_y = zero
-    return (
-        theta_z,
-        theta_s,
-        theta_y,
-        theta_zz,
-        theta_zs,
-        theta_zy,
-        theta_ss,
-        theta_sy,
-        theta_yy,
-        nu,
-        nu_z,
-        nu_s,
-        nu_y,
-    )
+    return theta_z, theta_s, theta_y, theta_zz, theta_zs, theta_zy, theta_ss, theta_sy, theta_yy, nu, nu_z, nu_s, nu_y
 
 
 def binomial_gated_law(z: Any, parameter_p: Any, serve: Callable[..., Any]) -> Any:
@@ -186,7 +158,7 @@ def binomial_gated_derivatives(
     theta_z = feedback * parameter_p + part0 + part2 + 1
     theta_s = -part1
     theta_y = part0
-    theta_zz = parameter_p * (b * pairs + b_m2 * rate**2 + 2 * part3 * rate)
+    theta_zz = parameter_p * (b * pairs + b_m2 * rate ** 2 + 2 * part3 * rate)
     theta_zs = -parameter_p * (b_m2 * rate + part3)
     theta_zy = -part2
     theta_ss = b_m2 * parameter_p
@@ -196,21 +168,7 @@ def binomial_gated_derivatives(
     nu_z = zero
     nu_s = zero
     nu_y = zero
-    return (
-        theta_z,
-        theta_s,
-        theta_y,
-        theta_zz,
-        theta_zs,
-        theta_zy,
-        theta_ss,
-        theta_sy,
-        theta_yy,
-        nu,
-        nu_z,
-        nu_s,
-        nu_y,
-    )
+    return theta_z, theta_s, theta_y, theta_zz, theta_zs, theta_zy, theta_ss, theta_sy, theta_yy, nu, nu_z, nu_s, nu_y
 
 
 def traffic(routing: Array) -> Array:
@@ -241,8 +199,9 @@ def cycle_matrix(
     """
     V = queue.shape[-1]
     N = rate.shape[-1]
-    batch = np.broadcast_shapes(
-        rate.shape[:-1], routing.shape[:-2], theta_z.shape[:-1], theta_s.shape[:-1], theta_y.shape[:-1]
+    batch = (
+        np.broadcast_shapes(rate.shape[:-1], routing.shape[:-2], theta_z.shape[:-1], theta_s.shape[:-1],
+        theta_y.shape[:-1])
     )
     dtype = np.result_type(rate, routing, theta_z, theta_s, theta_y, float)
     one = np.asarray(rate, dtype).flat[0] ** 0
@@ -253,7 +212,10 @@ def cycle_matrix(
     routes = (1 - here) * routing[..., queue, :]
     # The mean change in queue j for each customer found.
     change = (
-        theta_z[..., :, None] * here - here - theta_s[..., :, None] * others - theta_y[..., :, None] * routes
+        theta_z[..., :, None] * here
+        - here
+        - theta_s[..., :, None] * others
+        - theta_y[..., :, None] * routes
     )
     # How many visit v finds, for each customer in queue k at the start.
     reach = np.full((*batch, V, N), zero, dtype)
@@ -318,85 +280,60 @@ def sources(
     """
     V = queue.shape[-1]
     N = rate.shape[-1]
-    dtype = np.result_type(
-        rate,
-        pairs,
-        r,
-        r_variance,
-        found,
-        here,
-        others,
-        routes,
-        theta_s,
-        theta_zz,
-        theta_zs,
-        theta_zy,
-        theta_ss,
-        theta_sy,
-        theta_yy,
-        float,
+    dtype = (
+        np.result_type(rate, pairs, r, r_variance, found, here, others, routes, theta_s, theta_zz,
+        theta_zs, theta_zy, theta_ss, theta_sy, theta_yy, float)
     )
     one = np.asarray(rate, dtype).flat[0] ** 0
     zero = one - one
     # Batches add to the diagonal only.
-    diagonal = pairs[..., None, :] * (
-        r[..., :, None]
-        + found[..., :, None] * theta_s[..., :, None] * here
-        - found[..., :, None] * theta_s[..., :, None]
+    diagonal = (
+        pairs[..., None, :]
+        * (r[..., :, None]
+            + found[..., :, None] * theta_s[..., :, None] * here
+            - found[..., :, None] * theta_s[..., :, None])
     )
-    by_here = found[..., :, None] * (
-        theta_zz[..., :, None] * here - theta_zs[..., :, None] * others - theta_zy[..., :, None] * routes
+    by_here = (
+        found[..., :, None]
+        * (theta_zz[..., :, None] * here
+            - theta_zs[..., :, None] * others
+            - theta_zy[..., :, None] * routes)
     )
-    by_others = found[..., :, None] * (
-        theta_ss[..., :, None] * others + theta_sy[..., :, None] * routes - theta_zs[..., :, None] * here
+    by_others = (
+        found[..., :, None]
+        * (theta_ss[..., :, None] * others
+            + theta_sy[..., :, None] * routes
+            - theta_zs[..., :, None] * here)
     )
-    by_routes = found[..., :, None] * (
-        theta_sy[..., :, None] * others + theta_yy[..., :, None] * routes - theta_zy[..., :, None] * here
+    by_routes = (
+        found[..., :, None]
+        * (theta_sy[..., :, None] * others
+            + theta_yy[..., :, None] * routes
+            - theta_zy[..., :, None] * here)
     )
     by_rate = r_variance[..., :, None] * rate[..., None, :]
     each_u = np.arange(V - 1)
     each_v = np.arange(V)
     inflow = (
         (np.cumsum(diagonal, axis=-2) - diagonal) * here
-        + (
-            np.where(
-                each_u[None, :] <= each_v[:, None] - 1,
-                by_here[..., : max(0, V - 1), queue].swapaxes(-1, -2),
-                zero,
-            )
-            @ here[..., : max(0, V - 1), :]
-        )
-        + (
-            np.where(
-                each_u[None, :] <= each_v[:, None] - 1,
-                by_others[..., : max(0, V - 1), queue].swapaxes(-1, -2),
-                zero,
-            )
-            @ others[..., : max(0, V - 1), :]
-        )
-        + np.einsum(
-            "...ac,...b->...ab",
-            np.where(
-                each_u[None, :] <= each_v[:, None] - 1,
-                by_rate[..., : max(0, V - 1), queue].swapaxes(-1, -2),
-                zero,
-            ),
-            rate,
-        )
-        + (
-            np.where(
-                each_u[None, :] <= each_v[:, None] - 1,
-                by_routes[..., : max(0, V - 1), queue].swapaxes(-1, -2),
-                zero,
-            )
-            @ routes[..., : max(0, V - 1), :]
-        )
+        + (np.where(each_u[None, :] <= each_v[:, None] - 1,
+                by_here[..., :max(0, V - 1), queue].swapaxes(-1, -2), zero)
+            @ here[..., :max(0, V - 1), :])
+        + (np.where(each_u[None, :] <= each_v[:, None] - 1,
+                by_others[..., :max(0, V - 1), queue].swapaxes(-1, -2), zero)
+            @ others[..., :max(0, V - 1), :])
+        + np.einsum("...ac,...b->...ab",
+            np.where(each_u[None, :] <= each_v[:, None] - 1,
+                by_rate[..., :max(0, V - 1), queue].swapaxes(-1, -2), zero), rate)
+        + (np.where(each_u[None, :] <= each_v[:, None] - 1,
+                by_routes[..., :max(0, V - 1), queue].swapaxes(-1, -2), zero)
+            @ routes[..., :max(0, V - 1), :])
     )
     each_j = np.arange(N)
     each_k = np.arange(N)
     noise = (
         np.sum(diagonal.swapaxes(-1, -2), axis=-1)[..., :, None]
-        * np.where(each_j[:, None] == each_k[None, :], 1, 0)
+            * np.where(each_j[:, None] == each_k[None, :], 1, 0)
         + (by_here.swapaxes(-1, -2) @ here)
         + (by_others.swapaxes(-1, -2) @ others)
         + np.einsum("...ac,...b->...ab", by_rate.swapaxes(-1, -2), rate)
@@ -423,10 +360,8 @@ def cumulant_rows(queue: Array, change: Array, inflow: Array, start: Array) -> t
         row[..., v, :] = (
             inflow[..., v, :]
             + start[..., queue[v], :]
-            + (
-                (change[..., :v, queue[v]] * own[..., :v] + row[..., :v, queue[v]])[..., None, :]
-                @ change[..., :v, :]
-            )[..., 0, :]
+            + ((change[..., :v, queue[v]] * own[..., :v] + row[..., :v, queue[v]])[..., None, :]
+                @ change[..., :v, :])[..., 0, :]
             + (change[..., :v, queue[v]][..., None, :] @ row[..., :v, :])[..., 0, :]
         )
         own[..., v] = row[..., v, queue[v]]
@@ -478,25 +413,18 @@ def time_averages(
     scale = np.asarray(scale)
     cycle = np.asarray(np.sum(b[..., queue] * found * nu + r, axis=-1))
     queued = (
-        np.einsum(
-            "...b,...a->...a",
-            scale[..., None] * r**2 / 2 + b_m2[..., queue] * found * nu / 2 + r_variance / 2,
-            rate,
-        )
-        + (
-            (
-                scale[..., None] * b[..., queue] * found**2 * nu / 2
-                + scale[..., None] * found * r
-                + b[..., queue] * nu * own / 2
-            )[..., None, :]
-            @ change
-        )[..., 0, :]
-        + ((scale[..., None] * (b[..., queue] * found * nu + r))[..., None, :] @ polled)[..., 0, :]
-        + ((b[..., queue] * nu)[..., None, :] @ row)[..., 0, :]
-        + ((b[..., queue] * found * nu_z)[..., None, :] @ here)[..., 0, :]
-        + ((-b[..., queue] * found * nu_s)[..., None, :] @ others)[..., 0, :]
-        + ((-b[..., queue] * found * nu_y)[..., None, :] @ routes)[..., 0, :]
-    ) / cycle[..., None]
+        (np.einsum("...b,...a->...a",
+                scale[..., None] * r ** 2 / 2 + b_m2[..., queue] * found * nu / 2 + r_variance / 2, rate)
+            + ((scale[..., None] * b[..., queue] * found ** 2 * nu / 2
+                    + scale[..., None] * found * r
+                    + b[..., queue] * nu * own / 2)[..., None, :] @ change)[..., 0, :]
+            + ((scale[..., None] * (b[..., queue] * found * nu + r))[..., None, :]
+                @ polled)[..., 0, :]
+            + ((b[..., queue] * nu)[..., None, :] @ row)[..., 0, :]
+            + ((b[..., queue] * found * nu_z)[..., None, :] @ here)[..., 0, :]
+            + ((-b[..., queue] * found * nu_s)[..., None, :] @ others)[..., 0, :]
+            + ((-b[..., queue] * found * nu_y)[..., None, :] @ routes)[..., 0, :]) / cycle[..., None]
+    )
     return cycle, queued
 
 

@@ -86,7 +86,7 @@ def cycle_means(served: Array, service: Array, gap: Array, visits: Array) -> tup
     cycle = np.asarray(busy + np.sum(gap, axis=-1))
     utilization = busy / cycle
     per_cycle = np.full((*batch, N), zero, dtype)
-    np.add.at(per_cycle, (..., visits), served)
+    np.add.at(per_cycle, np.s_[..., visits], served)  # type: ignore[arg-type]
     throughput = per_cycle / cycle[..., None]
     return cycle, utilization, throughput
 
@@ -119,9 +119,9 @@ def at_polling(present: Array, visits: Array) -> Array:
     zero = one - one
     found = np.full((*batch, N), zero, dtype)
     each_v = np.arange(V)
-    np.add.at(found, (..., visits), present[..., each_v, visits])
+    np.add.at(found, np.s_[..., visits], present[..., each_v, visits])  # type: ignore[arg-type]
     polls = np.full((*batch, N), zero, dtype)
-    np.add.at(polls, (..., visits), one)
+    np.add.at(polls, np.s_[..., visits], one)  # type: ignore[arg-type]
     average = found / polls
     return average
 
@@ -323,7 +323,7 @@ def tour_weights(
     one = np.asarray(count, dtype).flat[0] ** 0
     zero = one - one
     onward = np.full((*batch, N), zero, dtype)
-    np.add.at(onward, (..., source), chance * cost[..., target])
+    np.add.at(onward, np.s_[..., source], chance * cost[..., target])  # type: ignore[arg-type]
     length = count * service + setup + switchover
     delay = (cost - onward) * count
     return onward, length, delay

@@ -1,5 +1,6 @@
 """SymPy's printers, taught this field's notation."""
 
+import textwrap
 from typing import Any
 
 import sympy as sp
@@ -20,6 +21,27 @@ def plain(expression: Any) -> str:
     return _Plain().doprint(expression).replace("**", "^").replace("*", "·").replace("\0", "*")
 
 
+def plain_lines(expression: Any, width: int) -> list[str]:
+    """`expression` for a terminal, broken before a sign: between its terms where that is enough."""
+    text, depth, start, terms = plain(expression), 0, 0, []
+    for position, character in enumerate(text):
+        depth += (character in "([{") - (character in ")]}")
+        if depth == 0 and text.startswith((" + ", " - "), position):
+            terms.append(text[start:position])
+            start = position + 1
+    lines: list[str] = []
+    for term in [*terms, text[start:]]:
+        if lines and len(lines[-1]) + len(term) < width and not lines[-1].startswith(" "):
+            lines[-1] += f" {term}"
+        else:
+            bound = term.replace("+ ", "+\0").replace("- ", "-\0")
+            pieces = textwrap.wrap(
+                bound, width, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+            )
+            lines += [piece.replace("\0", " ") for piece in pieces]
+    return lines
+
+
 def _one_variable_derivative(node: Any) -> tuple[AppliedUndef, int] | None:
     """f and k, where `node` is the k-th derivative of f at some argument."""
     derivative = node.expr if isinstance(node, sp.Subs) else node
@@ -36,10 +58,24 @@ def _one_variable_derivative(node: Any) -> tuple[AppliedUndef, int] | None:
 def ordered_terms(total: sp.Add) -> list[Any]:
     """Terms as an author orders them: 1 − ρ, not −ρ + 1."""
     terms = total.as_ordered_terms()
-    if len(terms) > 1 and terms[-1] == 1 and terms[0].could_extract_minus_sign():
-        terms.insert(0, terms.pop())
+    if 1 in terms and not _is_index(total) and all(map(_is_monomial, terms)):
+        terms.sort(
+            key=lambda term: sum(power for base, power in term.as_powers_dict().items() if not base.is_Number)
+        )
+    elif 1 in terms and terms[0].could_extract_minus_sign():
+        terms.sort(key=lambda term: term != 1)
     first = next((index for index, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
     return [terms[first], *terms[:first], *terms[first + 1 :]]
+
+
+def _is_index(total: sp.Add) -> bool:
+    """Such as i + 1 or N + 1, which no author turns round."""
+    return all(each.is_integer or each.name in "ijklmnKMN" for each in total.atoms(sp.Symbol))
+
+
+def _is_monomial(term: Any) -> bool:
+    powers = term.as_powers_dict().items()
+    return all((base.is_Atom or base.is_Indexed) and power.is_Integer for base, power in powers)
 
 
 class _Latex(LatexPrinter):

@@ -50,7 +50,12 @@ BUILT_IN: dict[str, Callable[..., Any]] = {
 
 
 def one_service(
-    x: Any, service: Callable[[Any], Any], arrivals: Callable[[Any], Any], feedback: Any
+    x: Any,
+    service: Callable[[Any], Any],
+    arrivals: Callable[[Any], Any],
+    feedback: Any,
+    s: Any = s,
+    y: Any = y,
 ) -> sp.Expr:
     """serve(x) = B*(s + λ(1 − K(x))) · (1 − y − p(1 − x)).
 

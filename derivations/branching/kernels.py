@@ -57,6 +57,16 @@ def discipline_kernels(name: str, rule: Law) -> list[Kernel]:
     ]
 
 
+def chances_kernel(name: str, rule: Law) -> Kernel:
+    """Its first input only shows the number system."""
+    chances = {
+        sp.Symbol(f"chance_{at}"): value for at, value in enumerate([*rule.weights, sp.S.One, sp.S.Zero])
+    }
+    doc = "The probabilities of the law's random choices."
+    body = tuple(Assign(*pair) for pair in chances.items())
+    return Kernel(f"{name}_chances", doc, (disciplines.z, *rule.parameters), body, tuple(chances))
+
+
 def _derivatives(names: tuple[str, ...]) -> tuple[sp.IndexedBase, ...]:
     return tuple(law.derivative[name] for name in names)
 
@@ -231,7 +241,9 @@ def transform_kernels() -> Iterator[Kernel]:
         "left_waiting",
         "The generating function of those waiting as a service starts. All but `services` are complements.",
         "begun completed marker replacement services",
-        lambda *given: transforms.left_waiting(*(1 - each for each in given[:-1]), given[-1]),
+        lambda begun, completed, marker, replacement, services: transforms.left_waiting(
+            1 - begun, 1 - completed, 1 - marker, 1 - replacement, services
+        ),
     )
     yield _formula(
         "ahead_in_batch",

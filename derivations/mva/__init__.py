@@ -1,1 +1,1 @@
-"""Mean value analysis (Adan, van Houtum and Winands, 2006): a second route to mean waits, with no transform."""
+"""Mean value analysis (Adan, van Houtum and Winands, 2006): a second route to mean waits."""

@@ -76,7 +76,7 @@ def through_next_period(p: Any, d: Any) -> sp.Expr:
 
 
 def until_next_service(i: Any) -> sp.Expr:
-    """The mean time, if any, until queue i is next served: a residual intervisit time, or a residual cycle."""
+    """The mean time until queue i is next served: a residual intervisit time, or a residual cycle."""
     return residual[sp.Mod(2 * i - 1, P), P - exhaustive[i]]
 
 
@@ -86,7 +86,7 @@ def arrival_relation(i: Any) -> sp.Expr:
 
 
 def arrivals_during_age(p: Any, i: Any) -> sp.Expr:
-    """Those waiting arrived since the queue was last emptied or gated, and age has the law of residual life."""
+    """Those waiting arrived since the queue was emptied or gated; age has the law of residual life."""
     count = sp.Mod(p - 2 * i - exhaustive[i], P) + 1
     return residual[p, count] - residual[sp.Mod(p - 1, P), count - 1]
 

@@ -30,7 +30,7 @@ class CustomLaw:
     source: str = field(repr=False)
 
     def kernel(self, kind: str) -> Any:
-        """The function "law", "derivatives" or "weights"."""
+        """The function "law", "derivatives" or "chances"."""
         return _compiled(self.source)[f"custom_{kind}"]
 
     def __call__(self, z: Any, serve: Any, exhaust: Any, **parameters: Any) -> Any:
@@ -80,7 +80,7 @@ class Discipline:
         if self.law is None:
             return (self.parameters["p"],) if self.kind == "binomial-gated" else ()
         try:
-            return tuple(self.law.kernel("weights")(Fraction(1), *self.parameters.values()))[1:]
+            return self.law.kernel("chances")(Fraction(1), *self.parameters.values())
         except ZeroDivisionError:
             raise InputError(f"the law of {self} divides by zero; change its parameters") from None
 

@@ -1,6 +1,7 @@
 """Mean value analysis of cyclic exhaustive and gated service."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,12 @@ def solve(model: Model, request: Request) -> Result:
 
     shape = (2 * len(order) + 1, len(order))
     share, load, delay, stretch, unfinished = (each.astype(float) for each in periods)
-    linear = _on_vectors(exhaustive, [share, load, 0 * delay, stretch, 0 * unfinished], shape)
+    relations = partial(kernels.relations, exhaustive, *periods)
+    linear = partial(kernels.relations, exhaustive, share, load, 0 * delay, stretch, 0 * unfinished)
     state = affine_fixed_point(
-        _on_vectors(exhaustive, periods, shape), linear, np.prod(shape), arithmetic
+        _on_vectors(relations, shape), _on_vectors(linear, shape), shape[0] * shape[1], arithmetic
     ).reshape(shape)
-    _, wait, residual = kernels.relations(exhaustive, *periods, state)
+    _, wait, residual = relations(state)
 
     back, joined = np.argsort(order), rate != 0
     _, sojourn, length = queue_means(rate * wait, np.where(joined, rate, 1), b)
@@ -74,10 +76,8 @@ def solve(model: Model, request: Request) -> Result:
     return packed(model, "mva", fields, extras, arithmetic, [] if network.scale else [VANISHING], {})
 
 
-def _on_vectors(exhaustive: Array, periods: list[Array], shape: tuple[int, int]) -> Callable[[Array], Array]:
-    return lambda x: kernels.relations(exhaustive, *periods, x.reshape(*x.shape[:-1], *shape))[0].reshape(
-        x.shape
-    )
+def _on_vectors(relations: Callable[[Array], Any], shape: tuple[int, int]) -> Callable[[Array], Array]:
+    return lambda x: relations(x.reshape(*x.shape[:-1], *shape))[0].reshape(x.shape)
 
 
 def _stretches(exhaustive: Array) -> Iterator[tuple[str, Array, int]]:

@@ -29,7 +29,7 @@ def solve(model: Model, request: Request) -> Result:
         from pollsym.solvers.branching.laws import add_laws
 
         notes += add_laws(model, state, request, fields, extras)
-    moments = state.cycle_moments(request.moments)[1:] if request.moments > 1 else []
+    moments = state.period_moments("cycle", request.moments)[1:] if request.moments > 1 else []
     details = {f"cycle_m{order}": request.arithmetic.finish(value) for order, value in enumerate(moments, 2)}
     return packed(model, "exact", fields, extras, request.arithmetic, notes, details)
 

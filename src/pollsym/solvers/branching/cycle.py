@@ -24,7 +24,7 @@ class Rule(NamedTuple):
 
     derivatives: Callable[..., tuple[Any, ...]]
     stations: Array
-    parameters: tuple[Array, ...]
+    parameters: tuple[Any, ...]
 
 
 class Inputs(NamedTuple):

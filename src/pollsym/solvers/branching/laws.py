@@ -26,13 +26,6 @@ def add_laws(
 ) -> list[str]:
     """Fill in `extras`, and return the notes that go with them."""
     asked = [index for index in sorted(reached_queues(model)) if request.selects(index)]
-    routed = {target for routes in model.routes for target, chance in routes.items()}
-    fed = {index: "customers are routed to it" for index in asked if index in routed}
-    random = {
-        index: "its discipline makes a wait depend on later arrivals"
-        for index in asked
-        if set(model.queues[index].discipline.chances) - {0, 1}
-    }
     points = len(request.tail) + len(request.percentiles) + request.laws
     if len(asked) * len(model.visits) * max(points, 0.05) > MAX_WORK:
         raise TooLargeError(
@@ -42,10 +35,10 @@ def add_laws(
     notes: list[str] = []
     with within_range():
         if request.wants_wait_law:
-            possible = _possible(model, asked, random | fed, "wait", request, notes)
+            possible = _possible(model, asked, wait_obstacles(model), "wait", request, notes)
             _add_waits(model, state, request, possible, fields["mean_wait"], extras, notes)
         if request.laws:
-            for index in _possible(model, asked, fed, "length", request, notes):
+            for index in _possible(model, asked, _routed_input(model), "length", request, notes):
                 law, error = _length_law(state, index, fields["mean_length"][index])
                 extras[index] |= {"length_pmf": law, "length_pmf_error": error}
                 if (beyond := 1 - law.sum()) > 10 * LEFT_OUT:
@@ -54,10 +47,24 @@ def add_laws(
     return notes
 
 
+def wait_obstacles(model: Model) -> dict[int, str]:
+    """The queues whose wait has no transform here, and why."""
+    random = (index for index, queue in enumerate(model.queues) if set(queue.discipline.chances) - {0, 1})
+    return dict.fromkeys(random, "its discipline makes a wait depend on later arrivals") | _routed_input(
+        model
+    )
+
+
+def _routed_input(model: Model) -> dict[int, str]:
+    targets = (target for index in reached_queues(model) for target in model.routes[index])
+    return dict.fromkeys(targets, "customers are routed to it")
+
+
 def _possible(
     model: Model, asked: list[int], obstacles: dict[int, str], what: str, request: Request, notes: list[str]
 ) -> list[int]:
     """A queue without an exact law gets a note, unless it was named or no queue has one."""
+    obstacles = {index: obstacles[index] for index in asked if index in obstacles}
     reasons = [
         f"the law of the {what} at {quoted(model.queues[i].name)}, as {why}" for i, why in obstacles.items()
     ]

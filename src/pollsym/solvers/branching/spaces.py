@@ -35,7 +35,7 @@ class Space:
         return law.complement(s, self.arithmetic)
 
     def root(self, equation: Callable[[Any], Any], like: Array) -> Any:
-        """The x = equation(x) in the disc |1 − x| ≤ 1, where it is unique: by secants while they stay inside."""
+        """The x = equation(x) in the disc |1 − x| ≤ 1, where it is unique, by safeguarded secants."""
         before = equation(0 * like)
         point, last_gap, last = before, before, 0 * like
         for _ in range(MAX_ROOT_STEPS):

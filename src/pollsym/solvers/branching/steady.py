@@ -100,27 +100,26 @@ class SteadyState:
             1 - Walk(self.network, space).complements(starts, 1, self._closure(space))[0] * self.network.scale
         )
 
-    def cycle_moment(self, order: int, visit: int = 0) -> Any:
-        return self.cycle_moments(order, visit)[-1]
-
-    def cycle_moments(self, order: int, visit: int = 0) -> list[Any]:
-        """The moments 1…order of the time from the start of a visit to its start in the next cycle."""
-        return self._elapsed_moments(order, 2 * (self.network.gates + visit), 2 * len(self.network.visits))
-
-    def visit_moment(self, order: int, visit: int) -> Any:
-        return self._elapsed_moments(order, 2 * (self.network.gates + visit), 1)[-1]
-
-    def intervisit_moment(self, order: int, visit: int) -> Any:
-        """Of the time from the end of a visit to the next start of a visit to its queue."""
-        here, count = self.network.gates + visit, len(self.network.visits)
-        ahead = min((other - here - 1) % count for other in self.network.visits_to(self.network.visits[here]))
-        return self._elapsed_moments(order, 2 * here + 1, 2 * ahead + 1)[-1]
-
-    def _elapsed_moments(self, order: int, first: int, count: int) -> list[Any]:
+    def period_moments(self, period: str, order: int, visit: int = 0) -> list[Any]:
+        """The moments 1…order of a "cycle", "visit" or "intervisit" time."""
         space = SeriesSpace(self.arithmetic, max(order, 2) + 1)
-        omega = space.variable(self.arithmetic.array([1]))
-        rest = Walk(self.network, space).elapsed(first, count, omega, self._closure(space))
-        return _moments(1 - rest * self.network.scale, order)[:, 0].tolist()
+        transform = self._period(period, visit, space, space.variable(self.arithmetic.array([1])))
+        return _moments(transform, order)[:, 0].tolist()
+
+    def period_transform(self, period: str, s: Any, visit: int = 0) -> Any:
+        return self._period(period, visit, Space(self.arithmetic), self.arithmetic.array([s]))[0]
+
+    def _period(self, period: str, visit: int, space: Space, omega: Array) -> Any:
+        """A cycle runs from the visit's start, and an intervisit time from its end to the next one."""
+        network = self.network
+        here, count = network.gates + visit, len(network.visits)
+        ahead = min((other - here - 1) % count for other in network.visits_to(network.visits[here]))
+        offset, steps = {"cycle": (0, 2 * count), "visit": (0, 1), "intervisit": (1, 2 * ahead + 1)}[period]
+        return (
+            1
+            - Walk(network, space).elapsed(2 * here + offset, steps, omega, self._closure(space))
+            * network.scale
+        )
 
     def wait_moment(self, queue: int, order: int) -> Any:
         return self.wait_moments([queue], order)[-1, 0]
@@ -131,7 +130,7 @@ class SteadyState:
         omega = space.variable(self.arithmetic.array([1]))
         groups = [[queue for queue in queues if not self._batched(queue)]]
         groups += [[queue] for queue in queues if self._batched(queue)]
-        found = {}
+        found: dict[int, Any] = {}
         for group in filter(None, groups):
             found.update(zip(group, self._waits(group, omega, space), strict=True))
         return np.hstack([_moments(found[queue], order) for queue in queues])
@@ -201,7 +200,7 @@ class SteadyState:
         laws = []
         for queue, marker, replacement, rate in zip(queues, markers, served, rates, strict=True):
             sides = [next(blocks) for _ in range(2 * len(self.network.visits_to(queue)))]
-            begun, completed = (space.wrap(sum(sides[side::2])) for side in (0, 1))
+            begun, completed = (space.wrap(np.sum(sides[side::2], axis=0)) for side in (0, 1))
             services = self.cycle.length[()] * rate
             laws.append(kernels.left_waiting(begun, completed, space.wrap(marker), replacement, services))
         return laws

@@ -1,0 +1,1 @@
+"""Formulas and stand-alone kernels for one model: where derivations, printers and solvers meet."""

@@ -1,0 +1,213 @@
+"""`derive`: a model's formulas, to read, typeset or call."""
+
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from pollsym.codegen.typeset import display, latex, plain
+from pollsym.codegen.typeset.document import result_paragraphs
+from pollsym.codegen.typeset.printers import plain_lines
+from pollsym.derivations.record import Derivation, Equation, Formula
+from pollsym.display import printable
+from pollsym.errors import InputError, UnsupportedError, located, quoted, suggestion
+from pollsym.model import Model
+from pollsym.symbolic.derivation import BUDGET, derivation_of
+from pollsym.symbolic.needed import needed_parts
+from pollsym.symbolic.scope import with_symbols
+
+QUANTITIES = (
+    "mean_cycle",
+    "utilization",
+    "throughput",
+    "mean_wait",
+    "mean_sojourn",
+    "mean_queued",
+    "mean_length",
+    "mean_at_polling",
+    "blocking",
+    "length_pmf",
+    "cycle_m2",
+    "wait_m2",
+    "wait_transform",
+)
+WIDTH = 100
+
+
+def derive(
+    model: Model,
+    quantity: str | None = None,
+    *,
+    values: Mapping[str, Any] | None = None,
+    budget: float = BUDGET,
+) -> "Formulas":
+    """The formulas of `model` in its own symbols: its means, or one `quantity` such as "mean_wait".
+
+    A symbol stays a symbol even if the model's parameters give it a value; `values` puts numbers in.
+    Where a closed form would be unreadable, or would take more than `budget` seconds, the equations are
+    given.
+    """
+    symbolic, defaults = with_symbols(model, values)
+    derivation = derivation_of(symbolic, quantity, budget)
+    if quantity is not None and not derivation.formulas:
+        others = derivation_of(symbolic, None, budget).formulas if not derivation.notes else ()
+        known = dict.fromkeys([*(each.quantity for each in others), *(() if others else QUANTITIES)])
+        if others or quantity not in known:
+            with located(model.source):
+                raise InputError(
+                    f"there is no formula for {quoted(quantity)}; {suggestion(str(quantity), known)}"
+                )
+    return Formulas(symbolic, defaults, derivation, quantity)
+
+
+class Formulas:
+    """What `derive` returns. It prints as text, typesets itself in a notebook, and can be called with numbers
+    or arrays for the model's symbols."""
+
+    def __init__(
+        self, model: Model, defaults: dict[str, Fraction], derivation: Derivation, quantity: str | None
+    ) -> None:
+        self._model, self._defaults, self._quantity = model, defaults, quantity
+        self._whole, self._shown = derivation, shown_results(derivation)
+
+    def expression(self, quantity: str | None = None, queue: str | int = 0) -> sp.Expr:
+        """One formula as a SymPy expression in the model's symbols. `queue` is a name or an index."""
+        index = self._model.positions.get(queue) if isinstance(queue, str) else queue
+        wanted = quantity or self._quantity
+        for formula in self._whole.formulas:
+            if formula.quantity == wanted and formula.queue in (None, index):
+                value = formula.value
+                for part in reversed(self._whole.parts):
+                    value = value.xreplace({part.left: part.right})
+                return value
+        known = ", ".join(dict.fromkeys(each.quantity for each in self._whole.formulas)) or "none"
+        raise UnsupportedError(
+            f"there is no closed form of {quoted(wanted)} at queue {quoted(queue)}; there are: {known}"
+        )
+
+    def __call__(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Any:
+        """The quantity at these values, with the queues on the last axis; without a quantity, a dict of
+        all."""
+        given = {
+            (f"{name}_" if name == "lambda" else name): value
+            for name, value in {**(values or {}), **more}.items()
+        }
+        try:
+            return self._kernel[self._quantity or "solve"](**given)
+        except TypeError as error:
+            raise InputError(f"{error}; the symbols are {', '.join(self._model.symbols) or 'none'}") from None
+
+    @cached_property
+    def _kernel(self) -> dict[str, Any]:
+        from pollsym.symbolic.standalone import module_of
+
+        namespace: dict[str, Any] = {"__name__": "kernel"}
+        exec(module_of(self._model, self._defaults, self._whole), namespace)
+        return namespace
+
+    def latex(self) -> str:
+        """Displayed formulas to paste into a document that uses amsmath."""
+        steps = (display(each.left, each.right, condition=each.condition) for each in self._step_equations())
+        return "\n".join([*steps, *result_paragraphs(self._shown)])
+
+    def to_dict(self) -> dict[str, Any]:
+        def entry(left: Any, right: Any) -> dict[str, Any]:
+            return {"symbol": plain(left), "text": plain(right), "latex": f"{latex(left)} = {latex(right)}"}
+
+        shown = self._shown
+        return {
+            "formulas": [self._labels(each) | entry(each.symbol, each.value) for each in shown.formulas],
+            "parts": [entry(each.left, each.right) for each in shown.parts],
+            "equations": [
+                entry(each.left, each.right) for each in (*self._step_equations(), *shown.equations)
+            ],
+            "notes": list(shown.notes),
+        }
+
+    def _labels(self, formula: Formula) -> dict[str, Any]:
+        labels: dict[str, Any] = {"quantity": formula.quantity}
+        if formula.queue is not None:
+            labels["queue"] = self._model.queues[formula.queue].name
+        return labels if (value := self._value(formula)) is None else labels | {"value": value}
+
+    def _step_equations(self) -> list[Equation]:
+        return [] if self._shown.formulas else [each for step in self._shown.steps for each in step.equations]
+
+    @cached_property
+    def _values(self) -> dict[Any, Any]:
+        """The symbols and parts at the model's own parameters."""
+        known = {
+            sp.Symbol(name): sp.Rational(value.numerator, value.denominator)
+            for name, value in self._defaults.items()
+        }
+        for part in self._whole.parts:
+            value = sp.sympify(part.right, strict=True).xreplace(known)
+            known[part.left] = value if value.is_Rational or not value.is_number else value.evalf(50)
+        return known
+
+    def _value(self, formula: Formula) -> float | None:
+        if any(each.xreplace(self._values).is_nonpositive for each in self._whole.positive):
+            return None
+        value = sp.sympify(formula.value, strict=True).xreplace(self._values)
+        return float(value) if value.is_number and value.is_real else None
+
+    def __str__(self) -> str:
+        return "\n".join(self._lines())
+
+    __repr__ = __str__
+
+    def _lines(self) -> Iterator[str]:
+        shown, heading = self._shown, ""
+        if not shown.formulas:
+            yield from (f"{plain(symbol)}: {meaning}" for symbol, meaning in shown.notation)
+            for step in shown.steps:
+                yield from ["", step.title, *textwrap.wrap(printable(step.text), WIDTH)]
+                yield from (_equation(each.left, each.right, each.condition) for each in step.equations)
+        for formula in shown.formulas:
+            if formula.quantity != heading:
+                yield (heading := formula.quantity)
+            value = None if sp.sympify(formula.value, strict=True).is_Integer else self._value(formula)
+            name = "" if formula.queue is None else printable(self._model.queues[formula.queue].name)
+            remarks = [] if value is None else [f"= {value:.10g}"]
+            remarks += [f"[{name}]"] if name not in ("", f"Q{(formula.queue or 0) + 1}") else []
+            yield _equation(formula.symbol, formula.value, "  ".join(remarks))
+        for title, equations in (("where", shown.parts), ("and", shown.equations)):
+            if equations:
+                yield from [
+                    "",
+                    title,
+                    *(_equation(each.left, each.right, each.condition) for each in equations),
+                ]
+        for note in shown.notes:
+            yield from ["", *textwrap.wrap(printable(note), WIDTH)]
+
+    def _repr_latex_(self) -> str:
+        shown = self._shown
+        pairs = [(each.symbol, each.value) for each in shown.formulas]
+        pairs += [
+            (each.left, each.right) for each in (*self._step_equations(), *shown.parts, *shown.equations)
+        ]
+        rows = " \\\\\n".join(f"{latex(left)} &= {latex(right)}" for left, right in pairs)
+        return f"$$\\begin{{aligned}}\n{rows}\n\\end{{aligned}}$$"
+
+
+def shown_results(derivation: Derivation) -> Derivation:
+    """Without the parts that nothing uses, or that a formula already shows."""
+    formulas = {each.symbol for each in derivation.formulas}
+    used = [
+        *(each.value for each in derivation.formulas),
+        *(each.left - each.right for each in derivation.equations),
+    ]
+    return replace(
+        derivation, parts=tuple(each for each in needed_parts(derivation, used) if each.left not in formulas)
+    )
+
+
+def _equation(left: Any, right: Any, remark: str = "") -> str:
+    head = f"  {plain(left)} = "
+    lines = plain_lines(right, WIDTH - min(len(head), 20))
+    return head + ("\n" + " " * min(len(head), 20)).join(lines) + (f"    {remark}" if remark else "")
