@@ -71,7 +71,7 @@ class Compiled(Interpreted):
         return _compiled()[function]
 
     def held(self, array: Array) -> Any:
-        return array.view(np.recarray) if array.dtype == SERVER else array
+        return array.view((np.record, SERVER)) if array.dtype == SERVER else array
 
     def column(self, rows: Any, name: str) -> Array:
         return np.array(rows[name])
