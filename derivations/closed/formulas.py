@@ -17,8 +17,8 @@ from pollsym.model.closed_network import Network
 TITLE = "A closed polling network"
 # Queues times visits: each pair has a named part.
 MAX_PARTS = 400
-# A stationary law in symbols is readable for this many queues, or for this many symbols in its routes.
-MAX_QUEUES, MAX_SYMBOLS = 3, 2
+# A stationary law in symbols is readable for few visits, or for some when its routes have few symbols.
+FEW_VISITS, SOME_VISITS, FEW_SYMBOLS = 3, 8, 2
 
 
 def derivation(model: Model, quantity: str | None = None) -> Derivation:
@@ -51,6 +51,7 @@ class _Page:
         self.customers = to_sympy(self.model.customers)
         self.start_is_forgotten = network.period == 1 or self.customers == 1
         self.visits = [law.Visit(*map(to_sympy, (p.take, 1 - p.take, p.done))) for p in network.places]
+        self.chances = [visit.chances() for visit in self.visits]
         self.routes = [{j: to_sympy(chance) for j, chance in p.routes.items()} for p in network.places]
         self.service = [moment_of(queue.service, 1) for queue in self.model.queues]
         self.gap_laws = [() if network.endless else laws for laws in self.model.gaps]
@@ -58,11 +59,8 @@ class _Page:
         self.equations: tuple[Equation, ...] = ()
         self.locations, self.services = self._through_cycle(self._at_start())
         self.served = [self.customers * services for services in self.services]
-        self.busy = sum(
-            law.time_in_service(1, served, self.service[i], 1)
-            for i, served in zip(self.model.visits, self.served, strict=True)
-        )
-        self.busy = sp.factor_terms(self.busy)
+        work = zip(self.served, (self.service[i] for i in self.model.visits), strict=True)
+        self.busy = sp.factor_terms(sum(law.time_in_service(1, served, mean, 1) for served, mean in work))
         self.cycle = self.parts.name("E[C]", self.busy + sum(law.time_in_gap(gap, 1) for gap in self.gap))
         self.throughput = [
             self.parts.name(f"Lambda_{j + 1}", sp.factor_terms(sum(self._at(j, self.served))) / self.cycle)
@@ -74,7 +72,7 @@ class _Page:
 
     def _step(self, index: int, places: list[Any]) -> list[Any]:
         """The law of the customer's place after a visit to place `index`."""
-        stays, leaves = self.visits[index].chances()
+        stays, leaves = self.chances[index]
         found, after = places[index], list(places)
         after[index] = stays * found
         for target, chance in self.routes[index].items():
@@ -83,21 +81,33 @@ class _Page:
 
     def _at_start(self) -> list[Any]:
         """π̂ at the first visit: in closed form, or else as symbols with their equations."""
-        size, recurrent = self.network.size, np.flatnonzero(self.network.phases >= 0).tolist()
-        unknowns = {j: self.parts.symbol(f"pi_hat_{j + 1}_1") for j in recurrent}
-        places = [unknowns.get(j, sp.S.Zero) for j in range(len(self.visits))]
-        symbols = sp.Tuple(*(value for i in range(size) for value in self._step(i, [1] * len(places))))
-        if len(recurrent) > MAX_QUEUES and len(symbols.free_symbols) > MAX_SYMBOLS * (size <= 8):
-            self.equations = (Equation(sum(unknowns.values()), 1),)
-            return places
-        after = places
-        for index in self.network.steps:
-            after = [sp.collect(sp.expand(each), unknowns.values()) for each in self._step(index, after)]
-        balance = [after[j] - unknowns[j] for j in recurrent[1:]] + [sum(unknowns.values()) - 1]
-        matrix, right = sp.linear_eq_to_matrix(balance, list(unknowns.values()))
-        for j, value in zip(recurrent, SYMBOLIC.solve(np.array(matrix), np.array(list(right))), strict=True):
-            places[j] = self.parts.name(f"pi_hat_{j + 1}_1", sp.factor(value))
-        return places
+        recurrent = np.flatnonzero(self.network.phases >= 0).tolist()
+        names = [f"pi_hat_{j + 1}_1" for j in recurrent]
+        if len(recurrent) == 1 or self._is_readable():
+            values = list(map(self.parts.name, names, self._stationary(recurrent)))
+        else:
+            values = list(map(self.parts.symbol, names))
+            self.equations = (Equation(sum(values), 1),)
+        known = dict(zip(recurrent, values, strict=True))
+        return [known.get(place, sp.S.Zero) for place in range(len(self.visits))]
+
+    def _is_readable(self) -> bool:
+        chances = [*self.chances, *(tuple(routes.values()) for routes in self.routes)]
+        symbols, visits = len(sp.Tuple(*chances).free_symbols), len(self.model.visits)
+        return not symbols or visits <= FEW_VISITS or (visits <= SOME_VISITS and symbols <= FEW_SYMBOLS)
+
+    def _stationary(self, recurrent: list[int]) -> list[Any]:
+        """The first balance equation follows from the others, and gives way to a total of 1."""
+        if len(recurrent) == 1:
+            return [1]
+        rows = []
+        for start in recurrent:
+            places = [sp.Integer(place == start) for place in range(len(self.visits))]
+            for index in self.network.steps:
+                places = self._step(index, places)
+            rows.append([sp.S.One, *(places[j] - int(j == start) for j in recurrent[1:])])
+        right = SYMBOLIC.array([1] + [0] * (len(recurrent) - 1))
+        return list(map(sp.factor, SYMBOLIC.solve(np.array(rows).T, right)))
 
     def _through_cycle(self, places: list[Any]) -> tuple[list[list[Any]], list[Any]]:
         """π̂ by visit and queue, and one customer's mean number of services in each visit."""
@@ -172,13 +182,13 @@ class _Page:
             onward = [sum(p * to_come[j][n] for j, p in self.routes[i].items()) for n in (0, 1)]
             to_come[i] = [
                 self.parts.name(name, self.visits[i].time_moment(order, service, to_come[i], onward))
-                for order, name in ((1, f"t_{v}"), (2, f"t_{v}_m2"))
+                for order, name in ((1, f"u_{v}"), (2, f"u_{v}_m2"))
             ]
         first, second = (
             self.parts.name(
                 name, sum(p * each[n] for p, each in zip(self.locations[0], to_come, strict=False))
             )
-            for n, name in enumerate(("E[T]", "E[T^2]"))
+            for n, name in enumerate(("E[U]", "E[U^2]"))
         )
         variance = sum(
             moment_of(each, 2) - moment_of(each, 1) ** 2 for laws in self.gap_laws for each in laws

@@ -100,10 +100,8 @@ def _polling_means() -> Kernel:
 
 
 def _cycle_means() -> Kernel:
-    busy, utilization, per_cycle, throughput = (
-        *sp.symbols("busy utilization"),
-        *_per_queue("per_cycle throughput"),
-    )
+    busy, utilization = sp.symbols("busy utilization")
+    per_cycle, throughput = _per_queue("per_cycle throughput")
     return Kernel(
         "cycle_means",
         "The mean cycle, from F*(1) = 1, with the utilization and the throughputs.",

@@ -34,7 +34,7 @@ class Visit:
     def law(self, transform: Any, own: Any, onward: Any) -> Any:
         """h(ω, z) = skip·z_i + take·y, where y = b*(ω) ((1 − done) y + Σ_j P_ij z_j).
 
-        h is the joint transform of the time spent on one customer and of where they end up. `own` is z_i,
+        h is the joint transform of the time U spent on one customer and of where they end up. `own` is z_i,
         and `onward` is the sum, over the routes that end the customer's part in the visit.
         """
         y = sp.Dummy("y")
@@ -120,7 +120,7 @@ def waiting_in_gap(mean: Any, present: Any) -> Any:
 
 
 def cycle_transform(single: Any, gaps: Any, customers: Any) -> Any:
-    """c*(ω) = τ(ω)^M Π_v d_v*(ω), where τ is the transform of the time spent on one customer in a cycle.
+    """c*(ω) = τ(ω)^M Π_v d_v*(ω), where τ is the transform of the time U spent on one customer in a cycle.
 
     Under global gating τ = Σ_k π_k b_k*(ω), and this is (31).
     """
@@ -128,7 +128,7 @@ def cycle_transform(single: Any, gaps: Any, customers: Any) -> Any:
 
 
 def cycle_second_moment(work: Any, own: Any, pairs: Any, gap: Any, gap_variance: Any) -> Any:
-    """E[C²] from c*(ω), in terms of work = M E[T], own = M E[T²] and pairs = M (M − 1) E[T]²."""
+    """E[C²] from c*(ω), in terms of work = M E[U], own = M E[U²] and pairs = M (M − 1) E[U]²."""
     customers, first, second = sp.symbols("M t_1 t_2", cls=sp.Dummy)
     transform = cycle_transform(series([first, second]), series([gap, gap**2 + gap_variance]), customers)
     terms = sp.Poly(moment(transform, omega, 2), first, second).terms()

@@ -23,6 +23,9 @@ NOTATION = (
     (cycle, "mean cycle time"),
     (length[j], "time-average number at queue j"),
     (queued[j], "the same, without the one in service"),
+    (sp.IndexedBase("Lambda")[j], "throughput of queue j"),
+    (sp.Symbol("U"), "service time that a given customer gets in one cycle"),
+    (sp.IndexedBase("u")[v], "its mean from visit v on, for a customer whom that visit finds"),
 )
 
 
@@ -94,12 +97,12 @@ def _means() -> Step:
 
 def _cycle() -> Step:
     single, gaps = (sp.Function(name)(law.omega) for name in ("tau", "D_star"))
-    first, second, total, variance = sp.symbols("E[T] E[T^2] E[D] Var[D]")
+    first, second, total, variance = sp.symbols("E[U] E[U^2] E[D] Var[D]")
     square = law.cycle_second_moment(M * first, M * second, M * (M - 1) * first**2, total, variance)
     return Step(
         "The cycle",
-        "Let T be the service that one customer gets in a cycle, with transform τ, and D the sum of the "
-        "gaps. τ comes from composing the h_i at ω; under global gating it is the mean of the service "
+        "Let τ be the transform of U, and D the sum of the gaps between visits. "
+        "τ comes from composing the h_i at ω; under global gating it is the mean of the service "
         "transforms over the customer's queue.",
         (
             Equation(sp.Function("C_star")(law.omega), law.cycle_transform(single, gaps, M)),

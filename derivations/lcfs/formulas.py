@@ -56,7 +56,10 @@ def _steps() -> tuple[Step, ...]:
             "The top batch neither sees nor changes the stack under it. It stops having k jobs when one is "
             "served, and comes to have k by arriving so or from k + 1. No batch overflows the buffer, so "
             "the weight is zero beyond it.",
-            (Equation(*balance.args, "k + s ≤ N"), Equation(w(k, s), sp.Sum(load(i), (i, k, N - s)))),
+            (
+                Equation(balance.lhs, balance.rhs, "k + s ≤ N"),
+                Equation(w(k, s), sp.Sum(load(i), (i, k, N - s))),
+            ),
         ),
         Step(
             "The stack",

@@ -20,9 +20,9 @@ def batch_balance(weight: Any, larger: Any, rate: Any, chance: Any, mean: Any) -
 
 def size_load(rate: Any, chance: Any, mean: Any) -> Any:
     """w(k|l) − w(k+1|l) = λτ b(k), from the balance."""
-    load, larger = sp.Dummy("load"), sp.Dummy("larger")
-    (solution,) = sp.solve(batch_balance(larger + load, larger, rate, chance, mean), load)
-    return solution
+    load, larger, *given = sp.symbols("load larger lambda b tau", cls=sp.Dummy)
+    _, solution = sp.solve_linear(*batch_balance(larger + load, larger, *given).args, symbols=[load])
+    return sp.Lambda(tuple(given), sp.cancel(solution))(rate, chance, mean)
 
 
 def batch_weight(load: Any, size: Any, below: Any, capacity: Any) -> Any:

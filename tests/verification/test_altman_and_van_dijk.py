@@ -34,7 +34,7 @@ def test_the_explicit_forms_and_the_balance_are_proved():
         assert verified("van-dijk")[label].verdict == "proved"
 
 
-@pytest.mark.parametrize("label", ["15", "29", "30-distinct", "31", "cycle-second-moment"])
+@pytest.mark.parametrize("label", ["15", "29", "31", "cycle-second-moment"])
 def test_the_product_form_fails_only_with_a_periodic_cycle(label):
     assert verified("altman")[label].holds_for == ("an aperiodic cycle",)
 

@@ -111,7 +111,7 @@ MIXED = (
         [equal(C, s.C_tilde), equal(s.c_star, s.c_tilde)],
         "mixed",
         Correction(
-            "The folded returns still take time: an exhaustive queue's service becomes a geometric run of them.",
+            "The folded returns still take time, so an exhaustive service becomes a geometric run.",
             [equal(s.c_star, s.c_long), equal(s.b_long(i), _repeated, over=EACH, where=_is_exhaustive)],
         ),
     ),

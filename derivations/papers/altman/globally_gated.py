@@ -157,7 +157,7 @@ EXPLICIT = (
     ),
     Claim(
         "gg-polling-law",
-        "Equation (22) needs the law at every polling instant, which the paper does not give: this form is ours.",
+        "Equation (22) needs the law at every poll, which the paper does not give: this form is ours.",
         equal(G(i), (Sum(pi(j) * _next, (j, 1, i - 1)) + Sum(pi(j) * z(j), (j, i, N))) ** M, over=EACH),
         MIXING,
     ),

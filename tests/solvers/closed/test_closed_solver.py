@@ -207,6 +207,14 @@ def test_no_service_time_leaves_the_binomial_law():
 
 
 SWAP = network(ring(2), 2)
+FORKED = network(
+    [[0, 1, 0, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1], [0, 0, 1, 0, 1], [1, 0, 0, 0, 0]],
+    2,
+    table=[5, 4, 5, 2, 1, 4, 3, 5],
+)
+FORKED = replace(
+    FORKED, queues=[replace(q, discipline=ALL[2 if i == 1 else 1]) for i, q in enumerate(FORKED.queues)]
+)
 DRIFT = [[("1e-40" if j == i + 1 else int(j == max(i - 1, 0))) for j in range(12)] for i in range(12)]
 
 
@@ -228,7 +236,9 @@ DRIFT = [[("1e-40" if j == i + 1 else int(j == max(i - 1, 0))) for j in range(12
         (SWAP, {"variant": "x"}, UnsupportedError, "variant"),
         (replace(SWAP, customers=10**9), {"laws": True}, TooLargeError, "--queue"),
         (network(ring(201), 2), {"digits": 20}, TooLargeError, "drop --digits"),
+        (network(ring(90, -1), 90), {"digits": 20, "start": [1] * 90}, TooLargeError, "drop --start"),
         (network(DRIFT, 2), {}, UnsupportedError, "--digits"),
+        (FORKED, {"start": {"Q4": 2}}, UnsupportedError, "'Q4' falls into one of several rhythms"),
     ],
 )
 def test_refusals(model, options, error, message):

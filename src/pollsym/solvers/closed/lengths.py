@@ -60,7 +60,7 @@ def length_laws(state: SteadyState, queues: Sequence[int], cycle: Any) -> dict[i
 
 def _add_cycle(law: Array, state: SteadyState, groups: list[Group], queue: int, time: Any) -> None:
     """Add the share of `time` that `queue` spends at each length during one cycle."""
-    served = sum(count * services for count, _, services in groups)
+    served = np.sum([count * services for count, _, services in groups], axis=0)
     batch = max(1, _BATCH_ENTRIES // len(law))
     for first in range(0, len(state.visits), batch):
         part = slice(first, first + batch)

@@ -23,6 +23,8 @@ from pollsym.solvers.closed.inputs import read_state
 
 # Visits times the square of the number of queues: 3000 queues in doubles, or 200 in mpmath.
 MAX_WORK, MAX_DIGITS_WORK = 3000**3, 200**3
+# Following one phase of a periodic network through a cycle costs as much as this many more queues.
+_PHASE_WORK = 16
 
 
 def steady_state(model: Model, arithmetic: Arithmetic, start: Any = None) -> "SteadyState":
@@ -33,16 +35,20 @@ def steady_state(model: Model, arithmetic: Arithmetic, start: Any = None) -> "St
         placed = None if start is None else read_state(model, start)
     if network.period == 1 or model.customers == 1:
         return SteadyState(network, arithmetic, Counter({0: model.customers}))
-    return SteadyState(network, arithmetic, None if placed is None else network.customers_by_phase(placed))
+    if placed is None:
+        return SteadyState(network, arithmetic, None)
+    _check_size(model, arithmetic, network.period)
+    return SteadyState(network, arithmetic, network.customers_by_phase(placed))
 
 
-def _check_size(model: Model, arithmetic: Arithmetic) -> None:
+def _check_size(model: Model, arithmetic: Arithmetic, period: int = 1) -> None:
     doubles, queues, visits = arithmetic.dtype is float, len(model.queues), len(model.visits)
-    if visits * queues**2 > (limit := MAX_WORK if doubles else MAX_DIGITS_WORK):
-        cure = "use fewer" if doubles else "use fewer, or drop --digits"
+    limit = MAX_WORK if doubles else MAX_DIGITS_WORK
+    if visits * queues * max(queues, _PHASE_WORK * period) > limit:
+        cures = ["use fewer", *["drop --digits"] * (not doubles), *["drop --start"] * (period > 1)]
         raise TooLargeError(
             f"{queues:,} queues with {visits:,} visits a cycle are above the limit for a closed network, "
-            f"which is the work of {round(limit ** (1 / 3)):,} queues; {cure}"
+            f"which is the work of {round(limit ** (1 / 3)):,} aperiodic queues; {', or '.join(cures)}"
         )
 
 
@@ -159,13 +165,10 @@ class SteadyState:
         variance = sum(law.moment(2) - law.moment(1) ** 2 for laws in self.gap_laws for law in laws)
         if order != 2 or not all(isinstance(value, int | Fraction) for value in (*squares, variance)):
             raise UnsupportedError("a cycle has two moments here, which need those of every time; give them")
-        moments = self._by_place(np.array([self.service, self.arithmetic.array(squares)]))
-        first, second = np.array(kernels.work_moments(*self._visit_laws, *moments, self.steps))[
-            :, : self.network.size
-        ]
-        return kernels.cycle_second_moment(
-            *self.pairs, first, second, self.gap, self.arithmetic.number(variance)
-        )
+        mean, square = self._by_place(self.service), self._by_place(self.arithmetic.array(squares))
+        first, second = kernels.work_moments(*self._visit_laws, mean, square, self.steps)
+        size, spread = self.network.size, self.arithmetic.number(variance)
+        return kernels.cycle_second_moment(*self.pairs, first[:size], second[:size], self.gap, spread)
 
     def _refuse_endless(self) -> None:
         if self.network.endless:

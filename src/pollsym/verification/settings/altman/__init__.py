@@ -10,10 +10,10 @@ from pollsym.verification.settings.altman.symbolic import symbolic_world
 from pollsym.verification.settings.altman.tours import tour_world
 from pollsym.verification.world import World
 
-TWO = [[F(1, 4), F(3, 4)], [F(2, 3), F(1, 3)]]
-THREE = [[F(1, 5), F(1, 2), F(3, 10)], [F(3, 5), 0, F(2, 5)], [F(1, 4), F(1, 2), F(1, 4)]]
+TWO: Matrix = [[F(1, 4), F(3, 4)], [F(2, 3), F(1, 3)]]
+THREE: Matrix = [[F(1, 5), F(1, 2), F(3, 10)], [F(3, 5), 0, F(2, 5)], [F(1, 4), F(1, 2), F(1, 4)]]
 # Aperiodic, yet under gated service every way round takes two cycles.
-FOUR = [[0, 0, 1, 0], [1, 0, 0, 0], [0, F(1, 2), 0, F(1, 2)], [0, 1, 0, 0]]
+FOUR: Matrix = [[0, 0, 1, 0], [1, 0, 0, 0], [0, F(1, 2), 0, F(1, 2)], [0, 1, 0, 0]]
 
 SERVICES = ("exponential(1/2)", "erlang(2, 3)", "exponential(2)")
 SWITCHOVERS = ("erlang(2, 1)", "exponential(1/3)", "exponential(3/2)")
@@ -31,7 +31,10 @@ def _worlds(networks: Iterable[Network], *tags: str) -> list[World]:
 @cache
 def _aperiodic(disciplines: tuple[str, ...]) -> list[World]:
     even = [Network(uniform(2), customers, disciplines) for customers in (1, 2)]
-    uneven = [_uneven(*size, disciplines) for size in ((uniform(1), 2), (TWO, 3), (THREE, 2))]
+    uneven = [
+        _uneven(routing, customers, disciplines)
+        for routing, customers in ((uniform(1), 2), (TWO, 3), (THREE, 2))
+    ]
     proofs = [symbolic_world(size, disciplines == GLOBAL) for size in (2, 3)]
     return _worlds([*even, *uneven], "an aperiodic cycle") + proofs
 

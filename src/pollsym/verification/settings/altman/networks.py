@@ -119,7 +119,7 @@ class Network:
             found[name], found[f"{name}_m2"] = (cyclic([law.moment(n) for law in laws]) for n in (1, 2))
             found[f"{name}_star"] = cyclic([law.transform(OMEGA, RATIONALS) for law in laws])
         return found | {
-            "P": lambda i, j: cyclic(routing)(i)[j - 1],
+            "P": lambda i, j: cyclic(self.routing)(i)[j - 1],
             "pi": cyclic(markov.stationary(routing, RATIONALS).tolist()),
             "P_hat": lambda i, k, j: cycle_matrix(routing, i - 1)[k - 1, j - 1],
             "total_d": sum(queue.switchover.moment(1) for queue in queues),

@@ -25,7 +25,7 @@ def symbolic_world(size: int, globally_gated: bool) -> World:
 
     @cache
     def lone(visit: int) -> list[Any]:
-        """Under global gating, the queues before `visit` have routed the customers that the cycle began with."""
+        """Under global gating, the queues before `visit` have routed those whom the cycle began with."""
         if not globally_gated:
             return _stationary(cycle_matrix(routing, visit))
         moved = np.vstack([routing[:visit], np.eye(size, dtype=int)[visit:]])

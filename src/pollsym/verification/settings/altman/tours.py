@@ -68,7 +68,7 @@ def tour_world(routing: Matrix, start: Sequence[int], costs: Sequence[Any]) -> W
 
 
 def _model(routing: Matrix, customers: int) -> Model:
-    """The paper's cycle starts before the first setup, so it begins with a poll of a queue that nobody joins."""
+    """The paper's cycle starts before the first setup: here with the poll of a queue that nobody joins."""
     queues = [
         Queue(
             service=f"exponential({SERVICE[i]})",

@@ -132,12 +132,6 @@ class SymbolicBuffer(Buffer):
     def _begun(self, below: State, jobs: int, rate: Any) -> Iterator[tuple[State, Any]]:
         return (((*below, (jobs, count)), rate * chance) for count, chance in self.phases.items())
 
-    def _weight(self, state: State) -> Any:
-        def load(size: int) -> Any:
-            return law.size_load(self.rate, self.sizes[size], self.mean)
-
-        return law.stack_weight(load, sizes_of(state), self.capacity) * prod(self.excess[r] for _, r in state)
-
     @cached_property
     def states(self) -> list[State]:
         found: list[State] = [()]
@@ -147,7 +141,12 @@ class SymbolicBuffer(Buffer):
 
     @cached_property
     def _weights(self) -> dict[State, Any]:
-        return {state: self._weight(state) for state in self.states}
+        loads = {size: law.size_load(self.rate, chance, self.mean) for size, chance in self.sizes.items()}
+        return {
+            state: law.stack_weight(loads.__getitem__, sizes_of(state), self.capacity)
+            * prod(self.excess[left] for _, left in state)
+            for state in self.states
+        }
 
     @cached_property
     def flows(self) -> Flows:

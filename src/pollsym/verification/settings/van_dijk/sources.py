@@ -14,7 +14,7 @@ State = tuple[tuple[int, ...], int]
 
 @dataclass(frozen=True)
 class ErlangSources:
-    """Services are exponential. A refused source thinks afresh, or if it `retries` stays in its last phase."""
+    """Services are exponential. A refused source thinks afresh, or if it `retries` stays in phase 2."""
 
     count: int
     capacity: int
