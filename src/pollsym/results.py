@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from pollsym.display import Block, Displayed
-from pollsym.display.results import result_blocks, scalars
+from pollsym.display.results import result_blocks
 from pollsym.errors import InputError, quoted, suggestion
 from pollsym.extras import require
 
@@ -85,9 +85,7 @@ class Result(_Record, Displayed):
         """A DataFrame with a row for each queue. The fields of the whole system are in its `attrs`."""
         whole = self.to_dict()
         queues = whole.pop("queues")
-        pandas = require("pandas", "pandas")
-        index = pandas.Index([queue["name"] for queue in queues], name="queue")
-        frame = pandas.DataFrame(list(map(scalars, queues)), index=index)
+        frame = require("pandas", "pandas").DataFrame(queues).set_index("name")
         frame.attrs.update(whole)
         return frame
 

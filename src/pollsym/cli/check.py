@@ -7,7 +7,6 @@ import pollsym
 from pollsym.cli import options
 from pollsym.cli.bars import progress_bars
 from pollsym.cli.printing import show
-from pollsym.display.verdicts import verdict_blocks
 from pollsym.errors import InputError
 from pollsym.output import write_whole
 
@@ -45,5 +44,5 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         print(report.to_json())
     else:
-        show(verdict_blocks(report.to_dict()["claims"]))
+        show(report._blocks())
     return REFUTED if "refuted" in report.counts else UNDECIDED if "undecided" in report.counts else 0

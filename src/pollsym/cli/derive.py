@@ -5,6 +5,9 @@ from argparse import ArgumentParser, Namespace
 import pollsym
 from pollsym.cli import options
 from pollsym.cli.bars import progress_bars
+from pollsym.cli.printing import show
+from pollsym.display import Listing
+from pollsym.model.parameters import read_parameters
 from pollsym.results import json_text
 
 EXAMPLES = """
@@ -26,9 +29,12 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     model = options.read_model(arguments)
+    values = read_parameters(options.pairs("--set", arguments.set))
     with progress_bars():
-        formulas = pollsym.derive(model, arguments.quantity, budget=arguments.budget)
+        formulas = pollsym.derive(model, arguments.quantity, values=values, budget=arguments.budget)
     if arguments.json:
         print(json_text(formulas.to_dict()))
+    elif arguments.latex:
+        print(formulas.latex())
     else:
-        print(formulas.latex() if arguments.latex else formulas)
+        show([Listing(str(formulas))])

@@ -14,6 +14,13 @@ class Heading:
 
 
 @dataclass(frozen=True)
+class Listing:
+    """Text that is already laid out in lines."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Table:
     """The first `keys` columns identify a row."""
 
@@ -31,7 +38,7 @@ class Finding:
     lines: list[tuple[str, str]]
 
 
-Block = Heading | Table | Finding | str
+Block = Heading | Listing | Table | Finding | str
 
 VERDICT_COLOURS = {"proved": "green", "confirmed": "green", "refuted": "red", "undecided": "magenta"}
 

@@ -2,7 +2,7 @@
 
 from html import escape
 
-from pollsym.display import VERDICT_COLOURS, Block, Finding, Heading, Latex, Table, printable
+from pollsym.display import VERDICT_COLOURS, Block, Finding, Heading, Latex, Listing, Table, printable
 
 
 def as_html(blocks: list[Block]) -> str:
@@ -19,6 +19,8 @@ def _text(text: str) -> str:
 def _block(block: Block) -> str:
     if isinstance(block, Heading):
         return f"<p><strong>{_text(block.text)}</strong></p>"
+    if isinstance(block, Listing):
+        return f"<pre>{_text(block.text)}</pre>"
     if isinstance(block, Table):
         body = "\n".join(_row(row, block.keys) for row in block.rows)
         return f"<table><thead>{_row(block.header, len(block.header))}</thead><tbody>{body}</tbody></table>"

@@ -8,6 +8,8 @@ from pollsym.display import Block, Heading, Table, number_text
 MAX_ROWS = 60
 
 _MAX_QUEUE_COLUMNS = 6
+# A longer list that nobody asked for, such as one with an entry for each queue, is left to JSON.
+_MAX_ENTRIES = 6
 _NOT_FIELDS = ("method", "exact", "queues", "notes", "name", "half_widths")
 
 Record = Mapping[str, Any]
@@ -34,6 +36,8 @@ def _entries(field: str, value: Any, points: Points) -> dict[str, Any]:
     for option, asked in points.items():
         if option.removesuffix("s") in field and len(asked) == len(value):
             return {f"{field}({point})": item for point, item in zip(asked, value, strict=True)}
+    if len(value) > _MAX_ENTRIES and not any(word in field for word in ("tail", "percentile")):
+        return {}
     return {f"{field}[{index}]": item for index, item in enumerate(value)}
 
 

@@ -11,11 +11,12 @@ from rich.padding import Padding
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from pollsym.display import VERDICT_COLOURS, Block, Finding, Heading, Latex, Table, printable
+from pollsym.display import VERDICT_COLOURS, Block, Finding, Heading, Latex, Listing, Table, printable
 
 # A pipe or a file gets whole lines, whatever the size of the window.
 _UNLIMITED = 1_000_000
 _GAP = 3
+_ONE_WORD_LINE = r"(?m)^\w+$"
 
 
 def show(blocks: list[Block]) -> None:
@@ -47,6 +48,10 @@ def _parts(block: Block, width: int) -> Iterator[RenderableType]:
         for index, columns in enumerate(_column_groups(block, width)):
             yield from [Text()] * (index > 0)
             yield _table(block, columns)
+    elif isinstance(block, Listing):
+        listing = _text(block.text)
+        listing.highlight_regex(_ONE_WORD_LINE, "bold")
+        yield listing
     elif isinstance(block, Finding):
         yield from _finding(block)
     else:

@@ -61,6 +61,7 @@ def _latex_number(value: float) -> str:
 def as_latex(columns: Columns, parameters: int, approximation: str | None) -> str:
     """The first columns are the `parameters`. `approximation` names the method, if it is one."""
     from pollsym.codegen.typeset import escape
+    from pollsym.codegen.typeset.notation import latex_name
 
     def text(cell: str) -> str:
         # After \\ or a rule, LaTeX would read a leading [ or * as an option.
@@ -69,7 +70,7 @@ def as_latex(columns: Columns, parameters: int, approximation: str | None) -> st
     unneeded = {"note", "status"} if set(columns["status"]) <= {"ok"} else {"note"}
     shown = {name: column for name, column in columns.items() if name not in unneeded}
     header = [
-        f"${symbol_latex(name)}$" if at < parameters else escape(name.replace("_", " "))
+        f"${latex_name(name)}$" if at < parameters else escape(name.replace("_", " "))
         for at, name in enumerate(shown)
     ]
     alignment = "".join("l" if column.dtype == object else "r" for column in shown.values())
@@ -83,21 +84,3 @@ def as_latex(columns: Columns, parameters: int, approximation: str | None) -> st
     return "\n".join(
         [*top, " & ".join(header) + r" \\", r"\midrule", *body, r"\bottomrule", *footer, r"\end{tabular}", ""]
     )
-
-
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi chi psi omega "
-    "Gamma Delta Theta Lambda Pi Sigma Phi Psi Omega"
-)
-
-
-def symbol_latex(name: str) -> str:
-    r"""`lambda_1` as `\lambda_{1}`, in the part of LaTeX that Matplotlib reads too."""
-
-    def word(part: str) -> str:
-        if part in _GREEK.split():
-            return f"\\{part}"
-        return part if len(part) == 1 or part.isdigit() else rf"\mathrm{{{part}}}"
-
-    head, *subscripts = map(word, filter(None, name.split("_")))
-    return f"{head}_{{{','.join(subscripts)}}}" if subscripts else head

@@ -13,11 +13,11 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pollsym.codegen.typeset.notation import latex_name
 from pollsym.display import printable
 from pollsym.errors import InputError, TooLargeError
 from pollsym.numerics.arithmetic import Array
 from pollsym.output import write_whole
-from pollsym.sweeps.formats import symbol_latex
 
 MAX_LINES = 14
 MAX_PANELS = 12
@@ -88,7 +88,7 @@ def draw(
             frame = figure.add_subplot(rows, columns, at + 1)
             _draw_lines(frame, x[order], panel, order)
             _mark_gaps(frame, x[order], status.reshape(len(x), -1)[order])
-            frame.set_xlabel("offered load" if name == "load" else f"${symbol_latex(name)}$")
+            frame.set_xlabel("offered load" if name == "load" else f"${latex_name(name)}$")
             if len(frame.get_legend_handles_labels()[0]) > 0 and (
                 at == 0 or panel.labels != panels[at - 1].labels
             ):
@@ -110,9 +110,7 @@ def _literal(name: str) -> str:
 
 def _panels(field: str, values: Array, queues: Sequence[str], others: Mapping[str, Array]) -> list[_Panel]:
     settings = [
-        ", ".join(
-            f"${symbol_latex(name)}$ = {others[name][i]:.4g}" for name, i in zip(others, at, strict=True)
-        )
+        ", ".join(f"${latex_name(name)}$ = {others[name][i]:.4g}" for name, i in zip(others, at, strict=True))
         for at in np.ndindex(*map(len, others.values()))
     ]
     if values.ndim == 1 + len(others):
