@@ -22,22 +22,30 @@ PERCENTILE_TOLERANCE = 1e-9
 
 
 def invert_tail(
-    transform: Transform, times: Sequence[Any], arithmetic: Arithmetic, mean: Any = 1
+    transform: Transform,
+    times: Sequence[Any],
+    arithmetic: Arithmetic,
+    mean: Any = 1,
+    max_terms: int = MAX_TERMS,
 ) -> tuple[Array, Array]:
     """P(T > t) at each time, and its error, from the Laplace-Stieltjes transform of T on a vector of points.
     `mean` need only give the scale of T."""
     points = arithmetic.array(times)
     values, errors = arithmetic.zeros(len(points)), arithmetic.zeros(len(points))
     if np.any(positive := np.asarray(points > 0, dtype=bool)):
-        values[positive], _, errors[positive] = _Euler(arithmetic).invert(transform, points[positive])
+        values[positive], _, errors[positive] = _Euler(arithmetic, max_terms).invert(
+            transform, points[positive]
+        )
     if not np.all(positive):
         values[~positive], errors[~positive] = _beyond_zero(transform, mean, arithmetic)
     return np.minimum(np.maximum(values, 0), 1), errors
 
 
-def percentiles(transform: Transform, levels: Sequence[Any], mean: Any, arithmetic: Arithmetic) -> Array:
+def percentiles(
+    transform: Transform, levels: Sequence[Any], mean: Any, arithmetic: Arithmetic, max_terms: int = MAX_TERMS
+) -> Array:
     """The times below which `levels` per cent of T lie, by Newton's method kept inside a bracket."""
-    euler = _Euler(arithmetic)
+    euler = _Euler(arithmetic, max_terms)
     tails = arithmetic.array([1 - level / 100 for level in levels])
     if np.any(tails < 1000 * euler.tolerance):
         raise UnsupportedError(
@@ -102,7 +110,7 @@ def _real(values: Array) -> Array:
 class _Euler:
     """The line Re s = A/(2lt) leaves an aliasing error of exp(−A), and magnifies rounding by exp(A/2l)."""
 
-    def __init__(self, arithmetic: Arithmetic) -> None:
+    def __init__(self, arithmetic: Arithmetic, max_terms: int) -> None:
         digits = arithmetic.digits or 12
         self.arithmetic = arithmetic
         self.tolerance = FLOAT_TOLERANCE if arithmetic.digits is None else arithmetic.number(10) ** -digits
@@ -110,7 +118,7 @@ class _Euler:
         self.lattice = 2 if arithmetic.digits is None else math.ceil(digits / (1.5 * GUARD_DIGITS))
         self.averaged = math.ceil(1.2 * digits)
         # Beyond doubles each point is costly, and more of them cannot reach such digits at a kink anyway.
-        self.most = MAX_TERMS if arithmetic.digits is None else 16 * self.averaged
+        self.most = max_terms if arithmetic.digits is None else 16 * self.averaged
 
     def invert(self, transform: Transform, times: Array) -> tuple[Array, Array, Array]:
         """Tail, density and the tail's error. Terms are added until the sums settle or the limit is met."""
