@@ -43,6 +43,18 @@ def _waiting_terms() -> tuple[sp.Lambda, sp.Lambda]:
     )
 
 
+def _factored(chance: Any) -> Any:
+    """Factors with the sign that they have at small probabilities: 1 − p, not p − 1."""
+    small = dict.fromkeys(chance.free_symbols, sp.Rational(1, 100))
+    signs, factors = 1, []
+    for factor in sp.Mul.make_args(sp.factor(chance)):
+        base, power = factor.as_base_exp()
+        sign = -1 if base.is_Add and base.xreplace(small).is_negative else 1
+        signs *= sign ** abs(power)
+        factors.append((sign * base) ** power)
+    return sp.Mul(signs, *factors)
+
+
 class _Page:
     """Follows one customer through a cycle, naming what later formulas use."""
 
@@ -107,7 +119,7 @@ class _Page:
                 places = self._step(index, places)
             rows.append([sp.S.One, *(places[j] - int(j == start) for j in recurrent[1:])])
         right = SYMBOLIC.array([1] + [0] * (len(recurrent) - 1))
-        return list(map(sp.factor, SYMBOLIC.solve(np.array(rows).T, right)))
+        return list(map(_factored, SYMBOLIC.solve(np.array(rows).T, right)))
 
     def _through_cycle(self, places: list[Any]) -> tuple[list[list[Any]], list[Any]]:
         """π̂ by visit and queue, and one customer's mean number of services in each visit."""
@@ -190,13 +202,10 @@ class _Page:
             )
             for n, name in enumerate(("E[U]", "E[U^2]"))
         )
-        variance = sum(
-            moment_of(each, 2) - moment_of(each, 1) ** 2 for laws in self.gap_laws for each in laws
-        )
+        variances = (moment_of(each, 2) - moment_of(each, 1) ** 2 for laws in self.gap_laws for each in laws)
+        gaps = self.parts.name("E[D]", sum(self.gap)), self.parts.name("Var[D]", sum(variances))
         count = self.customers
-        square = law.cycle_second_moment(
-            count * first, count * second, count * (count - 1) * first**2, sum(self.gap), variance
-        )
+        square = law.cycle_second_moment(count * first, count * second, count * (count - 1) * first**2, *gaps)
         return [self.parts.formula("cycle_m2", None, "E[C^2]", square)]
 
     def notes(self) -> tuple[str, ...]:

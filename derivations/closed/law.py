@@ -133,9 +133,9 @@ def cycle_second_moment(work: Any, own: Any, pairs: Any, gap: Any, gap_variance:
     transform = cycle_transform(series([first, second]), series([gap, gap**2 + gap_variance]), customers)
     terms = sp.Poly(moment(transform, omega, 2), first, second).terms()
     named = {
-        (0, 0): 1,
-        (1, 0): work / customers,
-        (0, 1): own / customers,
-        (2, 0): pairs / (customers * (customers - 1)),
+        (0, 0): (1, 1),
+        (1, 0): (work, customers),
+        (0, 1): (own, customers),
+        (2, 0): (pairs, customers * (customers - 1)),
     }
-    return sum(sp.cancel(coefficient * named[powers]) for powers, coefficient in terms)
+    return sum(named[powers][0] * sp.cancel(coefficient / named[powers][1]) for powers, coefficient in terms)

@@ -101,13 +101,13 @@ MIXED = (
     ),
     Claim(
         "mixed-polling",
-        "At polling instants, mixed service is gated service with that routing.",
+        "At polling instants, mixed service is gated service with the folded routing.",
         equal(s.G(i), s.G_tilde(i), over=EACH),
         "mixed",
     ),
     Claim(
         "mixed-cycle",
-        "So is the law of the cycle.",
+        "Mixed service has the cycle of gated service with the folded routing.",
         [equal(C, s.C_tilde), equal(s.c_star, s.c_tilde)],
         "mixed",
         Correction(
@@ -128,7 +128,7 @@ MIXED = (
     ),
     Claim(
         "exhaustive-as-gated",
-        "There a cycle starts as it would with one gated queue fewer.",
+        "With uniform routing, an exhaustive cycle starts as a gated one with a queue fewer.",
         equal(f(1, j), s.f_fewer(j), over=[(j, 1, N - 1)]),
         "uniform, exhaustive",
     ),
@@ -140,7 +140,7 @@ GLOBALLY_GATED = (
     Claim("gg-example-1", "The ring under global gating.", _start, "ring, globally gated"),
     Claim(
         "gg-example-1-polls",
-        "What its polls find.",
+        "What the polls find in Example 1, the ring, under global gating.",
         [equal(f(i, i), M / N + P(i - 1, i) * M / N, 2 * M / N, over=EACH), equal(over(i, f(i, i)), 2 * M)],
         "ring, globally gated",
         Correction(

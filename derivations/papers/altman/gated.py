@@ -42,11 +42,15 @@ def _one_visit(exponent: Expr) -> Expr:
 
 _multinomial_law = equal(s.routed(i), _multinomial(j), over=EACH)
 _visit_law = equal(G(i + 1), _one_visit(i), over=EACH)
+_after_visit = Piecewise((s.number(i, j) + s.arriving(i, j), Ne(i, j)), (s.arriving(i, i), True))
 _INDEX = "The index of the products is j."
 
 MOTION = (
     Claim(
-        "1", "A visit empties its queue, and routes each of the customers that it found.", kind="definition"
+        "1",
+        "A visit empties its queue, and routes each of the customers that it found.",
+        equal(s.number(i + 1, j), _after_visit),
+        kind="definition",
     ),
     Claim(
         "2",
@@ -56,7 +60,7 @@ MOTION = (
     ),
     Claim(
         "2-index",
-        "The same as printed, with products over i of terms in j.",
+        "The multinomial law (2) as printed, with products over i of terms in j.",
         equal(s.routed(i), _multinomial(i), over=PAIRS),
         "gated",
         Correction(_INDEX, _multinomial_law),
@@ -118,7 +122,7 @@ MEANS = (
         equal(f(i, i), over(k, P(k, i) * f(k, k)), over=EACH),
         "gated",
     ),
-    Claim("9", "So those means are proportional to π.", equal(f(i, i), c * pi(i), over=EACH), "gated"),
+    Claim("9", "What a poll finds is proportional to π.", equal(f(i, i), c * pi(i), over=EACH), "gated"),
     Claim(
         "10",
         "The means at the start of a cycle.",
@@ -127,7 +131,7 @@ MEANS = (
     ),
     Claim(
         "10-sum",
-        "Their sum, in the other order.",
+        "The sum of (10), taken in the other order.",
         equal(M, over(j, f(1, j)), over(j, Sum(P(k, j) * f(k, k), (k, j, N))), _triangle, c * wraps),
         "gated",
     ),
@@ -181,7 +185,7 @@ EXPLICIT = (
     ),
     Claim(
         "15",
-        "Customers are placed independently.",
+        "At a polling instant under gated service, customers are placed independently.",
         _explicit,
         "gated",
         Correction(APERIODIC, _explicit, "gated, aperiodic"),
@@ -256,7 +260,7 @@ LITTLE = (
     ),
     Claim(
         "utilization",
-        "The utilization.",
+        "The utilization under gated service.",
         _utilization(M),
         "gated",
         Correction("The sums run over the N queues.", _utilization(N)),

@@ -56,7 +56,7 @@ MEANS = (
     Claim("24", "The transform of the cycle, with its product read as over j.", _cycle, ANY),
     Claim(
         "24-index",
-        "The same as printed, with a product over i of a term in j.",
+        "The transform (24) as printed, with a product over i of a term in j.",
         equal(s.c_star, _services * Product(s.d_star(j), (i, 1, N)), over=[(j, 1, N)]),
         ANY,
         Correction("The index of the product is j.", _cycle),
@@ -80,7 +80,12 @@ MEANS = (
         ),
         ANY,
     ),
-    Claim("gg-throughput", "The throughput.", equal(s.throughput, M / C, M / (M * _work + s.total_d)), ANY),
+    Claim(
+        "gg-throughput",
+        "The throughput under global gating.",
+        equal(s.throughput, M / C, M / (M * _work + s.total_d)),
+        ANY,
+    ),
     Claim(
         "gated-is-faster",
         "Gated service gives at least the throughput of global gating.",
@@ -113,7 +118,11 @@ def _square(pairs: Expr) -> Expr:
 
 
 EXPLICIT = (
-    _if_aperiodic("29", "Customers are placed independently.", equal(G(1), over(k, z(k) * pi(k)) ** M)),
+    _if_aperiodic(
+        "29",
+        "At the start of a globally gated cycle, customers are placed independently.",
+        equal(G(1), over(k, z(k) * pi(k)) ** M),
+    ),
     Claim(
         "29-solves-23",
         "The explicit form is stationary, for every M.",
@@ -136,7 +145,7 @@ EXPLICIT = (
     ),
     _if_aperiodic(
         "30-distinct",
-        "The same for two different queues.",
+        "Equation (30) for two different queues.",
         equal(s.product(1, j, k), _pairs, over=_both, where=Ne(j, k)),
     ),
     _if_aperiodic(
@@ -151,7 +160,7 @@ EXPLICIT = (
     ),
     Claim(
         "cycle-second-moment-general",
-        "The same, with the true factorial moments.",
+        "The second moment of the cycle, with the true factorial moments.",
         equal(s.C2, _square(s.f2(1, j, k))),
         ANY,
     ),
@@ -190,7 +199,7 @@ LITTLE = (
     ),
     Claim(
         "gg-utilization",
-        "The utilization.",
+        "The utilization under global gating.",
         equal(s.rho, over(i, s.rate(i) * b(i)), over(i, M * pi(i) * b(i) / C), s.throughput * _work),
         ANY,
     ),
@@ -237,7 +246,7 @@ TOUR = (
     ),
     Claim(
         "33",
-        "The same, with the part that depends on the order set apart.",
+        "The holding cost, with the part that depends on the order set apart.",
         equal(
             s.Z,
             over(k, start(k) * _fall * _earlier)
@@ -252,7 +261,7 @@ TOUR = (
     ),
     Claim(
         "34",
-        "Only that part differs from one order to another.",
+        "Only the first term of (33) differs from one order to another.",
         [
             equal(s.Z_in(p) - _delays(p), s.Z_in(1) - _delays(1), over=[(p, 2, s.orders)]),
             equal(s.c_hat(k), _fall, over=[(k, 1, N)]),

@@ -3,7 +3,7 @@
 A claim about a state is judged in one world for each state, whose top batch is (k, r).
 """
 
-from sympy import Eq, Expr, Product, Sum, factorial, oo, symbols
+from sympy import Add, Eq, Expr, Product, Sum, factorial, oo, symbols
 
 from pollsym.derivations.papers import Claim, Correction, Notation, Paper, Relation, equal
 from pollsym.model import Model, Queue
@@ -20,6 +20,8 @@ b = function("b", "b(#1)", "probability that a batch has #1 jobs", "k")
 tau = symbol("tau", r"\tau", "mean service time")
 alpha = symbol("alpha", r"\alpha", "rate of a phase of service")
 a = function("a", "a(#1)", "probability that a service has #1 phases", "k")
+G = symbol("G", "G", "law of the service time")
+erlang = function("erlang", "E(#1, #2)", "Erlang law of #1 phases", r"k \alpha")
 u = function("u", "u(#1)", "probability that a service under way has #1 phases left", "r")
 phases = symbol("R", "R", "most phases in a service (our symbol)", integer=True)
 V = function("V", r"V(#1 \mid #2)", "chance that a batch has at least #1 jobs and fits on top of #2", "k l")
@@ -31,6 +33,7 @@ k, r = (
     symbol("r", "r", "its phases left", integer=True),
 )
 jobs = function("jobs", r"k_1 + \dots + k_{#1}")
+held = function("held", r"(k_1 + \dots + k_{#1})")
 pi = symbol("pi", r"\pi([\bar k_n, \bar r_n])", "stationary probability of a state")
 pi_0 = symbol("pi_0", r"\pi(0)", "that of the empty buffer")
 pi_below = symbol("pi_below", r"\pi([\bar k_{n-1}, \bar r_{n-1}])")
@@ -56,8 +59,8 @@ _larger = pi * V(k + 1, _below) / V(k, _below)
 _with_sources = equal(pi_sizes, pi_0 * (lam * tau) ** n * factorial(M) / factorial(M - n) * _batches)
 
 
-def _by_others(held: Expr) -> Expr:
-    return pi_under(1, 1) * alpha + pi * lam * Sum(b(t), (t, N - held + 1, oo))
+def _by_others(batches: Expr) -> Expr:
+    return pi_under(1, 1) * alpha + pi * lam * Sum(b(t), (t, N - held(batches) + 1, oo))
 
 
 def _refused(first: Expr) -> Relation:
@@ -65,7 +68,12 @@ def _refused(first: Expr) -> Relation:
 
 
 MODEL = (
-    Claim("2.1", "A service is a random number of exponential phases.", kind="definition"),
+    Claim(
+        "2.1",
+        "A service is a random number of exponential phases.",
+        equal(G, Sum(a(k) * erlang(k, alpha), (k, 1, oo))),
+        kind="definition",
+    ),
     Claim("2.2", "The mean service time.", equal(tau, Sum(a(t) * t / alpha, (t, 1, oo))), "services"),
     Claim(
         "2.3",
@@ -97,11 +105,11 @@ PROOF = (
     Claim(
         "3.4",
         "The rate into a state.",
-        equal(rate_in, _by_top + _by_others(_below)),
+        equal(rate_in, _by_top + _by_others(n - 1)),
         "states",
         Correction(
             "The top batch takes up room too, so the last sum counts all n batches.",
-            equal(rate_in, _by_top + _by_others(_all)),
+            equal(rate_in, _by_top + _by_others(n)),
         ),
     ),
     Claim(
@@ -124,7 +132,7 @@ PROOF = (
     ),
     Claim(
         "substitution-3",
-        "The state with one more job, in its last phase.",
+        "The third substitution before (3.5): the state with one more job, in its last phase.",
         equal(pi_with(k + 1, 1), _larger),
         "states",
         Correction(
@@ -187,7 +195,7 @@ PROOF = (
     Claim(
         "3.8",
         "The last two terms of (3.4), once mended, balance the arrivals.",
-        equal(_by_others(_all), pi * lam * (V(1, _all) + (1 - V(1, _all))), pi * lam),
+        equal(_by_others(n), pi * lam * Add(V(1, _all), 1 - V(1, _all), evaluate=False), pi * lam),
         "states",
     ),
     Claim(
@@ -231,7 +239,7 @@ RESULTS = (
     ),
     Claim(
         "remark-3.3-retry",
-        "The remark does not say what a refused source does. Here it repeats only its last phase of thought.",
+        "Remark 3.3 does not say what a refused source does. Here it repeats only its last phase.",
         _with_sources,
         "sources that retry",
         Correction(

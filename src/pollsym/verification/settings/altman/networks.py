@@ -70,7 +70,7 @@ class Network:
         size = len(self.routing)
         rows = "; ".join(", ".join(map(str, row)) for row in self.routing)
         parts = [f"M = {self.customers}", f"P = ({rows})", "/".join(self.disciplines)]
-        for name, laws in ("B", self.services), ("D", self.switchovers):
+        for name, laws in ("service", self.services), ("switchover", self.switchovers):
             shown = map(cyclic(laws), range(1, size + 1)) if len(laws) > 1 else laws
             parts.append(f"{name} {', '.join(shown)}")
         parts += [f"start {self.start}"] if self.start and size > 1 else []

@@ -39,7 +39,8 @@ def _input(capacity: int, rate: Any, sizes: Mapping[int, Any], mean: Any) -> dic
 
 
 def _stack(sizes: tuple[int, ...]) -> dict[str, Any]:
-    return {"n": len(sizes), "size": lambda i: sizes[i - 1], "jobs": lambda n: sum(sizes[:n])}
+    totals = dict.fromkeys(("jobs", "held"), lambda n: sum(sizes[:n]))
+    return {"n": len(sizes), "size": lambda i: sizes[i - 1], **totals}
 
 
 def _whole(buffer: Buffer) -> dict[str, Any]:
