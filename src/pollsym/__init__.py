@@ -40,6 +40,7 @@ _HOMES = {
     "latex": "documents",
     "simulate": "references.simulation",
     "verify": "verification.papers",
+    "check": "checking",
 }
 
 __all__ = [
@@ -62,6 +63,7 @@ __all__ = [
     "Result",
     "Sweep",
     "Uniform",
+    "check",
     "derive",
     "discipline",
     "example",

@@ -1,0 +1,259 @@
+"""The constructions that bind a variable: sums, products, integrals, limits, derivatives and evaluation."""
+
+from collections import deque
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from pollsym.checking.notation import conditions
+from pollsym.checking.notation import operators as op
+from pollsym.checking.notation.names import INDEX_LETTERS, Written, items, written
+from pollsym.checking.tree import Node, Undecidable, make
+from pollsym.derivations.papers import Where
+
+if TYPE_CHECKING:
+    from pollsym.checking.notation.meaning import Meaning, Row
+
+_BIG = ("sum", "prod", "int", "lim")
+
+
+def bound_form(meaning: "Meaning", name: Written, row: "Row") -> Any:
+    """A sum, product, integral or limit over what follows in `row`, if `name` starts one."""
+    if name.letter not in _BIG:
+        return None
+    if not row or row[0][0] or name.marks or name.accent or len(name.after) > bool(name.above):
+        raise Undecidable(
+            f"\\{name.letter} needs limits and then a term; put a negative term in brackets", name.place
+        )
+    if name.letter == "int":
+        return _integral(meaning, name, row)
+    return _limit(meaning, name, row) if name.letter == "lim" else _series(meaning, name, row)
+
+
+def _is_big(node: Node) -> bool:
+    name = written(node)
+    return name is not None and name.letter in _BIG
+
+
+def _end(meaning: "Meaning", node: Node) -> Any:
+    return sp.oo if node.is_a("name", "infty") else meaning.expression(node)
+
+
+def _series(meaning: "Meaning", name: Written, row: "Row") -> Any:
+    indices, starts, below = _indices(meaning, name, row)
+    with meaning.binding(*indices):
+        given = [sp.Le(start, sp.Symbol(index), evaluate=False) for index, start in starts.items()]
+        given += conditions.relations(meaning, below) if below else []
+        body, outside = _reach(meaning, name, row, set(map(sp.Symbol, indices)))
+    if name.above is not None:
+        given[:0] = [sp.Le(sp.Symbol(index), _end(meaning, name.above), evaluate=False) for index in indices]
+    roles = meaning.scope.roles(body)
+
+    def usual(index: str) -> tuple[Any, Any]:
+        own = roles.get(index, set())
+        over_queues = "queue" in own or (not own and (index in "ij" or not starts))
+        return (sp.S.One, op.QUEUES) if over_queues else (sp.S.Zero, sp.oo)
+
+    spans, rest = conditions.spans(indices, given, usual)
+    spans = [(index, low, _round_the_cycle(low, high, roles.get(index.name))) for index, low, high in spans]
+    operator = sp.Sum if name.letter == "sum" else sp.Product
+    return meaning.noted(operator(body if rest is sp.true else Where(body, rest), *spans[::-1])) * outside
+
+
+def _round_the_cycle(low: Any, high: Any, roles: Any) -> Any:
+    """A sum over queues from i + 1 to i − 1 would always be empty, unless it goes round."""
+    backwards = op.variables(low) and (low - high).is_Integer and low - high > 0
+    return op.AROUND(low, high) if roles and "queue" in roles and backwards else high
+
+
+def _indices(meaning: "Meaning", name: Written, row: "Row") -> tuple[list[str], dict[str, Any], Node | None]:
+    """The indices that a sum binds, the starts given as `i = 1`, and its other conditions."""
+    parts = list(items(name.below)) if name.below else []
+    starts: dict[str, Any] = {}
+    if name.above is not None:
+        for part in [part for part in parts if part.kind == "chain" and part.value[1:] == ("=",)][:1]:
+            heads = [*parts[: parts.index(part)], part.args[0]]
+            if all(head.kind == "name" for head in heads):
+                starts = dict.fromkeys((head.value for head in heads), meaning.expression(part.args[1]))
+                parts = parts[len(heads) :]
+    below = make("items", *parts, value=("",) * len(parts)) if parts else None
+    if starts:
+        return list(starts), starts, below
+    sides = [side for part in parts for side in (part.args if part.kind == "chain" else (part,))]
+    letters = list(dict.fromkeys(side.value for side in sides if _may_be_index(meaning, side)))
+    in_body = {node.value for _, factor in row for node in factor.walk() if node.kind == "name"}
+    fresh = [letter for letter in letters if letter not in meaning.bound | meaning.outer]
+    listed = [part.value for part in parts if part.kind == "name" and _may_be_index(meaning, part)]
+    indices = listed or [letter for letter in fresh if letter in in_body] or fresh[:1] or letters[:1]
+    if listed and parts[-1].kind == "chain" and parts[-1].args[0].kind == "name":
+        indices = list(dict.fromkeys([*indices, parts[-1].args[0].value]))
+    if not indices:
+        raise Undecidable(f"this \\{name.letter} names no index; write \\{name.letter}_{{i=1}}^N", name.place)
+    return indices, starts, below
+
+
+def _may_be_index(meaning: "Meaning", node: Node) -> bool:
+    if node.kind != "name" or node.value == "infty":
+        return False
+    return node.value in INDEX_LETTERS or (
+        node.value.islower()
+        and node.value not in meaning.scope.clauses
+        and node.value not in ("e", "g", *conditions.SETS)
+    )
+
+
+def _reach(meaning: "Meaning", name: Written, row: "Row", indices: set[Any]) -> tuple[Any, Any]:
+    """The factors under a sum or product, and those after it: it ends with its last index."""
+    factors = list(meaning.factors(row))
+    inside = [at for at, (_, _, value) in enumerate(factors) if value.free_symbols & indices]
+    end = inside[-1] + 1 if inside else len(factors)
+    if end < len(factors) and not (factors[end][0] or _is_big(factors[end][1])):
+        if name.letter == "prod":
+            cure = "put it in front, or use brackets"
+            raise Undecidable(
+                f"this factor may be inside or outside the product; {cure}", factors[end][1].place
+            )
+        end = len(factors)
+    values = [value for _, _, value in factors]
+    return sp.Mul(*values[:end]), sp.Mul(*values[end:])
+
+
+def _variable(meaning: "Meaning", node: Node) -> tuple[Any, Any]:
+    """The variable that `node` is, and which of its entries: 0 for the whole."""
+    name = written(node)
+    if name is None or name.accent or name.marks:
+        raise Undecidable("this is not a variable; write one such as s or z_j", node.place)
+    if name.letter not in meaning.bound and meaning.scope.find(name, None, meaning.reader):
+        message = (
+            f"{name} belongs to the model, which is tried only at fixed values; use a variable such as s"
+        )
+        raise Undecidable(message, name.place)
+    return sp.Symbol(name.letter), meaning.expression(name.below) if name.below else sp.S.Zero
+
+
+def _integral(meaning: "Meaning", name: Written, row: "Row") -> Any:
+    factors = list(row)
+    marks = [at for at, (_, node) in enumerate(factors[:-1]) if node.is_a("name", "d")]
+    if not marks or name.below is None or name.above is None:
+        raise Undecidable(
+            r"this integral needs two limits and a differential, as in \int_0^1 … dt", name.place
+        )
+    body, after = deque(factors[: marks[-1]]), deque(factors[marks[-1] + 1 :])
+    low = meaning.expression(name.below.args[-1] if name.below.kind == "chain" else name.below)
+    high, (_, measure) = _end(meaning, name.above), after.popleft()
+    law = written(measure)
+    call = meaning.argument(after, "(") if law and meaning.scope.find(law, None, meaning.reader) else None
+    variable, _ = _variable(meaning, call[0] if call else measure)
+    with meaning.binding(variable.name):
+        integrand = meaning.product(body)
+    for _ in range(marks[-1] + 2 + bool(call)):
+        row.popleft()
+    if call is None:
+        return sp.Integral(integrand, (variable, low, high))
+    time = meaning.expression(measure)
+    time = time if meaning.scope.is_random(time) else meaning.scope.time_of(time)
+    if time is None or (low, high) != (0, sp.oo):
+        raise Undecidable(r"only \int_0^\infty … dB(t) over a known time B is read; use E[…]", measure.place)
+    return op.MEAN(integrand.xreplace({variable: time}))
+
+
+def _limit(meaning: "Meaning", name: Written, row: "Row") -> Any:
+    below = name.below
+    if below is None or below.kind != "chain" or below.value[1:] != (r"\to",):
+        raise Undecidable(r"this limit needs its point, as in \lim_{s \to 0}", name.place)
+    (variable, entry), target = _variable(meaning, below.args[0]), below.args[1]
+    if entry != 0 or target.is_a("name", "infty"):
+        raise Undecidable(
+            "only a limit of one variable at a finite point is read; state the value", below.place
+        )
+    if target.kind == "scripted" and target.args[-1].value in ("+", "-"):
+        target = target.args[0]
+    point = meaning.expression(target)
+    with meaning.binding(variable.name):
+        return op.LIMIT(sp.Lambda(variable, meaning.product(row)), point)
+
+
+def _differentials(fraction: Node) -> tuple[list[Node], list[Node]] | None:
+    """For d f/ds and ∂²f/∂x∂y: the factors of f, and the variables with their powers."""
+    top, bottom = (list(side.args) if side.kind == "factors" else [side] for side in fraction.args)
+    names = [written(part) for part in (top[0], *bottom[::2])]
+    if fraction.value != r"\frac" or len(bottom) % 2 or not all(written(part) for part in bottom):
+        return None
+    is_mark = all(name and name.is_bare and name.letter in ("d", "partial") for name in names)
+    return (top[1:], bottom[1::2]) if is_mark else None
+
+
+def derivative(meaning: "Meaning", fraction: Node, row: "Row") -> Any:
+    """A derivative written as a fraction, if it is one. With nothing on top it takes the rest of `row`."""
+    if (parts := _differentials(fraction)) is None:
+        return None
+    top, steps = parts[0], [(*_variable(meaning, node), written(node)) for node in parts[1]]
+    if not top and (not row or row[0][0]):
+        raise Undecidable("this derivative has nothing to act on; put the function after it", fraction.place)
+    signs = ("", *fraction.args[0].value[2:]) if top else ()
+    with meaning.binding(*(variable.name for variable, _, _ in steps)):
+        value = meaning.product(meaning.row(make("factors", *top, value=signs)) if top else row)
+    orders = [meaning.expression(name.above) if name and name.above else sp.S.One for _, _, name in steps]
+    mark = written(fraction.args[0].args[0] if top else fraction.args[0])
+    if sp.Add(*orders) != (meaning.expression(mark.above) if mark and mark.above else 1):
+        raise Undecidable(
+            "the orders above and below this derivative differ; make them agree", fraction.place
+        )
+    for (variable, entry, _), order in zip(steps[::-1], orders[::-1], strict=True):
+        value = op.DERIVATIVE(sp.Lambda(variable, value), order, variable, entry)
+        if variable.name not in meaning.bound:
+            meaning.free.setdefault(variable.name, fraction.place)
+    return value
+
+
+def _evaluating_script(node: Node) -> int | None:
+    for at, script in enumerate(node.args[1:] if node.kind == "scripted" else (), 1):
+        on_bracket = script.value == "_" and node.args[0].kind == "bracket" and script.holds("chain")
+        if script.value == "|" or on_bracket:
+            return at
+    return None
+
+
+def with_evaluations(row: "Row") -> "Row":
+    """Each `…|_{s=0}` as one factor, which holds the factors that it applies to."""
+    done: list[tuple[str, Node]] = []
+    for sign, node in row:
+        if (at := _evaluating_script(node)) is None:
+            done.append((sign, node))
+            continue
+        inner = replace(node, args=node.args[:at]) if at > 1 else node.args[0]
+        alone = inner.is_a("bracket", r"\left.") or inner.kind == "fraction" or node.args[at].value == "_"
+        start = _start_of_evaluation(done, alone)
+        signs, parts = zip(*done[start:], (sign, inner), strict=True)
+        subject = make("factors", *parts, value=("", *signs[1:]))
+        whole = make("evaluation", subject, node.args[at].args[0])
+        done[start:] = [(signs[0], make("scripted", whole, *node.args[at + 1 :]))]
+    return deque(done)
+
+
+def _start_of_evaluation(before: list[tuple[str, Node]], alone: bool) -> int:
+    """It reaches back to a derivative's d/ds, and else to the start of the term, unless it stands alone."""
+    for at in reversed(range(len(before))):
+        node = before[at][1]
+        if node.kind == "fraction" and (parts := _differentials(node)) and not parts[0]:
+            return at
+        if _is_big(node):
+            return len(before) if alone else at + 1
+    return len(before) if alone else 0
+
+
+def evaluation(meaning: "Meaning", node: Node) -> Any:
+    points = []
+    for part in items(node.args[1]):
+        if part.kind != "chain" or set(part.value[1:]) != {"="}:
+            raise Undecidable("this is not a point; write one such as s = 0", part.place)
+        value = meaning.expression(part.args[-1])
+        points += [(*_variable(meaning, side), value) for side in part.args[:-1]]
+    whole = {variable.name for variable, entry, _ in points if entry == 0}
+    with meaning.binding(*whole):
+        result = meaning.expression(node.args[0])
+    for variable, entry, value in points:
+        point = value if entry == 0 else op.REPLACED(variable, entry, value)
+        result = op.AT(sp.Lambda(variable, result), point)
+    return result

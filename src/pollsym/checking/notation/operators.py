@@ -1,0 +1,31 @@
+"""The constructions that SymPy lacks. Each is an undefined function, to which a world gives its value."""
+
+from typing import Any
+
+import sympy as sp
+
+# Of random variables. An event is a product of comparisons, each of which is 0 or 1.
+MEAN, VARIANCE, COVARIANCE, CHANCE = map(sp.Function, ("mean", "variance", "covariance", "chance"))
+MEAN_GIVEN, CHANCE_GIVEN, INDICATOR = map(sp.Function, ("mean given", "chance given", "indicator"))
+MOMENT, TRANSFORM, GENERATING = map(sp.Function, ("moment", "transform", "generating function"))
+COMPARISONS = {sign: sp.Function(f"is {sign}") for sign in ("=", r"\ne", "<", r"\le", ">", r"\ge")}
+AVERAGES = (MEAN, VARIANCE, COVARIANCE, CHANCE, MEAN_GIVEN, CHANCE_GIVEN, MOMENT, TRANSFORM, GENERATING)
+
+# Of a Lambda: DERIVATIVE(f, order, point, entry), where entry is 0 unless the variable is a vector.
+DERIVATIVE, AT, LIMIT = map(sp.Function, ("derivative", "at", "limit"))
+
+# Of vectors and sets, which are tuples: z_j; z with z_j replaced; several tuples as one; membership.
+ENTRY, REPLACED, JOINED, MEMBER = map(sp.Function, ("entry", "replaced", "joined", "member"))
+
+# Of queue numbers: i modulo N, and the upper limit of a sum that goes round the cycle.
+WRAPPED, AROUND = sp.Function("wrapped"), sp.Function("around")
+QUEUES = sp.Symbol("number of queues")
+
+
+def applied(name: str, arguments: Any) -> Any:
+    return sp.Function(name)(*arguments) if arguments else sp.Symbol(name)
+
+
+def variables(expression: Any) -> set[Any]:
+    """The free symbols that are the author's variables. Every other symbol has a space in its name."""
+    return {symbol for symbol in expression.free_symbols if " " not in symbol.name}

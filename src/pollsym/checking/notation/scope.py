@@ -1,0 +1,293 @@
+"""Which definition a name refers to, and what is known of the quantities that result."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from typing import Any, Literal
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from pollsym.checking.notation import operators as op
+from pollsym.checking.notation.names import Pattern, Slot, Written, items, written
+from pollsym.checking.tree import NOWHERE, Node, Place, Undecidable
+
+# What an argument is: a queue's number, a count from 0, a real variable, or one of those for each queue.
+Role = Literal["queue", "count", "order", "real", "vector"]
+
+_OPERATOR_ROLES: dict[Any, tuple[Role | None, ...]] = {
+    op.MOMENT: (None, "order"),
+    op.TRANSFORM: (None, "real"),
+    op.GENERATING: (None, "real"),
+    op.DERIVATIVE: (None, "order", "real", "queue"),
+    op.ENTRY: ("vector", "queue"),
+    op.REPLACED: ("vector", "queue"),
+}
+
+
+class Origin(IntEnum):
+    """Where a definition comes from. The earlier origin wins."""
+
+    CLAIMS = 0
+    NOTATION = 1
+    MODEL = 2
+    DEFAULT = 3
+    PRIMITIVE = 4
+
+
+@dataclass(eq=False)
+class Clause:
+    """One definition: a syntax tree `body`, or for a primitive a function `compute(system, *arguments)`."""
+
+    pattern: Pattern
+    origin: Origin
+    meaning: str = ""
+    body: Node | None = None
+    conditions: tuple[Node, ...] = ()
+    place: Place = NOWHERE
+    position: int = 0
+    fault: Undecidable | None = None
+    compute: Callable[..., Any] | None = None
+    roles: tuple[Role | None, ...] = ()
+    # An "input" is a service or switchover time; an "output" is derived, and stands for its mean outside E.
+    random: Literal["", "input", "output"] = ""
+    counts: bool = False
+    # For the mean of a time, that time.
+    law: "Clause | None" = None
+    # Filled in on first use: the body and its guard in SymPy, and where their free variables stand.
+    expression: Any = None
+    guard: Any = sp.true
+    free: dict[str, Place] = field(default_factory=dict)
+    order: dict[Any, int] = field(default_factory=dict)
+    started: bool = False
+
+    @property
+    def is_total(self) -> bool:
+        names = [slot.text for slot in self.pattern.slots if slot.kind != "constant"]
+        return len(set(names)) == len(self.pattern.slots) and not self.conditions
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A name as the claims use it. Its value comes from the first clause that fits. Variables that its
+    definitions leave free are `hidden` arguments, after the written ones."""
+
+    name: str
+    pattern: Pattern
+    clauses: tuple[Clause, ...]
+    hidden: tuple[str, ...] = ()
+    mean: "Quantity | None" = None
+
+
+class Scope:
+    """`most_queues` is the largest number of queues that the model is tried with."""
+
+    def __init__(self, most_queues: int) -> None:
+        self.most_queues = most_queues
+        self.clauses: dict[str, list[Clause]] = {}
+        self.quantities: dict[str, Quantity] = {}
+        self.queues_latex = "N"
+        self._registered: dict[Any, Quantity] = {}
+        self._roles: dict[str, tuple[Role | None, ...]] = {}
+
+    def add(self, clause: Clause) -> Clause:
+        self.clauses.setdefault(clause.pattern.letter, []).append(clause)
+        return clause
+
+    def visible(self, letter: str, reader: Clause) -> list[Clause]:
+        """The definitions that `reader` sees, best first: the last one before it, else the next after it."""
+
+        def rank(clause: Clause) -> tuple[Any, ...]:
+            is_sibling = clause.origin == reader.origin == Origin.NOTATION
+            ahead = clause.position - reader.position
+            is_case = any(slot.kind == "constant" for slot in clause.pattern.slots)
+            return len(Origin) if is_sibling else clause.origin, not is_case, ahead > 0, abs(ahead)
+
+        lowest = Origin.PRIMITIVE if reader.origin >= Origin.MODEL else reader.origin
+        return sorted((each for each in self.clauses.get(letter, ()) if each.origin >= lowest), key=rank)
+
+    def find(
+        self, name: Written, call: Node | None, reader: Clause
+    ) -> tuple[list[Clause], list[Node]] | None:
+        """The clauses that may give `name` its value, and its arguments."""
+        fits = []
+        for clause in self.visible(name.letter, reader):
+            arguments = clause.pattern.arguments(name, call, lambda part: self._names_a_time(part, reader))
+            if arguments is not None and _may_fit(clause, arguments):
+                fits.append((clause, arguments))
+        if not fits:
+            return None
+        nearest = [fit for fit in fits if fit[0].origin == fits[0][0].origin]
+        best, arguments = max(nearest, key=lambda fit: fit[0].pattern.specificity)
+        family = [clause for clause, _ in fits if clause.pattern.shape == best.pattern.shape]
+        return list(_needed(family, arguments)), arguments
+
+    def _names_a_time(self, part: Node, reader: Clause) -> bool:
+        """Whether a subscript is a random variable, as in c_{B_1}, and not an index."""
+        name = written(part)
+        if name is None or name.letter in ("N", "M", "K"):
+            return False
+        if Slot("random", name.letter) in reader.pattern.slots:
+            return True
+        known = self.visible(name.letter, reader)
+        return bool(known) and (
+            name.letter[0].isupper() or name.below is not None or any(c.law for c in known)
+        )
+
+    def register(
+        self, clauses: Iterable[Clause], hidden: Iterable[str], mean: Quantity | None = None
+    ) -> Quantity:
+        key = (tuple(clauses), tuple(hidden))
+        if key not in self._registered:
+            name = f"quantity {len(self.quantities):04}"
+            self._registered[key] = self.quantities[name] = Quantity(name, key[0][0].pattern, *key, mean)
+        return self._registered[key]
+
+    def quantity(self, node: Any) -> Quantity | None:
+        return self.quantities.get(node.name) if isinstance(node, sp.Symbol | AppliedUndef) else None
+
+    def used(self, expression: Any) -> list[Quantity]:
+        """The quantities in `expression` and in their definitions."""
+        found: dict[str, Quantity] = {}
+        pending = [expression]
+        while pending:
+            for node in sp.preorder_traversal(pending.pop(0)):
+                if (quantity := self.quantity(node)) and quantity.name not in found:
+                    found[quantity.name] = quantity
+                    pending += [c.expression for c in quantity.clauses if c.expression is not None]
+        return list(found.values())
+
+    def random_parts(self, expression: Any) -> Iterator[Any]:
+        """The random variables that no expectation encloses."""
+        quantity = self.quantity(expression)
+        if quantity and any(clause.random for clause in quantity.clauses):
+            yield expression
+        elif expression.func not in op.AVERAGES and not (quantity and quantity.pattern.describes_a_time):
+            for part in expression.args:
+                yield from self.random_parts(part)
+
+    def is_random(self, expression: Any) -> bool:
+        return next(self.random_parts(expression), None) is not None
+
+    def is_count(self, expression: Any) -> bool:
+        """Whether it is a random number of customers, and so has a generating function."""
+        used = (quantity for part in self.random_parts(expression) for quantity in self.used(part))
+        return any(clause.counts for quantity in used for clause in quantity.clauses)
+
+    def time_of(self, mean: Any) -> Any:
+        """The random time of which `mean` is the mean, such as b_i, or None. It keeps that spelling."""
+        quantity = self.quantity(mean)
+        if quantity is None:
+            return None
+        laws = [clause.law for clause in quantity.clauses if clause.law]
+        return op.applied(self.register(laws, quantity.hidden, quantity).name, mean.args) if laws else None
+
+    def mean_of(self, time: Any) -> Any:
+        quantity = self.quantity(time)
+        return op.applied(quantity.mean.name, time.args) if quantity and quantity.mean else op.MEAN(time)
+
+    def with_times(self, expression: Any) -> Any:
+        """`expression` with each mean such as b_i read as its time, as it must be in E[b_i^2]."""
+        times = {node: self.time_of(node) for node in expression.atoms(sp.Symbol, AppliedUndef)}
+        return expression.xreplace({node: time for node, time in times.items() if time is not None})
+
+    def give_law(self, clause: Clause) -> None:
+        """A definition such as h := E[B] or r := Σ r_i names a mean, so h^{(2)} and r^*(s) have a meaning."""
+        if (time := self._summed_times(clause.expression)) is not None:
+            clause.law = replace(clause, expression=time, random="input", meaning="")
+
+    def _summed_times(self, mean: Any) -> Any:
+        if mean.func == op.MEAN:
+            return mean.args[0]
+        if not isinstance(mean, sp.Add | sp.Sum):
+            return self.time_of(mean)
+        count = len(mean.args) if mean.is_Add else 1
+        times = [self._summed_times(part) for part in mean.args[:count]]
+        return None if any(time is None for time in times) else mean.func(*times, *mean.args[count:])
+
+    def roles(self, expression: Any) -> dict[str, set[Role]]:
+        """For each variable, free or not, the kinds of argument in which it stands."""
+        found: dict[str, set[Role]] = {}
+        for node in expression.atoms(AppliedUndef):
+            for part, role in zip(node.args, self.argument_roles(node), strict=False):
+                for name, own in _carried(part, role):
+                    found.setdefault(name, set()).add(own)
+        return found
+
+    def argument_roles(self, node: Any) -> tuple[Role | None, ...]:
+        if node.func in op.COMPARISONS.values():
+            role: Role = "count" if self.is_count(node) else "real"
+            return tuple(None if self.is_random(side) else role for side in node.args) * self.is_random(node)
+        quantity = self.quantity(node)
+        return self.quantity_roles(quantity) if quantity else _OPERATOR_ROLES.get(node.func, ())
+
+    def quantity_roles(self, quantity: Quantity) -> tuple[Role | None, ...]:
+        if quantity.name not in self._roles:
+            self._roles[quantity.name] = ()  # A recursive definition learns nothing from itself.
+            columns = zip(
+                *(self._clause_roles(each, quantity.hidden) for each in quantity.clauses), strict=True
+            )
+            self._roles[quantity.name] = tuple(next(filter(None, column), None) for column in columns)
+        return self._roles[quantity.name]
+
+    def _clause_roles(self, clause: Clause, hidden: tuple[str, ...]) -> list[Role | None]:
+        slots = clause.pattern.slots
+        if clause.compute:
+            return [*clause.roles, *[None] * (len(slots) + len(hidden) - len(clause.roles))]
+        known = self.roles(clause.expression) if clause.expression is not None else {}
+        roles = [strongest(known.get(name, set())) for name in (*(slot.text for slot in slots), *hidden)]
+        for at, slot in enumerate(slots):
+            if at >= len(slots) - len(clause.pattern.call) and slot.kind == "parameter":
+                is_index = slot.text in ("i", "j", "k", "l", "m", "n")
+                roles[at] = "vector" if clause.pattern.vector else roles[at] or (None if is_index else "real")
+            elif slot.kind == "constant" and 1 <= int(slot.text) <= self.most_queues:
+                roles[at] = "queue" if self._covers_queues(clause, at) else None
+        return roles
+
+    def _covers_queues(self, clause: Clause, at: int) -> bool:
+        """Whether cases such as ρ_1 and ρ_2 are numbered like the queues."""
+        siblings = [c for c in self.clauses[clause.pattern.letter] if c.pattern.shape == clause.pattern.shape]
+        numbers = {int(slot.text) for c in siblings if (slot := c.pattern.slots[at]).kind == "constant"}
+        return numbers == set(range(1, self.most_queues + 1))
+
+
+def strongest(roles: set[Role]) -> Role | None:
+    order: tuple[Role, ...] = ("vector", "queue", "count", "order", "real")
+    return next((role for role in order if role in roles), None)
+
+
+def _carried(argument: Any, role: Role | None) -> Iterator[tuple[str, Role]]:
+    """The variables that take on the role of the argument in which they stand."""
+    if role is None:
+        return
+    if argument.is_Symbol:
+        yield from ((symbol.name, role) for symbol in op.variables(argument))
+    elif not isinstance(argument, AppliedUndef) or argument.func in (op.JOINED, op.WRAPPED):
+        for part in argument.args[: 1 if hasattr(argument, "limits") else None]:
+            yield from _carried(part, "real" if role == "vector" else role)
+
+
+def _constants(clause: Clause, arguments: list[Node]) -> list[tuple[int, Node]]:
+    pairs = zip(clause.pattern.slots, arguments, strict=True)
+    return [(int(slot.text), argument) for slot, argument in pairs if slot.kind == "constant"]
+
+
+def _may_fit(clause: Clause, arguments: list[Node]) -> bool:
+    if clause.pattern.call and clause.origin >= Origin.DEFAULT and clause.pattern.vector:
+        return all(part.kind != "chain" for part in items(arguments[-1]))
+    return all(
+        part.kind != "number" or part.value == wanted for wanted, part in _constants(clause, arguments)
+    )
+
+
+def _needed(family: list[Clause], arguments: list[Node]) -> Iterator[Clause]:
+    """The clauses up to the first that is sure to fit."""
+    own_rule = any(clause.is_total and clause.origin == Origin.CLAIMS for clause in family)
+    for clause in family:
+        constants = _constants(clause, arguments)
+        literal = bool(constants) and all(part.kind == "number" for _, part in constants)
+        # A W_0 beside the default W_i is another name, and no case of it.
+        if literal or own_rule or not family[-1].is_total or all(wanted for wanted, _ in constants):
+            yield clause
+        if clause.is_total or (literal and not clause.conditions):
+            return

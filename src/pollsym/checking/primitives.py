@@ -1,0 +1,180 @@
+"""The words for a model's inputs and for what it derives. All default names are defined in these."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import sympy as sp
+
+from pollsym.checking.notation.names import Pattern, Slot
+from pollsym.checking.notation.scope import Clause, Origin, Role
+from pollsym.checking.worlds import expectation as chance
+from pollsym.checking.worlds.expectation import symbol_of, variable_of
+from pollsym.checking.worlds.sizes import room
+from pollsym.checking.worlds.sources import Variable
+from pollsym.checking.worlds.system import System
+from pollsym.verification.functions import power
+from pollsym.verification.world import Unevaluable
+
+# How far a count with no bound and no stated range is tried.
+USUAL_TOP = 3
+
+_TIMES = {
+    "wait": "the wait at queue i, without service",
+    "sojourn": "the time at queue i, with service",
+    "cycle": "the time between two polls of queue i",
+    "visit": "the time from the poll of queue i until the server leaves it",
+    "intervisit": "the time from leaving queue i until its next poll",
+    "busy_period": "the busy period that one customer starts at queue i",
+}
+_COUNTS = {
+    "length": "the number at queue i at an arbitrary time, with the one in service",
+    "queued": "the number at queue i at an arbitrary time, without the one in service",
+}
+_FIELDS = {
+    "throughput": "services completed at queue i per unit time",
+    "blocking": "the fraction of external arrivals turned away at queue i",
+    "job_blocking": "the fraction of jobs turned away at queue i",
+    "routed_blocking": "the fraction of customers routed to queue i that are lost",
+    "mean_at_polling": "the mean number found at a poll of queue i",
+}
+
+
+def _word(word: str, indices: str, meaning: str, compute: Callable[..., Any], **more: Any) -> Clause:
+    slots = tuple(Slot("random" if letter == "X" else "parameter", letter) for letter in indices)
+    roles: dict[str, Role] = {"i": "queue", "j": "queue", "k": "order", "l": "order", "m": "order"}
+    own = tuple(map(roles.get, indices))
+    return Clause(Pattern(word, below=slots), Origin.PRIMITIVE, meaning, compute=compute, roles=own, **more)
+
+
+def _variable(kind: str) -> Callable[..., Any]:
+    return lambda system, *number: symbol_of(kind, *map(system.index, number))
+
+
+def _input_time(key: str) -> Callable[..., Any]:
+    return lambda system, i: symbol_of(key, system.index(i)) if getattr(system.queue(i), key) else 0
+
+
+def _field(name: str) -> Callable[..., Any]:
+    return lambda system, *number: system.ask("field", name, system.index(*number) if number else None)
+
+
+def _served_by(kind: str) -> Callable[..., Any]:
+    return lambda system: tuple(k for k, q in enumerate(system.model.queues, 1) if q.discipline.kind == kind)
+
+
+def _load(system: System, i: int) -> Any:
+    service = chance.expectation(system, symbol_of("service", system.index(i)))
+    if not any(system.model.routes):
+        batch = chance.expectation(system, symbol_of("batch", system.index(i)))
+        return chance.times(system.number(system.queue(i).arrival_rate), batch, service)
+    if system.model.family == "finite":
+        raise Unevaluable(
+            r"with buffers and routing the load may be offered or carried; define \rho_i with :="
+        )
+    return chance.times(system.ask("field", "throughput", system.index(i)), service)
+
+
+def _variation(system: System, time: Any) -> Any:
+    return chance.ratio(_deviation(system, time), chance.expectation(system, time))
+
+
+def _deviation(system: System, time: Any) -> Any:
+    mean = chance.expectation(system, time)
+    return power(chance.total([chance.expectation(system, time**2), -chance.times(mean, mean)]), sp.S.Half)
+
+
+def _residual(system: System, time: Any) -> Any:
+    whole = variable_of(time)
+    return symbol_of(f"residual {whole.kind}", whole.queue)
+
+
+def _stack(system: System, *sizes: int) -> Any:
+    return system.ask("law", (Variable("stack", 0),)).get((sizes,), 0)
+
+
+def _top(system: System) -> int:
+    rooms = [room(queue) or system.model.customers or USUAL_TOP for queue in system.model.queues]
+    return min(rooms)
+
+
+def primitives() -> Iterator[Clause]:
+    for key in ("service", "switchover", "setup"):
+        yield _word(key, "i", f"the {key} time of queue i", _input_time(key), random="input")
+    yield _word(
+        "batch", "i", "the size of a batch at queue i", _variable("batch"), random="input", counts=True
+    )
+    for word, meaning in _TIMES.items():
+        yield _word(word, "i", meaning, _variable(word.removesuffix("_period")), random="output")
+    for word, meaning in _COUNTS.items():
+        yield _word(word, "i", meaning, _variable(word), random="output", counts=True)
+    for word in ("wait", "sojourn"):
+        yield _word(word, "", f"the {word} time of an arbitrary customer", _variable(word), random="output")
+    yield _word(
+        "service", "", "the service time of an arbitrary customer", _variable("service"), random="input"
+    )
+    yield _word("cycle", "", "the time between two starts of the cycle", _variable("cycle"), random="output")
+    yield _word(
+        "found",
+        "ij",
+        "the number at queue j when queue i is polled",
+        lambda system, i, j: symbol_of("found", system.index(j), system.index(i)),
+        random="output",
+        counts=True,
+    )
+    yield _word(
+        "batches",
+        "",
+        "the number of batches present",
+        lambda _: symbol_of("batches", 0),
+        random="output",
+        counts=True,
+    )
+    yield _word("residual", "X", "the residual life of X", _residual, random="input")
+    yield _word("variation", "X", "the coefficient of variation of X", _variation)
+    yield _word("deviation", "X", "the standard deviation of X", _deviation)
+    for word, meaning in _FIELDS.items():
+        yield _word(word, "i", meaning, _field(word))
+    yield _word("utilization", "", "the fraction of time spent serving", _field("utilization"))
+    for sizes in ("k", "kl", "klm"):
+        yield _word(
+            "stack", sizes, "the chance that the batches present have these sizes, oldest first", _stack
+        )
+    yield from _inputs()
+
+
+def _inputs() -> Iterator[Clause]:
+    def of_queue(read: Callable[[Any], Any], name: str) -> Callable[..., Any]:
+        return lambda system, i: system.number(
+            read(system.queue(i)), f"{name} at queue {system.index(i) + 1}"
+        )
+
+    yield _word(
+        "arrival_rate", "i", "the arrival rate at queue i", of_queue(lambda q: q.arrival_rate, "rate")
+    )
+    yield _word("capacity", "i", "the capacity of queue i", of_queue(lambda q: q.capacity, "capacity"))
+    yield _word(
+        "waiting_room", "i", "the waiting room of queue i", of_queue(lambda q: q.waiting_room, "waiting_room")
+    )
+    yield _word(
+        "limit",
+        "i",
+        "the most services in a visit to queue i",
+        of_queue(lambda q: q.discipline.parameters.get("k"), "limit"),
+    )
+    yield _word("load", "i", "the load offered to queue i", _load)
+    yield _word(
+        "routing",
+        "ij",
+        "the chance of going from queue i to queue j",
+        lambda system, i, j: system.number(system.model.routes[system.index(i)].get(system.index(j), 0)),
+    )
+    yield _word("queues", "", "the number of queues", lambda system: system.size)
+    yield _word(
+        "customers",
+        "",
+        "the number of customers or sources",
+        lambda system: system.number(system.model.customers or system.model.sources, "customers"),
+    )
+    yield _word("top", "", f"the most customers at a queue, or {USUAL_TOP} if there is no bound", _top)
+    for kind in ("exhaustive", "gated", "limited"):
+        yield _word(kind, "", f"the queues with {kind} service", _served_by(kind))

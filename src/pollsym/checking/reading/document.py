@@ -1,0 +1,136 @@
+"""Finding the mathematics in a LaTeX file, a pasted fragment or plain text."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pollsym.checking.reading.macros import expanded
+from pollsym.checking.reading.tokens import Stream, Token, placed, plain_tokens, spelled, tex_tokens
+from pollsym.checking.reading.vocabulary import words
+from pollsym.checking.tree import Place, Undecidable
+from pollsym.errors import TooLargeError
+
+MAX_CHARACTERS = 2_000_000
+
+_DISPLAYS = words(
+    "equation align alignat flalign multline eqnarray gather displaymath dmath IEEEeqnarray empheq "
+    "split aligned gathered"
+)
+_WITH_ARGUMENT = ("alignat", "IEEEeqnarray", "empheq")
+_PLAIN_LABEL = re.compile(r"\s*([A-Za-z0-9][\w.\-]*):(?!=)")
+
+
+@dataclass(frozen=True)
+class Region:
+    """A stretch of mathematics. `kind` is its environment, "display", "inline" or "lines"."""
+
+    kind: str
+    tokens: list[Token]
+    place: Place
+    fault: Undecidable | None = None
+
+
+def regions(text: str, line: int = 1) -> tuple[list[Region], list[str]]:
+    """The mathematics of `text` in order, and notes on what was left unread."""
+    if len(text) > MAX_CHARACTERS:
+        raise TooLargeError(
+            f"the text is above the limit of {MAX_CHARACTERS:,} characters; check it in parts"
+        )
+    text = re.sub(r"\r\n?", "\n", text)
+    tokens = expanded(tex_tokens(text, line))
+    found = list(_delimited(Stream(tokens)))
+    notes = [
+        f"line {token.place.line}: {token.text} is not followed; paste that file in, or check it on its own"
+        for token in tokens
+        if token.text in (r"\input", r"\include")
+    ]
+    if found or any(token.text == r"\documentclass" for token in tokens):
+        return found, notes
+    return [Region("lines", _lines(text, tokens, line), Place(line, 1))], notes
+
+
+def plain_region(text: str, line: int) -> Region:
+    return Region("lines", plain_tokens(text, line), Place(line, 1))
+
+
+def formula_tokens(text: str) -> list[Token]:
+    """One formula with no place in the claims, in LaTeX if it has a backslash and else in plain text."""
+    text = text.strip().strip("$")
+    return tex_tokens(text, 0) if "\\" in text else plain_tokens(text, 0)
+
+
+def _lines(text: str, tokens: list[Token], first: int) -> list[Token]:
+    """Text with no delimiters has a formula on each line, which may start with `label:`."""
+    by_line: dict[int, list[Token]] = {}
+    for token in tokens:
+        by_line.setdefault(token.place.line, []).append(token)
+    rows: list[Token] = []
+    for line, written in enumerate(text.split("\n"), first):
+        place, start = Place(line, 1), 0
+        if label := _PLAIN_LABEL.match(written):
+            rows += placed([r"\label", "{", label[1], "}"], place)
+            start = label.end()
+        if "\\" in written:
+            rows += [token for token in by_line.get(line, []) if token.place.column > start]
+        elif line in by_line:
+            rows += plain_tokens(re.split("[#%]", written)[0], line, start)
+        rows.append(Token("\\\\", place))
+    return rows
+
+
+def _delimited(stream: Stream) -> Iterator[Region]:
+    for token in stream:
+        if token.text == "$" and stream.rest and stream.rest[-1].text == "$":
+            stream.take()
+            yield _region(stream, "display", token, "$$")
+        elif token.text in ("$", r"\("):
+            yield _region(stream, "inline", token, "$" if token.text == "$" else r"\)")
+        elif token.text == r"\[":
+            yield _region(stream, "display", token, r"\]")
+        elif token.text in (r"\begin", r"\end"):
+            name = _environment(stream)
+            if (token.text, name) == (r"\end", "document"):
+                return
+            if token.text == r"\begin" and (kind := name.rstrip("*")) in _DISPLAYS | {"math"}:
+                yield _region(stream, "inline" if kind == "math" else kind, token, f"\\end{{{name}}}")
+
+
+def _environment(stream: Stream) -> str:
+    """The name in braces that comes next, consumed."""
+    if stream.peek() != "{":
+        return ""
+    ahead = [token.text for token in stream.rest[-2:-40:-1]]
+    return spelled(stream.argument()) if "}" in ahead and "{" not in ahead[: ahead.index("}")] else ""
+
+
+def _region(stream: Stream, kind: str, opening: Token, closing: str) -> Region:
+    tokens: list[Token] = []
+    depth = 0
+    for token in stream:
+        text = token.text
+        if text in (r"\begin", r"\end"):
+            name = _environment(stream)
+            text, spelling = f"{text}{{{name}}}", [token, *placed(["{", name, "}"], token.place)]
+            outer = name == "document" or name.rstrip("*") in _DISPLAYS - {"split", "aligned", "gathered"}
+            if text != closing and outer:
+                stream.push(spelling)
+                break
+            if text != closing:
+                tokens += spelling
+                continue
+        if text == "$" and closing == "$$" and stream.rest and stream.rest[-1].text == "$":
+            text += stream.take().text
+        if text == closing and (depth <= 0 or closing != "$"):
+            return Region(kind, _body(kind, tokens), opening.place)
+        if text == r"\[" or (text == r"\par" and kind == "inline"):
+            stream.push([token])
+            break
+        depth += (text == "{") - (text == "}")
+        tokens.append(token)
+    fault = Undecidable(f"this formula is never closed; add {closing}", opening.place)
+    return Region(kind, tokens, opening.place, fault)
+
+
+def _body(kind: str, tokens: list[Token]) -> list[Token]:
+    texts = [token.text for token in tokens]
+    return tokens[texts.index("}") + 1 :] if kind in _WITH_ARGUMENT and "}" in texts else tokens

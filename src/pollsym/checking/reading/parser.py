@@ -1,0 +1,134 @@
+"""Tokens to a syntax tree, by the grammar in grammar.lark."""
+
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import lark
+
+from pollsym.checking.reading.cleaning import cleaned
+from pollsym.checking.reading.document import formula_tokens
+from pollsym.checking.reading.terminals import terminals
+from pollsym.checking.reading.tokens import Token
+from pollsym.checking.tree import NOWHERE, Node, Place, Undecidable, make
+from pollsym.errors import PollsymError, quoted
+from pollsym.model.syntax import to_value
+
+
+def parse(tokens: list[Token]) -> Node:
+    """The syntax tree of clean tokens."""
+    session = _parser().parse_interactive("")
+    for kind, text, place in terminals(tokens):
+        try:
+            session.feed_token(lark.Token(kind, text, line=place.line, column=place.column))
+        except lark.UnexpectedToken:
+            raise Undecidable(
+                f"{quoted(text)} cannot stand here; supply what is missing before it", place
+            ) from None
+    try:
+        return session.feed_eof()
+    except lark.UnexpectedToken:
+        raise Undecidable(
+            "the formula ends too early; complete it", tokens[-1].place if tokens else NOWHERE
+        ) from None
+
+
+def parse_text(text: str) -> Node:
+    """The syntax tree of one formula that is not part of the claims."""
+    return parse(cleaned(formula_tokens(text)))
+
+
+class _NoLexer(lark.lexer.Lexer):
+    def __init__(self, settings: Any) -> None:
+        """Terminals are fed one at a time."""
+
+    def lex(self, *state: Any) -> Any:
+        return iter(())
+
+
+@cache
+def _parser() -> lark.Lark:
+    grammar = files(__package__).joinpath("grammar.lark").read_text(encoding="utf-8")
+    return lark.Lark(grammar, parser="lalr", lexer=_NoLexer, transformer=_Builder(), maybe_placeholders=False)
+
+
+def _place(token: Any) -> Place:
+    return Place(token.line, token.column)
+
+
+def _marked(kind: str, token: Any, *args: Node) -> Node:
+    return Node(kind, args, str(token), _place(token))
+
+
+def _alternating(kind: str, parts: list[Any]) -> Node:
+    """Operands, with the signs before each as `value`."""
+    operands, signs, pending = [], [], ""
+    for part in parts:
+        if isinstance(part, Node):
+            operands.append(part)
+            signs.append(pending)
+            pending = ""
+        else:
+            pending += part
+    return make(kind, *operands, value=tuple(signs))
+
+
+class _Builder(lark.Transformer[Any, Node]):
+    def items(self, parts: list[Any]) -> Node:
+        return _alternating("items", parts)
+
+    def chain(self, parts: list[Any]) -> Node:
+        return _alternating("chain", parts)
+
+    def sum(self, parts: list[Any]) -> Node:
+        return _alternating("terms", parts)
+
+    def term(self, parts: list[Any]) -> Node:
+        return _alternating("factors", parts)
+
+    def factor(self, parts: list[Node]) -> Node:
+        atom, *scripts = parts
+        if atom.kind == "scripted":
+            return make("scripted", *atom.args, *scripts)
+        return make("scripted", atom, *scripts)
+
+    def script(self, parts: list[Any]) -> Node:
+        return _marked("script", *parts)
+
+    def number(self, parts: list[Any]) -> Node:
+        try:
+            return Node("number", (), to_value(str(parts[0])), _place(parts[0]))
+        except PollsymError as error:
+            raise Undecidable(str(error), _place(parts[0])) from None
+
+    def name(self, parts: list[Any]) -> Node:
+        return _marked("name", *parts)
+
+    def dots(self, parts: list[Any]) -> Node:
+        return _marked("dots", *parts)
+
+    def bracket(self, parts: list[Any]) -> Node:
+        return _marked("bracket", *parts[:2])
+
+    def braces(self, parts: list[Node]) -> Node:
+        """Braces are invisible, so around one factor they change nothing."""
+        several = parts[0].kind in ("terms", "factors")
+        return make("bracket", parts[0], value="{") if several else parts[0]
+
+    def over(self, parts: list[Any]) -> Node:
+        return make("fraction", parts[0], parts[2], value=r"\frac" if parts[1] == r"\over" else r"\binom")
+
+    def fraction(self, parts: list[Any]) -> Node:
+        return _marked("fraction", *parts)
+
+    def root(self, parts: list[Any]) -> Node:
+        return _marked("root", *parts)
+
+    def accent(self, parts: list[Any]) -> Node:
+        return _marked("accent", *parts)
+
+    def cases(self, parts: list[Any]) -> Node:
+        return _marked("cases", *parts)
+
+    def case(self, parts: list[Node]) -> Node:
+        return make("case", *parts)

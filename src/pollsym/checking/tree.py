@@ -1,0 +1,67 @@
+"""The tree that holds a formula, first as it is written and then as it is meant."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+
+class Place(NamedTuple):
+    """A line and column of the claims. Line 0 is text from elsewhere, such as the model file."""
+
+    line: int = 0
+    column: int = 0
+
+
+NOWHERE = Place()
+
+
+class Undecidable(Exception):
+    """One claim cannot be read or evaluated. The message names the cause and the cure."""
+
+    def __init__(self, message: str, place: Place = NOWHERE) -> None:
+        super().__init__(message)
+        self.message, self.place = message, place
+
+    def __str__(self) -> str:
+        line, column = self.place
+        return f"line {line}, column {column}: {self.message}" if line else self.message
+
+
+@dataclass(frozen=True)
+class Node:
+    """`value` is what the node holds besides its children: a number, a name, the signs of a sum."""
+
+    kind: str
+    args: tuple["Node", ...] = ()
+    value: Any = None
+    place: Place = field(default=NOWHERE, compare=False, repr=False)
+
+    def walk(self) -> Iterator["Node"]:
+        pending = [self]
+        while pending:
+            yield (node := pending.pop())
+            pending.extend(reversed(node.args))
+
+    def mapped(self, change: Callable[["Node"], "Node"]) -> "Node":
+        """A copy with `change` applied to each child."""
+        return replace(self, args=tuple(map(change, self.args)))
+
+    def holds(self, *kinds: str) -> bool:
+        return any(node.kind in kinds for node in self.walk())
+
+    def is_a(self, kind: str, *values: Any) -> bool:
+        return self.kind == kind and self.value in values
+
+
+def make(kind: str, *args: Node, value: Any = None, place: Place = NOWHERE) -> Node:
+    """A node, placed where its first child is unless `place` says otherwise."""
+    return Node(kind, args, value, place if place.line or not args else args[0].place)
+
+
+def number(value: int | Fraction, place: Place = NOWHERE) -> Node:
+    return Node("number", (), Fraction(value), place)
+
+
+def joined(kind: str, parts: list[Node]) -> Node:
+    return parts[0] if len(parts) == 1 else make(kind, *parts)

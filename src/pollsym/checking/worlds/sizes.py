@@ -1,0 +1,92 @@
+"""The sizes at which a model with symbolic counts is tried, smallest first."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from itertools import product
+from math import prod
+from typing import Any
+
+from pollsym.errors import InputError, PollsymError, TooLargeError
+from pollsym.model import Model
+from pollsym.model.distributions import Erlang
+from pollsym.model.parameters import numbered, resolver
+from pollsym.model.values import substitute, symbols_in
+
+LARGEST, ALWAYS_REACHED = 5, 4
+MAX_COUNTS = 8
+MAX_SIZES = 16
+# Beyond the sizes that are always tried, a system with buffers has at most this many lists of lengths.
+MAX_LENGTHS = 32
+
+Sizes = dict[str, int]
+
+
+def count_symbols(model: Model) -> list[str]:
+    """The symbols without a value that stand for a number of queues, customers, places or phases."""
+    counts: list[Any] = [*(queue.copies for queue in model.queues), model.customers, model.sources]
+    for queue in model.queues:
+        counts += [queue.capacity, queue.waiting_room, queue.discipline.parameters.get("k")]
+        counts += [law.k for law in (queue.service, queue.switchover, queue.setup) if isinstance(law, Erlang)]
+    lookup = resolver(model.parameters)
+    names = (name for count in counts for name in symbols_in(substitute(count, lookup)))
+    return [name for name in dict.fromkeys(names) if name != "i"]
+
+
+def sized_models(model: Model) -> list[tuple[Sizes, Model]]:
+    """The expanded model at each size. Every count reaches 4, and all small combinations are there."""
+    names = count_symbols(model)
+    if len(names) > MAX_COUNTS:
+        raise TooLargeError(f"over {MAX_COUNTS} counts are symbols; give some a value under [parameters]")
+    found: list[tuple[Sizes, Model]] = []
+    reached: set[tuple[str, int]] = set()
+    refusal: PollsymError = InputError("it has no valid size")
+    for levels in _levels(len(names)):
+        news = {pair for pair in zip(names, levels, strict=True) if pair[1] <= ALWAYS_REACHED} - reached
+        if found and not news and len(found) >= MAX_SIZES:
+            continue
+        try:
+            sizes, sized = _sized(model, dict(zip(names, levels, strict=True)))
+        except PollsymError as error:
+            refusal = error
+            continue
+        if not found or news or _lengths(sized) <= MAX_LENGTHS:
+            found.append((sizes, sized))
+            reached |= news
+    if not found:
+        raise refusal
+    return found
+
+
+def _levels(count: int) -> Iterator[tuple[int, ...]]:
+    if count <= 3:
+        every = set(product(range(1, LARGEST + 1), repeat=count))
+    else:
+        every = {
+            tuple(high if k == at else low for k in range(count))
+            for low, high, at in product((1, 2), range(1, ALWAYS_REACHED + 1), range(count))
+        }
+    return iter(sorted(every, key=lambda levels: (sum(levels), max(levels, default=0), levels)))
+
+
+def with_values(model: Model, values: dict[str, Any]) -> Model:
+    return replace(model, parameters={**model.parameters, **values}).expanded
+
+
+def _sized(model: Model, levels: Sizes) -> tuple[Sizes, Model]:
+    """A count such as K_i is one less at every other queue, so that the queues differ."""
+    sized = with_values(model, {name: Fraction(level) for name, level in levels.items()})
+    sizes = {name: level for name, level in levels.items() if numbered(name, 0) == name}
+    for name in levels.keys() - sizes.keys():
+        own = {numbered(name, k + 1): max(1, levels[name] - k % 2) for k in range(len(sized.queues))}
+        sizes |= {key: level for key, level in own.items() if key not in model.parameters}
+    return sizes, with_values(model, levels | sizes)
+
+
+def room(queue: Any) -> int | None:
+    """The most customers that can be at a queue."""
+    return queue.capacity if queue.waiting_room is None else queue.waiting_room + 1
+
+
+def _lengths(model: Model) -> int:
+    return prod((room(queue) or 0) + 1 for queue in model.queues) if model.family == "finite" else 1

@@ -1,0 +1,165 @@
+"""All the systems in which the claims on one model are tried."""
+
+import random
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, cached_property
+
+from pollsym.checking.worlds import sampling
+from pollsym.checking.worlds.sampling import Sampler, Shape, constant, exponential, irregular, two_stages
+from pollsym.checking.worlds.sizes import Sizes, count_symbols, sized_models, with_values
+from pollsym.checking.worlds.system import Accuracy, System, has_equal_queues
+from pollsym.errors import TooLargeError, located
+from pollsym.model import Model
+from pollsym.model.parameters import numbered
+from pollsym.model.symmetry import acts_as_symmetric_one_limited
+from pollsym.model.values import text
+
+MAX_QUEUES = 100
+MAX_LIGHT_QUEUES = 4
+LEAST_SYSTEMS = 4
+
+# How near to overload the unbounded queues may come.
+_PRESSURES: dict[Accuracy, Fraction] = {
+    "full": Fraction(4, 5),
+    "floats": Fraction(2, 5),
+    "cut": Fraction(1, 10**9),
+}
+
+
+@dataclass(frozen=True)
+class _Kind:
+    """A kind of point: what becomes of the unknown laws, and the special case that it belongs to."""
+
+    service: Shape = irregular
+    others: Shape = irregular
+    plain: bool = False
+    case: str = ""
+
+
+_PLAIN = (_Kind(exponential, exponential, plain=True), _Kind(two_stages, two_stages, plain=True))
+_SERVICE = (_Kind(exponential, case="exponential service"), _Kind(constant, case="constant service times"))
+_OTHERS = (
+    _Kind(others=exponential, case="exponential switchovers"),
+    _Kind(others=constant, case="constant switchovers"),
+)
+_BOTH = (
+    _Kind(exponential, exponential, case="exponential times"),
+    _Kind(constant, constant, case="constant times"),
+)
+_SYMMETRIC = _Kind(case="identical queues")
+
+
+class Study:
+    """`systems` have nothing special about them, and come smallest first."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        with located(model.source):
+            self._sized = sized_models(model)
+            self.most_queues = max(len(sized.queues) for _, sized in self._sized)
+            if self.most_queues > MAX_QUEUES:
+                raise TooLargeError(
+                    f'check tries at most {MAX_QUEUES} queues; write copies = "N" for any number'
+                )
+            self.largest = next(sized for _, sized in self._sized if len(sized.queues) == self.most_queues)
+            self._drawn = cache(self._draw)
+            seeds = range(-(-LEAST_SYSTEMS // len(self._sized)))
+            found = (
+                each
+                for at in range(len(self._sized))
+                for seed in seeds
+                for each in self._drawn(at, _Kind(), seed)
+            )
+            self.systems = list({each.description: each for each in found}.values())
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether all queues are the same whatever the symbols are."""
+        return has_equal_queues(self.largest) and not (self.model.table or any(self.largest.routes))
+
+    def plain_systems(self, sizes: Mapping[str, int]) -> list[System]:
+        """Systems with small numbers, which make a readable counterexample."""
+        return [system for kind in _PLAIN for system in self._drawn(self._position(sizes), kind, 0)]
+
+    def special_systems(self, sizes: Mapping[str, int]) -> list[System]:
+        """The special cases in which a formula that fails at `sizes` may hold: there, and at a larger size."""
+        keys = {key == "service" for _, key, law in sampling.laws(self.largest) if law.kind == "general"}
+        kinds = [*_SERVICE * (True in keys), *_OTHERS * (False in keys), *_BOTH * (len(keys) == 2)]
+        kinds += [_SYMMETRIC] * (not self.is_symmetric)
+        larger = max(at for at, (own, _) in enumerate(self._sized) if not at or max(own.values()) <= 3)
+        places = enumerate((self._position(sizes), larger))
+        found = [system for seed, at in places for kind in kinds for system in self._drawn(at, kind, seed)]
+        return [
+            s for s in found if s.tags != (_SYMMETRIC.case,) or (s.size > 1 and has_equal_queues(s.model))
+        ]
+
+    @cached_property
+    def symbolic_systems(self) -> list[System]:
+        """Each size with its symbols left in, where an identity between the model's inputs can be proved."""
+        found = []
+        for sizes, sized in self._sized:
+            derived = sampling.completions(sized)
+            known = {**self.model.parameters, **sizes, **derived}
+            found.append(
+                System(with_values(sized, derived), sized, known, sizes, _listed(sizes), (), "symbols")
+            )
+        return found
+
+    def _position(self, sizes: Mapping[str, int]) -> int:
+        return [own for own, _ in self._sized].index(dict(sizes))
+
+    def _draw(self, at: int, kind: _Kind, seed: int) -> list[System]:
+        system = self._system(at, kind, seed, "full")
+        return list(self._inexact(at, kind, seed)) if _has_no_exact_solution(system.model) else [system]
+
+    def _inexact(self, at: int, kind: _Kind, seed: int) -> Iterator[System]:
+        """Floats can refute at an ordinary load, and a chain can confirm at a light one."""
+        queues = len(self._sized[at][1].queues)
+        if queues <= max(2, len(self._sized[0][1].queues)):
+            yield self._system(at, kind, seed, "floats")
+        if queues <= MAX_LIGHT_QUEUES and not kind.plain:
+            light = self._system(at, kind, seed, "cut")
+            if sampling.pressure_of(light.model) <= _PRESSURES["cut"]:
+                yield light
+
+    def _system(self, at: int, kind: _Kind, seed: int, accuracy: Accuracy) -> System:
+        sizes, sized = self._sized[at]
+        sampler = Sampler(sized, random.Random(f"{sizes} {kind.case} {seed}"), kind.plain, kind is _SYMMETRIC)
+        values = sampler.values(_PRESSURES[accuracy])
+        model, chosen = sampler.realised(values, kind.service, kind.others)
+        shown = _listed(sizes | {name: value for name, value in values.items() if name not in chosen})
+        description = ", ".join(filter(None, (shown, *(f"{name} ~ {law}" for name, law in chosen.items()))))
+        seconds = {f"{name}_m2": law.moment(2) for name, law in chosen.items()}
+        known = {**self.model.parameters, **sizes, **values, **sampler.derived, **seconds}
+        tags = (kind.case,) if kind.case else self._size_tags(sizes)
+        return System(model, sized, known, sizes, description, tags, accuracy)
+
+    def _size_tags(self, sizes: Sizes) -> tuple[str, ...]:
+        names = [name for name in count_symbols(self.model) if numbered(name, 0) == name]
+        return tuple(_size_tag(name, limit) for name in names for limit in range(sizes[name], 5))
+
+
+def _has_no_exact_solution(model: Model) -> bool:
+    if model.family == "limited":
+        return not acts_as_symmetric_one_limited(model)
+    return model.family == "finite" and not all(queue.bounded for queue in model.queues)
+
+
+def _listed(values: Mapping[str, object]) -> str:
+    return ", ".join(f"{name} = {text(value)}" for name, value in values.items())
+
+
+def _size_tag(name: str, limit: int) -> str:
+    return f"{name} = 1" if limit == 1 else f"{name} ≤ {limit}"
+
+
+def widest(cases: tuple[str, ...]) -> tuple[str, ...]:
+    """The special cases without those that another one includes."""
+    trios = zip(_BOTH, _SERVICE, _OTHERS, strict=True)
+    included = {both.case for both, *wider in trios if any(each.case in cases for each in wider)}
+    for case in cases:
+        name, _, limit = case.partition(" ≤ ")
+        included |= {_size_tag(name, smaller) for smaller in range(1, int(limit or 0))}
+    return tuple(case for case in cases if case not in included)
