@@ -103,9 +103,11 @@ class _Page:
         known = dict(zip(recurrent, values, strict=True))
         return [known.get(place, sp.S.Zero) for place in range(len(self.visits))]
 
+    def _move_symbols(self) -> set[sp.Symbol]:
+        return sp.Tuple(*self.chances, *(tuple(routes.values()) for routes in self.routes)).free_symbols
+
     def _is_readable(self) -> bool:
-        chances = [*self.chances, *(tuple(routes.values()) for routes in self.routes)]
-        symbols, visits = len(sp.Tuple(*chances).free_symbols), len(self.model.visits)
+        symbols, visits = len(self._move_symbols()), len(self.model.visits)
         return not symbols or visits <= FEW_VISITS or (visits <= SOME_VISITS and symbols <= FEW_SYMBOLS)
 
     def _stationary(self, recurrent: list[int]) -> list[Any]:
@@ -215,6 +217,9 @@ class _Page:
                 f"The customers' positions repeat every {self.network.period} cycles, so lengths, waits and "
                 "the cycle's second moment depend on the start. Solve the model with --start to get them."
             )
-        if any(sp.expand(sum(map(to_sympy, row.values()))) != 1 for row in self.model.routes):
-            notes.append("These formulas hold where each queue's routing probabilities add up to 1.")
+        if self._move_symbols():
+            notes.append(
+                "Each queue's routing probabilities must add up to 1. A probability of 0 or 1 can make the "
+                "network reducible or periodic, where these formulas fail: solve tests for that."
+            )
         return tuple(notes)

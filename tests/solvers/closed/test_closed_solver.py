@@ -238,6 +238,7 @@ DRIFT = [[("1e-40" if j == i + 1 else int(j == max(i - 1, 0))) for j in range(12
         (network(ring(201), 2), {"digits": 20}, TooLargeError, "drop --digits"),
         (network(ring(90, -1), 90), {"digits": 20, "start": [1] * 90}, TooLargeError, "drop --start"),
         (network(DRIFT, 2), {}, UnsupportedError, "--digits"),
+        (network([row[:9] for row in DRIFT[:9]], 2), {}, UnsupportedError, "--digits"),
         (FORKED, {"start": {"Q4": 2}}, UnsupportedError, "'Q4' falls into one of several rhythms"),
     ],
 )

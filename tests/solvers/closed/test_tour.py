@@ -53,11 +53,11 @@ def test_no_permutation_is_cheaper(seed):
     assert tour.table_cost == played(*case, list(state))
 
 
-def test_digits_and_plain_fields():
+def test_equal_costs_keep_the_models_own_order():
     model, state, _ = random_case(0)
-    tour = optimal_tour(model, state, dict.fromkeys(state, "1/3"), digits=40)
-    assert abs(3 * tour.expected_cost - model.customers * tour.mean_cycle) < 1e-37
-    assert tour.to_dict()["order"] == list(state)
+    tour = optimal_tour(model, state, dict.fromkeys(state, "1/4"))
+    assert tour.expected_cost == model.customers * tour.mean_cycle / 4
+    assert tour.order == tuple(state)
 
 
 def test_refusals():

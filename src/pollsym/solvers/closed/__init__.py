@@ -18,6 +18,8 @@ from pollsym.solvers.request import Request
 
 _TIME_AVERAGES = ("mean_queued", "mean_length", "mean_wait", "mean_sojourn")
 _BATCH_ENTRIES = 2**23
+# Nearer to underflow, a wait would be the quotient of two numbers that have lost their digits.
+_SMALLEST_FLOW = 1e-280
 
 
 def solve(model: Model, request: Request) -> Result:
@@ -25,17 +27,7 @@ def solve(model: Model, request: Request) -> Result:
     request.refuse_wait_law("in a closed network only the mean wait is solved")
     with within_range():
         state = steady_state(model, request.arithmetic, request.options.get("start"))
-        times = state.service, state.gap, state.visits
-        cycle, utilization, throughput = kernels.cycle_means(state.served, *times)
-        fields = {
-            "throughput": throughput,
-            "mean_at_polling": kernels.at_polling(state.present, state.visits),
-        }
-        if state.counts is not None:
-            means = kernels.queue_means(
-                _waiting_in_service(state), state.present, throughput, cycle, *times[:2]
-            )
-            fields |= dict(zip(_TIME_AVERAGES, means, strict=True))
+        cycle, utilization, fields = _means(state)
         laws = _length_laws(state, request, cycle)
         cycle_m2 = None
         with suppress(UnsupportedError):
@@ -58,6 +50,21 @@ def solve(model: Model, request: Request) -> Result:
         notes=_notes(state, bool(laws)),
         details={"cycle_m2": finish(cycle_m2)},
     )
+
+
+def _means(state: SteadyState) -> tuple[Any, Any, dict[str, Array]]:
+    """The mean cycle, the utilization, and each field of the queues that is known."""
+    service, gap, visits = state.service, state.gap, state.visits
+    cycle, utilization, throughput = kernels.cycle_means(state.served, service, gap, visits)
+    if state.arithmetic.dtype is float and throughput.min() * min(cycle, 1) < _SMALLEST_FLOW:
+        raise FloatingPointError
+    fields = {"throughput": throughput, "mean_at_polling": kernels.at_polling(state.present, visits)}
+    if state.counts is not None:
+        averages = kernels.queue_means(
+            _waiting_in_service(state), state.present, throughput, cycle, service, gap
+        )
+        fields |= dict(zip(_TIME_AVERAGES, averages, strict=True))
+    return cycle, utilization, fields
 
 
 def _waiting_in_service(state: SteadyState) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pollsym.errors import InputError, located, quoted, suggestion
 from pollsym.model import Model, ranges
-from pollsym.model.syntax import to_value
+from pollsym.model.syntax import to_number
 
 
 def by_queue(model: Model, given: Any, default: int | None = None) -> list[Fraction]:
@@ -30,9 +30,7 @@ def _number(name: str, given: Any) -> Fraction:
     with located(f"queue {quoted(name)}"):
         if given is None:
             raise InputError("it has no value; give one for each queue")
-        if not isinstance(value := to_value(given), Fraction):
-            raise InputError(f"{quoted(given)} is not a number; give a number")
-        return value
+        return to_number(given)
 
 
 def read_state(model: Model, given: Any) -> list[int]:

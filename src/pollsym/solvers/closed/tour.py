@@ -1,6 +1,6 @@
 """The order of visits that makes the next globally gated cycle cheapest."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,8 @@ import numpy as np
 from pollsym.errors import UnsupportedError, located
 from pollsym.generated import closed as kernels
 from pollsym.model import Model
-from pollsym.numerics.arithmetic import FLOATS, RATIONALS, Multiprecision
+from pollsym.numerics.arithmetic import FLOATS, RATIONALS
 from pollsym.numerics.scaling import within_range
-from pollsym.results import Number
 from pollsym.solvers.closed.inputs import by_queue, read_state
 
 
@@ -20,16 +19,13 @@ class Tour:
     the expected length of the cycle, which is the same for every order."""
 
     order: tuple[str, ...]
-    expected_cost: Number
-    table_cost: Number
-    mean_cycle: Number
+    expected_cost: float
+    table_cost: float
+    mean_cycle: float
     optimal: bool = True
 
-    def to_dict(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self)} | {"order": list(self.order)}
 
-
-def optimal_tour(model: Model, state: Any, costs: Any, *, digits: int | None = None) -> Tour:
+def optimal_tour(model: Model, state: Any, costs: Any) -> Tour:
     """`state` holds the customers at each queue when the cycle starts, and `costs` what a customer pays
     there per unit time. The order is found in exact arithmetic, and ties keep the model's own."""
     model = model.numeric
@@ -46,11 +42,8 @@ def optimal_tour(model: Model, state: Any, costs: Any, *, digits: int | None = N
     order = sorted(model.visits, key=lambda queue: _urgency(delay[queue], length[queue]), reverse=True)
     columns = np.array([count, cost, service, setup, onward, length])
     (best, cycle), (own, _) = (kernels.tour_cost(*columns[:, list(each)]) for each in (order, model.visits))
-    arithmetic = FLOATS if digits is None else Multiprecision(digits)
     with within_range():
-        return Tour(
-            tuple(model.queues[queue].name for queue in order), *arithmetic.finish([best, own, cycle])
-        )
+        return Tour(tuple(model.queues[queue].name for queue in order), *FLOATS.finish([best, own, cycle]))
 
 
 def _check(model: Model) -> None:
