@@ -73,7 +73,7 @@ class Claim:
 
 @dataclass(frozen=True)
 class Paper:
-    """Its report derives `model`, a small instance of its system, and shows the `derivation` of its own method."""
+    """Its report derives `model`, a small instance of its system, and shows its method's `derivation`."""
 
     title: str
     source: str

@@ -138,7 +138,7 @@ PROPOSITION = (
 
 
 def _cases(below: Expr) -> Relation:
-    value = Piecewise((s.busy_period(below), k <= K), (s.busy_period(K), k > K))
+    value = Piecewise((s.busy_period(below), k <= K), (s.busy_period(K), k >= K), evaluate=False)
     return equal(J(k, z, theta), value, over=[(k, 1, K + 1)])
 
 

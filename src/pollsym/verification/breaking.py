@@ -14,15 +14,18 @@ _TOKEN = re.compile(
 )
 _OPENING = ("{", r"\left", r"\begin{cases}")
 _CLOSING = ("}", r"\right", r"\end{cases}")
-_BREAKS = {r"\quad": r"\quad\allowbreak ", r"\qquad": r"\qquad\allowbreak ", ",": r",\allowbreak "}
+_BREAKS = {r"\quad": r"\quad\allowbreak ", r"\qquad": r"\qquad\allowbreak ", ",": r",\penalty900 "}
+_PARAGRAPH = (
+    r"\par\nopagebreak{\raggedright\interlinepenalty=5000 \hangindent=3em \lineskip=5pt \lineskiplimit=5pt "
+    r"\hspace*{1em}%"
+)
 _BETWEEN_CASES = {"&": r"\quad\allowbreak ", r"\\": r";\quad\allowbreak "}
 
 
 def displayed(source: str) -> str:
     if width(source) <= LINE:
         return f"\\begin{{equation*}}\n{source}\n\\end{{equation*}}"
-    opening = r"\begin{flushleft}\hangindent=3em \lineskip=5pt \lineskiplimit=5pt \hspace*{1em}%"
-    return f"{opening}\n$\\displaystyle {_breakable(source)}$\n\\end{{flushleft}}"
+    return f"{_PARAGRAPH}\n$\\displaystyle {_breakable(source)}$\\par}}\\smallskip"
 
 
 def _kind(token: str) -> str:
@@ -50,7 +53,8 @@ def _breakable(source: str, breaks: dict[str, str] = _BREAKS) -> str:
             written.append(breaks.get(opening, opening) + inside + closing)
         elif _kind(opening) == r"\left":
             left, right = opening.removeprefix(r"\left"), closing.removeprefix(r"\right")
-            written.append(rf"\allowbreak\Bigl{left} {_breakable(inside)} \Bigr{right}")
+            pause = "" if written[-1:] == [r"\!"] else r"\allowbreak"
+            written.append(rf"{pause}\Bigl{left} {_breakable(inside)} \Bigr{right}")
         else:
             written.append(rf"\Bigl\{{ {_breakable(inside, _BREAKS | _BETWEEN_CASES)} \Bigr\}}")
         # A long product has no operator to break at.

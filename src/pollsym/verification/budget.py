@@ -72,6 +72,9 @@ def cpu_budget(seconds: float) -> Iterator[None]:
     token = _deadline.set(min(_deadline.get(), time.process_time() + seconds))
     try:
         yield
+    except SystemError:
+        check_time()  # some of NumPy's object loops bury an exception under this one
+        raise
     finally:
         _deadline.reset(token)
         if timed:

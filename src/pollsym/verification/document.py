@@ -109,4 +109,4 @@ def _entry(claim: Judgement) -> Iterator[str]:
 def _errors(claim: Judgement) -> str:
     rows = [(r"\small " + prose(at.place), *at.texts, escape(percentage(at.relative))) for at in claim.errors]
     header = [rf"\textit{{{word}}}" for word in ("Setting", "Value", "Exact", "Error")]
-    return _table(r">{\raggedright}p{0.55\linewidth}rrr", [header, *rows])
+    return _table(r">{\raggedright}p{0.5\linewidth}rrr", [header, *rows])

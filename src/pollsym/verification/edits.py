@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from functools import partial
+from itertools import combinations, permutations
 from typing import Any
 
 import sympy as sp
@@ -44,6 +45,28 @@ def edits(node: Any, words: Vocabulary, role: str = "term") -> Iterator[Edit]:
     yield from _inner_edits(node, words)
 
 
+def respelt(node: Any, words: Vocabulary) -> Iterator[Edit]:
+    """One letter for another, in all the limits or all the terms of the sums: a slip that was copied."""
+    series = sp.Sum | sp.Product
+
+    def everywhere(change: Callable[[Any], Any]) -> Any:
+        return node.replace(lambda part: isinstance(part, series), change)
+
+    for wrong, right in permutations(words.indices, 2):
+        yield "a limit", everywhere(partial(_with_limits, {wrong: right}))
+    for wrong in words.indices:
+        yield "an index", everywhere(partial(_with_own_index, wrong))
+
+
+def _with_limits(letters: dict[Any, Any], series: Any) -> Any:
+    limits = ((index, low.xreplace(letters), high.xreplace(letters)) for index, low, high in series.limits)
+    return series.func(series.function, *limits)
+
+
+def _with_own_index(letter: Any, series: Any) -> Any:
+    return series.func(series.function.xreplace({letter: series.limits[0][0]}), *series.limits)
+
+
 def lost_factors(node: Any, quantities: Sequence[Any], is_term: bool = True) -> Iterator[Edit]:
     """A term times or over one of the quantities. These edits are many, so they leave arguments alone."""
     if is_term and not isinstance(node, Where):
@@ -66,6 +89,8 @@ def shifted(index: Any, words: Vocabulary) -> Iterator[Any]:
             yield other
     if index.is_Add:
         yield from (index - 2 * term for term in index.args)
+    for call in sp.ordered(index.atoms(AppliedUndef, sp.Indexed)):
+        yield from (index.xreplace({call: new}) for _, new in _inner_edits(call, words))
 
 
 def _own_edits(node: Any, words: Vocabulary) -> Iterator[Edit]:
@@ -74,7 +99,7 @@ def _own_edits(node: Any, words: Vocabulary) -> Iterator[Edit]:
     yield from (("moment against square", new) for new in _moment_swaps(node))
     if isinstance(node, sp.Sum | sp.Product):
         for letter in sp.ordered(node.function.free_symbols & set(words.indices)):
-            yield "an index", node.func(node.function.xreplace({letter: node.limits[0][0]}), *node.limits)
+            yield "an index", _with_own_index(letter, node)
         yield "sum against product", (sp.Product if isinstance(node, sp.Sum) else sp.Sum)(*node.args)
     if node.is_Mul:
         for at, factor in enumerate(node.args):
@@ -82,6 +107,8 @@ def _own_edits(node: Any, words: Vocabulary) -> Iterator[Edit]:
             yield from (("a power", rest * new) for new in _powers(factor))
     elif not node.is_Number:
         yield from (("a power", new) for new in _powers(node))
+    if _name_of(node) and node not in words.indices:
+        yield from (("a power", node**index) for index in words.indices)
     if node.is_Symbol:
         yield from (("an index", new) for new in _renumbered(node))
         if node in words.indices:

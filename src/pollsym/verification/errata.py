@@ -35,8 +35,8 @@ def _opening(reports: Mapping[str, Report]) -> Iterator[str]:
     faults = [claim for report in reports.values() for claim in report if claim.verdict == "refuted"]
     mended = sum(bool(claim.repairs) for claim in faults)
     yield (
-        f"The search for single edits mends {mended} of these {len(faults)} faults unaided. The others need "
-        "several edits, a symbol that the formula does not hold, or a condition."
+        f"The search for single edits mends {mended} of these {len(faults)} faults unaided. "
+        "The others have only the correction that was written for them."
     )
 
 

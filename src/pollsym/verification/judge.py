@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from math import inf
 
 from pollsym.derivations.papers import Claim
 from pollsym.verification.budget import OutOfTime, cpu_budget
@@ -22,16 +23,22 @@ def judge(
     worlds: Sequence[World],
     *,
     seconds: float = SECONDS,
+    search_steps: float = inf,
     typeset: Typeset = relation_latex,
     alternatives: Alternatives | None = None,
     correction_worlds: Sequence[World] | None = None,
 ) -> Judgement:
-    """The verdict, with a correction and repairs if it is a fault. Each stage gets `seconds` of CPU."""
+    """The verdict, with a correction and repairs if it is a fault. Each stage gets `seconds` of CPU.
+
+    A limit on `search_steps` makes the repairs that are found the same on every machine.
+    """
     judgement = replace(verdict_on(claim, worlds, seconds), typeset=typeset)
     if judgement.counterexample:
         found: list[Repair] = []
         with suppress(OutOfTime), cpu_budget(seconds):
-            found.extend(repairs(claim.relations, judgement.counterexample, worlds, alternatives))
+            found.extend(
+                repairs(claim.relations, judgement.counterexample, worlds, alternatives, search_steps)
+            )
         judgement = replace(judgement, repairs=tuple(found))
     if judgement.verdict not in ("refuted", "approximation"):
         return judgement
@@ -54,8 +61,7 @@ def verdict_on(claim: Claim, worlds: Sequence[World], seconds: float = SECONDS) 
         with cpu_budget(seconds):
             if claim.kind == "approximation":
                 return _measured(claim, numeric)
-            for world in numeric:
-                trial.run(world)
+            _search(trial, numeric)
     except OutOfTime:
         trial.doubts.insert(0, f"its time budget of {seconds:g} s ran out")
     if trial.counterexamples:
@@ -67,6 +73,16 @@ def verdict_on(claim: Claim, worlds: Sequence[World], seconds: float = SECONDS) 
                 if world.symbolic:
                     proof.run(world)
     return _refuted(claim, proof, ()) if proof.counterexamples else _unrefuted(claim, trial, proof)
+
+
+def _search(trial: Trial, worlds: Sequence[World]) -> None:
+    """After a counterexample, only the special cases that still stand are worth trying."""
+    fallen: set[str] = set()
+    for world in worlds:
+        if not (trial.counterexamples and fallen.issuperset(world.tags)):
+            trial.run(world)
+        if world not in trial.passed:
+            fallen.update(world.tags)
 
 
 def _refuted(claim: Claim, trial: Trial, worlds: Sequence[World]) -> Judgement:

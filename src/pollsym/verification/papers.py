@@ -14,6 +14,7 @@ from pollsym.verification.world import World
 
 # The first claim of a setting also pays for its Markov chains.
 SECONDS = 60.0
+SEARCH_STEPS = 4_000
 OCR_NOTE = (
     "The formulas were read from a scanned copy by OCR, so a misprint may be the scan's and not the authors'."
 )
@@ -45,7 +46,14 @@ def judged(name: str, settings: Settings | None = None) -> list[Judgement]:
         progress.report(f"verifying {name}", done, len(paper.claims))
         elsewhere = settings(claim.correction.setting or "") if claim.correction else None
         worlds = settings(claim.setting)
-        judgement = judge(claim, worlds, seconds=SECONDS, typeset=typeset, correction_worlds=elsewhere)
+        judgement = judge(
+            claim,
+            worlds,
+            seconds=SECONDS,
+            search_steps=SEARCH_STEPS,
+            typeset=typeset,
+            correction_worlds=elsewhere,
+        )
         judgements.append(replace(judgement, paper=name))
     progress.report(f"verifying {name}", len(paper.claims), len(paper.claims))
     return judgements

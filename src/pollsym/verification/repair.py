@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 import sympy as sp
@@ -11,14 +12,14 @@ from sympy.core.function import AppliedUndef
 from pollsym.derivations.papers import Relation, Vector
 from pollsym.verification.budget import OutOfSteps, check_time, metered
 from pollsym.verification.comparison import satisfies
-from pollsym.verification.edits import Alternatives, Vocabulary, edits, lost_factors, shifted
+from pollsym.verification.edits import Alternatives, Vocabulary, edits, lost_factors, respelt, shifted
 from pollsym.verification.evaluation import evaluate
+from pollsym.verification.functions import is_exact
 from pollsym.verification.trial import FAILURES, Trial, tried
 from pollsym.verification.verdicts import Comparison, Repair
 from pollsym.verification.world import Undefined, World
 
 MAX_REPAIRS = 3
-MAX_STEPS = 12_000
 
 
 def repairs(
@@ -26,15 +27,17 @@ def repairs(
     failure: Comparison,
     worlds: Sequence[World],
     alternatives: Alternatives | None = None,
+    steps: float = inf,
 ) -> Iterator[Repair]:
     """Edits of the relation that failed, after which the whole claim passes in every world.
 
-    The first kind of edit that gives any ends the search.
+    The first round that gives any ends the search. A round leaves a side once it has spent `steps` on it.
     """
     words = _vocabulary(failure.relation, failure.world, alternatives)
     rounds = (
-        _side_edits(failure, lambda side: edits(side, words)),
-        _side_edits(failure, lambda side: lost_factors(side, words.quantities)),
+        _side_edits(failure, lambda side: edits(side, words), steps),
+        _side_edits(failure, lambda side: lost_factors(side, words.quantities), steps),
+        _copied_edits(failure, words),
         _range_edits(failure.relation, words),
     )
     for candidates in rounds:
@@ -63,7 +66,7 @@ def _undefined(relations: Sequence[Relation], worlds: Sequence[World]) -> int:
     return trial.undefined
 
 
-def _side_edits(failure: Comparison, edited: Alternatives) -> Iterator[tuple[str, Relation]]:
+def _side_edits(failure: Comparison, edited: Alternatives, steps: float) -> Iterator[tuple[str, Relation]]:
     """The edits that at least mend the counterexample, which is quicker to see than the full check."""
     relation, left, right = failure.relation, failure.position, failure.position + 1
     for at, other in ((right, left), (left, right)):
@@ -71,38 +74,54 @@ def _side_edits(failure: Comparison, edited: Alternatives) -> Iterator[tuple[str
         # A lone quantity is what the formula is about: to change it is to claim something else.
         if at == 0 and _is_quantity(side):
             continue
-        failure.world.sums.clear()
-        with metered() as usual:
-            evaluate(side, failure.world, failure.indices)
-        seen, spent = {side, relation.sides[other]}, 0
+        seen, spent, allowance = {side, relation.sides[other]}, 0, _allowance(failure)
         for edit, new in edited(side):
             check_time()
-            if spent > MAX_STEPS:
+            if spent > steps:
                 break
             if new in seen:
                 continue
             seen.add(new)
-            # An edit that makes a series diverge must not hold up the others.
-            with metered(2 * usual.steps + 100) as meter:
-                mends = _mends(new, failure, at == right)
+            sides = (*relation.sides[:at], new, *relation.sides[at + 1 :])
+            with metered(allowance) as meter:
+                mends = _mends(failure, *sides[left : right + 1])
             spent += meter.steps
             if mends:
-                yield edit, replace(relation, sides=(*relation.sides[:at], new, *relation.sides[at + 1 :]))
+                yield edit, replace(relation, sides=sides)
 
 
-def _mends(side: Any, failure: Comparison, is_right: bool) -> bool:
+def _allowance(failure: Comparison) -> int:
+    """The steps that one edit may take: one that makes a series diverge must not hold up the others."""
+    failure.world.sums.clear()
+    with metered() as usual:
+        _mends(failure, *failure.relation.sides[failure.position : failure.position + 2])
+    return 2 * usual.steps + 100
+
+
+def _mends(failure: Comparison, left: Any, right: Any) -> bool:
     try:
-        value = evaluate(side, failure.world, failure.indices)
-        left, right = (failure.left, value) if is_right else (value, failure.right)
-        return satisfies(left, failure.sign, right)
+        first, second = (evaluate(side, failure.world, failure.indices) for side in (left, right))
+        return satisfies(first, failure.sign, second)
     except (*FAILURES, ZeroDivisionError, Undefined, OutOfSteps):
         return False
+
+
+def _copied_edits(failure: Comparison, words: Vocabulary) -> Iterator[tuple[str, Relation]]:
+    relation = failure.relation
+    seen, allowance = {relation.sides}, _allowance(failure)
+    for edit, new in respelt(sp.Tuple(*relation.sides), words):
+        if (sides := tuple(new)) not in seen and len(set(sides)) == len(sides):
+            seen.add(sides)
+            with metered(allowance):
+                mends = _mends(failure, *sides[failure.position : failure.position + 2])
+            if mends:
+                yield edit, replace(relation, sides=sides)
 
 
 def _range_edits(relation: Relation, words: Vocabulary) -> Iterator[tuple[str, Relation]]:
     for at, (index, low, high) in enumerate(relation.over):
         spans = [(index, new, high) for new in shifted(low, words) if new.free_symbols == low.free_symbols]
-        spans += [(index, low, new) for new in shifted(high, words) if new.free_symbols or high.is_Number]
+        spans += [(index, low, new) for new in shifted(high, words) if new.free_symbols and high.free_symbols]
         for span in spans:
             yield "a limit", replace(relation, over=(*relation.over[:at], span, *relation.over[at + 1 :]))
 
@@ -112,19 +131,16 @@ def _is_quantity(node: Any) -> bool:
 
 
 def _vocabulary(relation: Relation, world: World, more: Alternatives | None) -> Vocabulary:
+    """The formula's own symbols, and the parameters of the world."""
     whole = sp.Tuple(*relation.sides, *relation.over)
-    spans = [
-        *relation.over,
-        *(span for node in whole.atoms(sp.Sum, sp.Product, Vector) for span in node.args[1:]),
-    ]
-    indices = {symbol for span in spans for part in span for symbol in part.free_symbols if symbol.is_Symbol}
-    indices |= {symbol for symbol in whole.atoms(sp.Symbol) if symbol.is_integer}
+    symbols = whole.atoms(sp.Symbol) - {base.label for base in whole.atoms(sp.IndexedBase)}
     if type(world.values) is dict:
-        sizes = {name for name, value in world.values.items() if type(value) is int}
-        indices |= {
-            sp.Symbol(name, integer=True) for name in sizes - {s.name for s in whole.atoms(sp.Symbol)}
-        }
-    labels = {base.label for base in whole.atoms(sp.IndexedBase)}
-    named = whole.atoms(sp.Symbol, AppliedUndef, sp.Indexed) - labels - {relation.sides[0]}
-    quantities = [node for node in named if not node.has(Vector, sp.Lambda)]
-    return Vocabulary(tuple(sp.ordered(indices - labels)), tuple(sp.ordered(quantities)), more)
+        unused = world.values.keys() - {symbol.name for symbol in symbols}
+        numbers = {name: world.values[name] for name in unused if is_exact(world.values[name])}
+        symbols |= {sp.Symbol(name, integer=type(value) is int or None) for name, value in numbers.items()}
+    series = whole.atoms(sp.Sum, sp.Product, Vector)
+    spans = sp.Tuple(*relation.over, *(span for node in series for span in node.args[1:]))
+    indices = [symbol for symbol in symbols if symbol.is_integer or spans.has(symbol)]
+    calls = {node for node in whole.atoms(AppliedUndef, sp.Indexed) if not node.has(Vector, sp.Lambda)}
+    quantities = (symbols | calls) - {relation.sides[0]}
+    return Vocabulary(tuple(sp.ordered(indices)), tuple(sp.ordered(quantities)), more)

@@ -6,10 +6,12 @@ from typing import Any
 
 import sympy as sp
 
+from pollsym.codegen.typeset.display import UNBROKEN, width
 from pollsym.codegen.typeset.printers import _Latex
 from pollsym.derivations.papers import Notation, Relation, Where
 
 _SIGNS = {"=": "=", "!=": r"\neq", "<": "<", "<=": r"\le", ">": ">", ">=": r"\ge"}
+_TALL = re.compile(r"\\(sum|prod|int|t?frac)")
 _ENDS_IN_SCRIPT = re.compile(r"(\^|').*[^)\]]$|'$")
 
 
@@ -24,26 +26,61 @@ class _ClaimPrinter(_Latex):
         self.terms = notation.terms if notation else {}
 
     def _print_Symbol(self, expr: Any, style: str = "plain") -> str:
-        return self.terms[expr.name].latex if expr.name in self.terms else super()._print_Symbol(expr)
+        if expr.name not in self.terms:
+            return super()._print_Symbol(expr)
+        return _kept_whole(self.terms[expr.name].latex)
 
     def _print_AppliedUndef(self, expr: Any, exp: str | None = None) -> str:
         if expr.name not in self.terms:
             return super()._print_AppliedUndef(expr, exp)
         template, arguments = self.terms[expr.name].latex, [self._print(part) for part in expr.args]
-        tall = any(sign in part for part in arguments for sign in (r"\sum", r"\prod", r"\frac"))
-        text = filled(_with_tall_brackets(template) if tall else template, arguments)
+        tall = any(map(_TALL.search, arguments))
+        text = _kept_whole(filled(_with_tall_brackets(template) if tall else template, arguments))
         if exp is None:
             return text
         return rf"\bigl({text}\bigr)^{{{exp}}}" if _ENDS_IN_SCRIPT.search(text) else f"{text}^{{{exp}}}"
 
+    def _as_ordered_terms(self, expr: Any, order: Any = None) -> list[Any]:
+        """As an author writes them: n − k + 1 and 1 − ρ."""
+        terms = sorted(expr.as_ordered_terms(), key=lambda t: (t.is_Number, t.could_extract_minus_sign()))
+        first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
+        return [first, *(term for term in terms if term is not first)]
+
+    def _print_Mul(self, expr: Any) -> str:
+        """Sums come last, and tall factors stay out of the numerator."""
+        coefficient, factors = expr.as_coeff_mul()
+        above = [sp.Integer(abs(coefficient.p))] * (abs(coefficient.p) != 1)
+        below = [sp.Integer(coefficient.q)] * (coefficient.q != 1)
+        for factor in sorted(factors, key=_place_in_product):
+            if factor.is_Pow and factor.exp.is_negative:
+                below.append(factor.base**-factor.exp)
+            else:
+                above.append(factor)
+        sign = "- " if coefficient < 0 else ""
+        if not below:
+            return sign + self._product(above, bare=False)
+        tall = [factor for factor in above if _TALL.search(self._print(factor))]
+        top = self._product([factor for factor in above if factor not in tall]) or "1"
+        return rf"{sign}\frac{{{top}}}{{{self._product(below)}}} {self._product(tall, bare=False)}".strip()
+
+    def _product(self, factors: list[Any], bare: bool = True) -> str:
+        """A lone factor is `bare` if it needs no brackets."""
+        texts = []
+        for later, factor in enumerate(reversed(factors)):
+            open_ended = later and isinstance(factor, sp.Sum | sp.Product | sp.Integral)
+            bracketed = open_ended or (factor.is_Add and not (bare and len(factors) == 1))
+            texts.append(rf"\left({self._print(factor)}\right)" if bracketed else self._print(factor))
+        return " ".join(reversed(texts))
+
     def _print_Sum(self, expr: Any) -> str:
         body, condition = expr.function.args if isinstance(expr.function, Where) else (expr.function, None)
-        text = rf"\left({self._print(body)}\right)" if body.is_Add else self._print(body)
+        sign = r"\sum" if isinstance(expr, sp.Sum) else r"\prod"
+        text = self._product([body], bare=False)
         for index, low, high in expr.limits:
             below = f"{self._print(index)}={self._print(low)}"
             if condition is not None:
                 below, condition = rf"\substack{{{below} \\ {self._print(condition)}}}", None
-            text = rf"\{'sum' if isinstance(expr, sp.Sum) else 'prod'}_{{{below}}}^{{{self._print(high)}}} {text}"
+            text = f"{sign}_{{{below}}}^{{{self._print(high)}}} {text}"
         return text
 
     _print_Product = _print_Sum
@@ -71,6 +108,17 @@ class _ClaimPrinter(_Latex):
         return rf"\left({self._print(entry)}\right){span}"
 
 
+def _place_in_product(factor: Any) -> tuple[Any, ...]:
+    is_series = isinstance(factor, sp.Sum | sp.Product | sp.Integral)
+    return is_series, factor.is_Add and factor.has(sp.Sum, sp.Product), factor.is_Add, factor.sort_key()
+
+
+def _kept_whole(text: str) -> str:
+    """Braces keep a line from breaking inside a short term, and its style from leaking out."""
+    fragile = any(mark in text for mark in (" = ", r"\mid", r"\textstyle"))
+    return f"{{{text}}}" if fragile and width(text) <= UNBROKEN else text
+
+
 def _with_tall_brackets(template: str) -> str:
     template = re.sub(r"(?<![a-z])\(([^()]*#\d[^()]*)\)$", r"\\!\\left(\1\\right)", template)
     return re.sub(r"(?<![a-z])\\\{(#\d)\\\}$", r"\\!\\left\\{\1\\right\\}", template)
@@ -81,7 +129,7 @@ def relation_latex(relation: Relation, notation: Notation | None = None) -> str:
     chain = show(relation.sides[0])
     for sign, side in zip(relation.signs, relation.sides[1:], strict=True):
         chain += f" {_SIGNS[sign]} {show(side)}"
-    scope = [rf"{show(index)} = {show(low)}, \dots, {show(high)}" for index, low, high in relation.over]
+    scope = [rf"{{{show(index)} = {show(low)}, \dots, {show(high)}}}" for index, low, high in relation.over]
     if relation.where is not sp.true:
         scope.append(show(relation.where))
     return r", \quad ".join([chain, *scope])

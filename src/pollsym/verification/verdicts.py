@@ -22,7 +22,7 @@ from pollsym.verification.world import MP, World, real
 Verdict = Literal["proved", "confirmed", "refuted", "approximation", "definition", "undecided"]
 Typeset = Callable[[Relation], str]
 
-_LONGEST_FRACTION = 10**9
+_LONGEST_FRACTION = 10**6
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ PRECISE = Multiprecision(26)  # 46 digits with its guard digits
 MAX_CUT_MASS = 1e-40
 
 _KEYS = {
-    "λ": "arrival_rate",
-    "capacity": "capacity",
+    "λ =": "arrival_rate",
+    "capacity =": "capacity",
     "service": "service",
     "switchover": "switchover",
     "setup": "setup",
