@@ -20,11 +20,13 @@ SECONDS_OF_REPEATS = 3.0
 @dataclass(frozen=True)
 class Contender:
     """`prepare` runs untimed in a process of its own, and returns the call to time.
-    That call returns the answer: a number or an array."""
+    That call returns the answer: a number or an array. A call that does only a `share` of the
+    work has its time scaled up."""
 
     name: str
     prepare: Callable[[], Callable[[], Any]]
     timeout: float = 300.0
+    share: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -76,4 +78,4 @@ def _run(contender: Contender, sender: Connection) -> None:
         answer = call()
         times.append(time.perf_counter() - start)
     peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    sender.send(Measurement(statistics.median(times), peak / 1024, answer))
+    sender.send(Measurement(statistics.median(times) / contender.share, peak / 1024, answer))

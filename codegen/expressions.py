@@ -112,6 +112,10 @@ def _power(expression: sp.Pow, frame: Frame) -> Code:
         frame.needs.functions.add("sqrt")
         root = f"sqrt({real_code(base, frame)})"
         return (root, ATOM) if exponent.p == 1 else (f"{root} ** {exponent.p}", POWER)
+    if exponent in (3, 4) and base.is_Symbol:
+        # NumPy squares fast, but calls the slow general power for any other exponent.
+        name = code(base, frame, ATOM)
+        return f"({name} ** 2 * {name})" if exponent == 3 else f"({name} ** 2) ** 2", POWER
     return f"{code(base, frame, ATOM)} ** {code(exponent, frame, ATOM)}", POWER
 
 

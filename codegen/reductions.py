@@ -19,6 +19,12 @@ def reduction(expression: Any, frame: Frame, code: Printer, real_code: Printer) 
         renamed = sp.Symbol(f"{index.name}2", integer=True)
         index, body = renamed, body.subs(index, renamed)
     outer = frame.only(frame.varying(expression))
+    if isinstance(expression, sp.Sum):
+        # A factor with axes of its own is cheaper to apply once, after the sum.
+        constant = sp.Mul(*(each for each in sp.Mul.make_args(body) if index not in free_symbols(each)))
+        rest = sp.Sum(body / constant, (index, low, high))
+        if set(frame.varying(constant)) - set(frame.varying(rest)):
+            return f"({code(constant, frame, ATOM)} * {code(rest, frame)})"
     printer = _Reduction(isinstance(expression, sp.Sum), outer, code, real_code)
     text = printer.running(body, index, low, high) or printer.whole(body, index, low, high)
     return frame.spread(text, outer.indices)

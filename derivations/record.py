@@ -1,7 +1,7 @@
 """What a family's derivation hands over to be printed, typeset or compiled.
 
-A family has `<family>/formulas.py` with `def derivation(model, quantity=None) -> Derivation`, for an
-expanded model whose symbols may have no values.
+`pollsym.symbolic.derivation` finds it in `<family>/formulas.py`, as `derivation(model, quantity=None)`, for
+an expanded model whose symbols may have no values.
 """
 
 from dataclasses import dataclass

@@ -43,7 +43,7 @@ def exhaustive_derivatives(
     part0 = b * rate
     part1 = feedback + part0 - 1
     part2 = 1 / part1
-    part3 = 1 / part1 ** 3
+    part3 = 1 / (part1 ** 2 * part1)
     part4 = 2 * feedback
     part5 = feedback ** 2
     part6 = b ** 2
@@ -62,7 +62,13 @@ def exhaustive_derivatives(
     theta_zs = zero
     theta_zy = zero
     theta_ss = (
-        -part3 * (b ** 3 * pairs + b_m2 * part5 + b_m2 + part4 * part6 - b_m2 * part4 - 2 * part5 * part6)
+        -part3
+        * ((b ** 2 * b) * pairs
+            + b_m2 * part5
+            + b_m2
+            + part4 * part6
+            - b_m2 * part4
+            - 2 * part5 * part6)
     )
     theta_sy = -part3 * (b + part10 * part4 + part7 + part9 - feedback * part7 - part10 - part8)
     theta_yy = part14
@@ -322,9 +328,9 @@ def sources(
         + (np.where(each_u[None, :] <= each_v[:, None] - 1,
                 by_others[..., :max(0, V - 1), queue].swapaxes(-1, -2), zero)
             @ others[..., :max(0, V - 1), :])
-        + np.einsum("...ac,...b->...ab",
-            np.where(each_u[None, :] <= each_v[:, None] - 1,
-                by_rate[..., :max(0, V - 1), queue].swapaxes(-1, -2), zero), rate)
+        + (rate[..., None, :]
+            * np.sum(np.where(each_u[None, :] <= each_v[:, None] - 1,
+                    by_rate[..., :max(0, V - 1), queue].swapaxes(-1, -2), zero), axis=-1)[..., :, None])
         + (np.where(each_u[None, :] <= each_v[:, None] - 1,
                 by_routes[..., :max(0, V - 1), queue].swapaxes(-1, -2), zero)
             @ routes[..., :max(0, V - 1), :])
@@ -336,7 +342,7 @@ def sources(
             * np.where(each_j[:, None] == each_k[None, :], 1, 0)
         + (by_here.swapaxes(-1, -2) @ here)
         + (by_others.swapaxes(-1, -2) @ others)
-        + np.einsum("...ac,...b->...ab", by_rate.swapaxes(-1, -2), rate)
+        + (rate[..., None, :] * np.sum(by_rate.swapaxes(-1, -2), axis=-1)[..., :, None])
         + (by_routes.swapaxes(-1, -2) @ routes)
     )
     return inflow, noise
@@ -413,8 +419,10 @@ def time_averages(
     scale = np.asarray(scale)
     cycle = np.asarray(np.sum(b[..., queue] * found * nu + r, axis=-1))
     queued = (
-        (np.einsum("...b,...a->...a",
-                scale[..., None] * r ** 2 / 2 + b_m2[..., queue] * found * nu / 2 + r_variance / 2, rate)
+        (((rate / 2)
+                * np.asarray(np.sum(scale[..., None] * r ** 2
+                        + b_m2[..., queue] * found * nu
+                        + r_variance, axis=-1))[..., None])
             + ((scale[..., None] * b[..., queue] * found ** 2 * nu / 2
                     + scale[..., None] * found * r
                     + b[..., queue] * nu * own / 2)[..., None, :] @ change)[..., 0, :]

@@ -27,8 +27,9 @@ def periods(
     """
     scale = np.asarray(scale)
     N = exhaustive.shape[-1]
-    batch = np.broadcast_shapes(
-        scale.shape, rate.shape[:-1], b.shape[:-1], b_m2.shape[:-1], r.shape[:-1], r_m2.shape[:-1]
+    batch = (
+        np.broadcast_shapes(scale.shape, rate.shape[:-1], b.shape[:-1], b_m2.shape[:-1], r.shape[:-1],
+        r_m2.shape[:-1])
     )
     dtype = np.result_type(scale, rate, b, b_m2, r, r_m2, float)
     one = np.asarray(scale, dtype).flat[0] ** 0
@@ -77,13 +78,9 @@ def relations(
     residual[...,2*N,2*N+1]. Operations in its equations: 124.
     """
     N = exhaustive.shape[-1]
-    batch = np.broadcast_shapes(
-        share.shape[:-1],
-        load.shape[:-1],
-        delay.shape[:-1],
-        stretch.shape[:-1],
-        unfinished.shape[:-1],
-        state.shape[:-2],
+    batch = (
+        np.broadcast_shapes(share.shape[:-1], load.shape[:-1], delay.shape[:-1], stretch.shape[:-1],
+        unfinished.shape[:-1], state.shape[:-2])
     )
     dtype = np.result_type(share, load, delay, stretch, unfinished, state, float)
     one = np.asarray(share, dtype).flat[0] ** 0
@@ -91,28 +88,25 @@ def relations(
     ahead = np.full((*batch, 2 * N, 2 * N), zero, dtype)
     each_p = np.arange(2 * N)
     ahead[..., :, 0] = (
-        np.where(
-            exhaustive[..., each_p // 2] == 1, state[..., each_p, each_p // 2], state[..., 2 * N, each_p // 2]
-        )
-        * load
-        + unfinished
-    ) * stretch
+        (np.where(exhaustive[..., each_p // 2] == 1, state[..., each_p, each_p // 2],
+                    state[..., 2 * N, each_p // 2]) * load
+            + unfinished) * stretch
+    )
     for d in range(1, 2 * N):
         each_p = np.arange(2 * N)
         ahead[..., :, d] = (
             (ahead[..., :, d - 1] + state[..., each_p, ((d + each_p) % (2 * N)) // 2])
-            * load[..., (d + each_p) % (2 * N)]
-            * stretch[..., (d + each_p) % (2 * N)]
+                * load[..., (d + each_p) % (2 * N)] * stretch[..., (d + each_p) % (2 * N)]
             + ahead[..., :, d - 1]
             + delay[..., (d + each_p) % (2 * N)] * share
         )
     residual = np.full((*batch, 2 * N, 2 * N + 1), zero, dtype)
     each_e = np.arange(2 * N)
     each_a = np.arange(2 * N)
-    residual[..., :, 1:] = np.cumsum(
-        ahead[..., (each_e[:, None] - each_a[None, :]) % (2 * N), each_a[None, :]], axis=-1
+    residual[..., :, 1:] = (
+        np.cumsum(ahead[..., (each_e[:, None] - each_a[None, :]) % (2 * N), each_a[None, :]], axis=-1)
     )
-    outside = np.sum(state[..., : 2 * N, :].swapaxes(-1, -2), axis=-1)
+    outside = np.sum(state[..., :2 * N, :].swapaxes(-1, -2), axis=-1)
     each_i = np.arange(N)
     wait = (
         exhaustive * unfinished[..., 2 * each_i]
@@ -122,27 +116,21 @@ def relations(
     image = np.full((*batch, 2 * N + 1, N), zero, dtype)
     each_p = np.arange(2 * N)
     each_i = np.arange(N)
-    image[..., : 2 * N, :] = (
-        residual[
-            ...,
-            each_p[:, None],
-            (each_p[:, None] - 2 * each_i[None, :] - exhaustive[..., None, :]) % (2 * N) + 1,
-        ]
-        - residual[
-            ...,
-            (each_p[:, None] - 1) % (2 * N),
-            (each_p[:, None] - 2 * each_i[None, :] - exhaustive[..., None, :]) % (2 * N),
-        ]
+    image[..., :2 * N, :] = (
+        residual[..., each_p[:, None],
+            (each_p[:, None] - 2 * each_i[None, :] - exhaustive[..., None, :]) % (2 * N) + 1]
+        - residual[..., (each_p[:, None] - 1) % (2 * N),
+            (each_p[:, None] - 2 * each_i[None, :] - exhaustive[..., None, :]) % (2 * N)]
     )
     each_n = np.arange(N)
-    image[..., 2 * each_n, each_n] = np.where(
-        exhaustive == 1,
-        wait - residual[..., (2 * each_n - 1) % (2 * N), 2 * N - exhaustive],
-        image[..., 2 * each_n, each_n],
+    image[..., 2 * each_n, each_n] = (
+        np.where(exhaustive == 1, wait - residual[..., (2 * each_n - 1) % (2 * N), 2 * N - exhaustive],
+        image[..., 2 * each_n, each_n])
     )
     each_n = np.arange(N)
-    image[..., 2 * N, :] = np.where(
-        exhaustive == 1, zero, wait - residual[..., (2 * each_n - 1) % (2 * N), 2 * N - exhaustive]
+    image[..., 2 * N, :] = (
+        np.where(exhaustive == 1, zero,
+        wait - residual[..., (2 * each_n - 1) % (2 * N), 2 * N - exhaustive])
     )
     return image, wait, residual
 
@@ -170,16 +158,13 @@ def conditional_means(
     weight = np.sum(share[..., (each_a[None, :] + first[..., :, None]) % (2 * N)], axis=-1)
     each_i = np.arange(N)
     each_a = np.arange(count)
-    queued = rate[..., :, None] * np.sum(
-        state[..., 2 * N, :, None, None]
-        * np.where(
-            each_i[:, None, None]
-            == one * ((each_a[None, None, :] + first[..., None, :, None]) % (2 * N)) / 2,
-            1,
-            0,
-        )
-        + state[..., (each_a[None, None, :] + first[..., None, :, None]) % (2 * N), each_i[:, None, None]],
-        axis=-1,
+    queued = (
+        rate[..., :, None]
+        * np.sum(state[..., 2 * N, :, None, None]
+                    * np.where(each_i[:, None, None] == one
+                            * ((each_a[None, None, :] + first[..., None, :, None]) % (2 * N)) / 2, 1, 0)
+                + state[..., (each_a[None, None, :] + first[..., None, :, None]) % (2 * N),
+                    each_i[:, None, None]], axis=-1)
     )
     remaining = np.full((*batch, N), zero, dtype)
     remaining[..., :] = residual[..., (count + first - 1) % (2 * N), count]

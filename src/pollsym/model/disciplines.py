@@ -73,6 +73,12 @@ class Discipline:
             ranges.probability("p", self.parameters["p"])
         if self.law is not None and any(isinstance(p, Fraction) and p < 0 for p in self.chances):
             raise InputError(f"{self} is not a generating function: a probability in its law is negative")
+        if self.law is not None and self._chance_of_service(self.law) == 0:
+            raise InputError(f"{self} serves nobody; change its parameters")
+
+    def _chance_of_service(self, law: CustomLaw) -> Any:
+        parameters = self.parameters.values()
+        return run_law(law.kernel("law"), 0, parameters, lambda _: 1, lambda equation: equation(0))
 
     @property
     def chances(self) -> tuple[Any, ...]:

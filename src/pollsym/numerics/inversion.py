@@ -16,7 +16,7 @@ from pollsym.numerics.arithmetic import GUARD_DIGITS, Arithmetic, Array
 Transform = Callable[[Array], Array]
 
 FLOAT_TOLERANCE = 1e-10
-MAX_TERMS = 2048
+MAX_TERMS = 1080
 MAX_SEARCH_STEPS = 60
 PERCENTILE_TOLERANCE = 1e-9
 
@@ -116,17 +116,17 @@ class _Euler:
         self.tolerance = FLOAT_TOLERANCE if arithmetic.digits is None else arithmetic.number(10) ** -digits
         self.damping = arithmetic.number(math.ceil(2.31 * (digits + 1)))
         self.lattice = 2 if arithmetic.digits is None else math.ceil(digits / (1.5 * GUARD_DIGITS))
-        self.averaged = math.ceil(1.2 * digits)
+        self.fewest = 3 * digits + 4
         # Beyond doubles each point is costly, and more of them cannot reach such digits at a kink anyway.
-        self.most = max_terms if arithmetic.digits is None else 16 * self.averaged
+        self.most = max_terms if arithmetic.digits is None else 3 * self.fewest
 
     def invert(self, transform: Transform, times: Array) -> tuple[Array, Array, Array]:
         """Tail, density and the tail's error. Terms are added until the sums settle or the limit is met."""
         tail, density, error = (0 * times for _ in range(3))
-        live, terms = np.arange(len(times)), 3 * self.averaged
+        live, terms = np.arange(len(times)), self.fewest
         values = np.empty((len(times), 0), dtype=times.dtype)
         while live.size:
-            points = self._points(times[live], terms + self.averaged + 1)
+            points = self._points(times[live], terms + terms // 2 + 1)
             fresh = points[:, values.shape[1] :]
             values = np.hstack([values, transform(fresh.ravel()).reshape(fresh.shape)])
             sums = self._sums((1 - values) / points, times[live])
@@ -147,7 +147,8 @@ class _Euler:
         return np.outer(1 / (times * self.lattice), steps + self.damping / 2)
 
     def _sums(self, values: Array, times: Array) -> Array:
-        """Each partial sum of the alternating series, averaged binomially with those that follow."""
+        """Each partial sum of the alternating series, averaged binomially with the next half as many.
+        Averaging over that many also damps the ripples from a kink elsewhere."""
         exp, lattice = self.arithmetic.function("exp"), self.lattice
         turns = exp(
             self.arithmetic.array(np.arange(values.shape[1]) % (2 * lattice))
@@ -157,6 +158,6 @@ class _Euler:
         terms = _real(values * turns)
         terms[:, 0] /= 2
         sums = np.cumsum(terms, axis=1)[:, lattice - 1 :: lattice]
-        for _ in range(self.averaged):
+        for _ in range(sums.shape[1] // 3):
             sums = (sums[:, 1:] + sums[:, :-1]) / 2
         return sums * (1 / (times * lattice))[:, None] * exp(self.damping / (2 * lattice))

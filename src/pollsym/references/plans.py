@@ -2,7 +2,8 @@
 
 A plan is a tuple of steps, and a step lists (probability, action). Every customer found at a poll is owed
 step 0. The action SKIP leaves one customer waiting. Any other action serves one, and says what is owed to
-those who join the queue meanwhile: NOTHING, or the step of that number. The oldest is always served first.
+those who join the queue meanwhile: NOTHING, or the step of that number. Steps are worked off in order,
+and the oldest customer is always served first.
 """
 
 from dataclasses import dataclass

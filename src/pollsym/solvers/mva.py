@@ -21,8 +21,6 @@ from pollsym.solvers.times import two_moments
 
 MAX_QUEUES = 1000
 MAX_MULTIPRECISION_QUEUES = 100
-# Nearer to a load of 1, doubles would keep fewer than six digits.
-MIN_IDLE_TIME = 1e-8
 
 
 def solve(model: Model, request: Request) -> Result:
@@ -32,8 +30,6 @@ def solve(model: Model, request: Request) -> Result:
     queues = [model.queues[index] for index in order]
     flows = network.flows(arithmetic.array)
     refuse_overload(flows, flows.rate, arithmetic)
-    if 1 - flows.rate @ flows.b < MIN_IDLE_TIME:
-        raise UnsupportedError("the load is too close to 1 for mean value analysis; use the default method")
     rate, exhaustive = (
         flows.rate[order],
         np.array([each.discipline.kind == "exhaustive" for each in queues], int),

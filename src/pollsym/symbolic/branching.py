@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pollsym.derivations.branching.formulas import WaitTransforms
+from pollsym.derivations.branching.steps import TITLE
+from pollsym.derivations.branching.written_out import WaitTransforms
 from pollsym.derivations.parts import Parts
 from pollsym.derivations.rational_functions import RationalFunctions, unknowns_in
 from pollsym.derivations.record import Derivation, Formula
@@ -34,23 +35,23 @@ _TOO_LONG = (
 )
 
 
-def with_closed_forms(derivation: Derivation, model: Model, quantity: str | None) -> Derivation:
+def closed_forms(model: Model, quantity: str | None) -> Derivation:
     refuse_traps(model)
     if len(model.queues) not in MAX_WEIGHT_SYMBOLS or len(model.visits) > MAX_VISITS:
-        return replace(derivation, notes=(_TOO_LONG,))
+        return Derivation(TITLE, notes=(_TOO_LONG,))
     try:
         page = _Page(model, 3 if quantity == "wait_m2" else 2)
         formulas = tuple(each for each in page.formulas(quantity) if quantity in (None, each.quantity))
     except TooLargeError:
-        return replace(derivation, notes=(_TOO_LONG,))
+        return Derivation(TITLE, notes=(_TOO_LONG,))
     notes = (
         *(["These hold where ρ < 1."] if page.load.free_symbols else []),
         *([] if page.network.scale else [VANISHING]),
     )
     equations = tuple(page.transforms.equations()) if quantity == "wait_transform" else ()
     equations = equations if any(each.value.has(*page.transforms.polling) for each in formulas) else ()
-    return replace(
-        derivation,
+    return Derivation(
+        TITLE,
         parts=page.parts.equations,
         formulas=formulas,
         equations=equations,

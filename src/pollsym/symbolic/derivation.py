@@ -3,31 +3,39 @@
 from dataclasses import replace
 from importlib import import_module
 
+from pollsym.derivations.branching import steps
 from pollsym.derivations.record import Derivation
 from pollsym.errors import InputError, TooLargeError, located
 from pollsym.model import Model
+from pollsym.symbolic.branching import closed_forms
 from pollsym.verification.budget import OutOfTime, cpu_budget
 
 BUDGET = 60.0
 
 
-def derivation_of(model: Model, quantity: str | None = None, budget: float = BUDGET) -> Derivation:
+def derivation_of(
+    model: Model, quantity: str | None = None, budget: float = BUDGET, *, with_steps: bool = True
+) -> Derivation:
+    """Without `with_steps`, the steps may be left out where there are formulas."""
     if not (isinstance(budget, int | float) and budget > 0):
         raise InputError("budget: give a number of seconds above 0")
-    model = model.expanded
-    family = import_module(f"pollsym.derivations.{model.family}.formulas")
-    found = None
-    try:
-        with located(model.source), cpu_budget(budget):
-            found = family.derivation(model, quantity)
-            if model.family == "branching":
-                from pollsym.symbolic.branching import with_closed_forms
-
-                found = with_closed_forms(found, model, quantity)
-    except OutOfTime:
-        reason = f"the time budget of {budget:g} s ran out; raise --budget, or fix some symbols with --set"
-        if found is None:
-            with located(model.source):
+    model, branching = model.expanded, model.expanded.family == "branching"
+    derive = (
+        closed_forms
+        if branching
+        else import_module(f"pollsym.derivations.{model.family}.formulas").derivation
+    )
+    with located(model.source):
+        try:
+            with cpu_budget(budget):
+                found = derive(model, quantity)
+        except OutOfTime:
+            reason = (
+                f"the time budget of {budget:g} s ran out; raise --budget, or fix some symbols with --set"
+            )
+            if not branching:
                 raise TooLargeError(reason) from None
-        return replace(found, notes=(*found.notes, f"There is no closed form here because {reason}."))
+            found = Derivation(steps.TITLE, notes=(f"There is no closed form here because {reason}.",))
+    if branching and (with_steps or not found.formulas):
+        return replace(found, notation=steps.notation(model), steps=steps.steps(model))
     return found

@@ -52,9 +52,11 @@ def derive(
     given.
     """
     symbolic, defaults = with_symbols(model, values)
-    derivation = derivation_of(symbolic, quantity, budget)
+    derivation = derivation_of(symbolic, quantity, budget, with_steps=False)
     if quantity is not None and not derivation.formulas:
-        others = derivation_of(symbolic, None, budget).formulas if not derivation.notes else ()
+        others = (
+            derivation_of(symbolic, None, budget, with_steps=False).formulas if not derivation.notes else ()
+        )
         known = dict.fromkeys([*(each.quantity for each in others), *(() if others else QUANTITIES)])
         if others or quantity not in known:
             with located(model.source):

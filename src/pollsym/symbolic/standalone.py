@@ -59,7 +59,9 @@ def generate(model: Model) -> str:
     symbolic, defaults = with_symbols(model)
     large = symbolic.family == "branching" and len(symbolic.queues) > MAX_CLOSED_FORM_QUEUES
     with located(model.source):
-        return module_of(symbolic, defaults, Derivation("") if large else derivation_of(symbolic))
+        return module_of(
+            symbolic, defaults, Derivation("") if large else derivation_of(symbolic, with_steps=False)
+        )
 
 
 def module_of(model: Model, defaults: dict[str, Fraction], derivation: Derivation) -> str:

@@ -34,9 +34,15 @@ class Meter:
 _meter: ContextVar[Meter | None] = ContextVar("meter", default=None)
 
 
-def check_time(*_signal: Any) -> None:
+def check_time() -> None:
     if time.process_time() > _deadline.get():
         raise OutOfTime
+
+
+def _on_tick(number: int, frame: Any) -> None:
+    # Raised while a budget is set up or taken down, the exception would leave it in force.
+    if frame.f_globals.get("__name__") not in (__name__, "contextlib"):
+        check_time()
 
 
 def step() -> None:
@@ -67,7 +73,7 @@ def cpu_budget(seconds: float) -> Iterator[None]:
     """
     timed = hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
     if timed:
-        handler = signal.signal(signal.SIGVTALRM, check_time)
+        handler = signal.signal(signal.SIGVTALRM, _on_tick)
         timer = signal.setitimer(signal.ITIMER_VIRTUAL, _TICK, _TICK)
     token = _deadline.set(min(_deadline.get(), time.process_time() + seconds))
     try:

@@ -108,8 +108,8 @@ class Polling:
         return choices[0][0] if choices else state
 
     def _step(self, state: State) -> tuple[int, list[tuple[Any, int]]]:
-        """The last step that somebody is owed, with its choices."""
-        step = max(step for step, count in enumerate(state.owed) if count)
+        """The first step that somebody is owed, with its choices."""
+        step = min(step for step, count in enumerate(state.owed) if count)
         return step, self.plans[state.queue][step]
 
     def _from_choose(self, state: State) -> Iterator[Move]:

@@ -126,10 +126,10 @@ def _poll(system: System, server: Any) -> None:
 
 def _decide(system: System, server: Any) -> None:
     queue = system.queues[server.queue]
-    step = queue.steps - 1
-    while step >= 0 and system.owed[step] == 0:
-        step -= 1
-    if step < 0 or server.quota == 0:
+    step = 0
+    while step < queue.steps and system.owed[step] == 0:
+        step += 1
+    if step == queue.steps or server.quota == 0:
         _leave(system, server)
         return
     system.owed[step] -= 1

@@ -22,7 +22,7 @@ class Closure:
     def __call__(self, x: Array) -> Any:
         wrap = self.space.wrap
         slopes = self.means.reshape(-1, *[1] * (x.ndim - 1))
-        bent = np.tensordot(self.second, x, 1) / 2
+        bent = (self.second @ x.reshape(len(x), -1)).reshape(x.shape) / 2
         # Stations go after the power of t, so that one product of series serves them all.
         quadratic = self.space.raw(wrap(np.moveaxis(x, 0, -2)) * wrap(np.moveaxis(bent, 0, -2))).sum(axis=-2)
         value = wrap((slopes * x).sum(axis=0) - quadratic)

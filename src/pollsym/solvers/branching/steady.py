@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pollsym.errors import NotConvergedError, TooLargeError, UnsupportedError
+from pollsym.errors import TooLargeError, UnsupportedError
 from pollsym.generated import branching as kernels
 from pollsym.model import Model
 from pollsym.numerics.arithmetic import GUARD_DIGITS, Arithmetic, Array
@@ -67,8 +67,7 @@ class SteadyState:
         limit = MAX_DOUBLINGS if self.arithmetic.digits is None else 3 * GUARD_DIGITS
         vector, second = by_doubling(matrix, offset, self.arithmetic.epsilon, limit)
         if np.any(vector != vector):
-            way = "lower the load" if self.arithmetic.digits else "use --digits 15"
-            raise NotConvergedError(f"the system is too close to instability for this precision; {way}")
+            raise traffic.too_close(self.arithmetic)
         return vector, second
 
     def fields(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pollsym.errors import UnstableError, quoted
+from pollsym.errors import NotConvergedError, UnstableError, quoted
 from pollsym.model import Model
 from pollsym.model.values import evaluate
 from pollsym.numerics.arithmetic import Arithmetic, Array
@@ -14,6 +14,8 @@ from pollsym.solvers.branching.cycle import Inputs, station_throughputs
 from pollsym.solvers.branching.network import Network, reached_queues
 
 _ROUNDING = 64
+# Forming 1 − ρ loses digits; doubles must keep this many.
+_LEAST_DIGITS = 7
 
 
 def throughputs(model: Model, arithmetic: Arithmetic) -> Array:
@@ -50,6 +52,13 @@ def refuse_overload(inputs: Inputs, throughput: Array, arithmetic: Arithmetic) -
             f"the load is {float(load):.6g}, and unbounded queues are unstable at 1 or more; "
             "lower an arrival_rate or the mean of a service, or give the queues a capacity"
         )
+    if 1 - load < arithmetic.epsilon * 10 ** (arithmetic.digits or _LEAST_DIGITS):
+        raise too_close(arithmetic)
+
+
+def too_close(arithmetic: Arithmetic) -> NotConvergedError:
+    way = "lower the load" if arithmetic.digits else "use --digits 15"
+    return NotConvergedError(f"the system is too close to instability for this precision; {way}")
 
 
 def at_points(values: Mapping[str, Any], points: int) -> Any:

@@ -1,4 +1,4 @@
-"""One model's derivation, and its waiting-time transforms written out."""
+"""One model's law of motion and waiting-time transforms, written out in its own symbols."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,14 +7,9 @@ import sympy as sp
 
 from pollsym.derivations import calculus
 from pollsym.derivations.branching import disciplines, law, steps, transforms
-from pollsym.derivations.record import Derivation, Equation, Formula
+from pollsym.derivations.record import Equation, Formula
 from pollsym.derivations.symbols import to_sympy, transform_of
 from pollsym.model import Model
-
-
-def derivation(model: Model, quantity: str | None = None) -> Derivation:
-    """The steps, which hold for any size. Closed forms come from running their kernels on symbols."""
-    return Derivation(steps.TITLE, steps.notation(model), steps.steps(model))
 
 
 class WaitTransforms:
