@@ -1,6 +1,7 @@
 """Whole documents, and the sections that show a derivation."""
 
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 from pollsym.codegen.typeset.display import display
 from pollsym.codegen.typeset.printers import latex
@@ -43,18 +44,15 @@ def derivation_sections(derivation: Derivation) -> Iterator[str]:
 
 
 def result_paragraphs(derivation: Derivation) -> Iterator[str]:
+    for quantity, formulas in groupby(derivation.formulas, lambda formula: formula.quantity):
+        heading = escape(quantity.replace("_m2", "'s second moment").replace("_", " ").capitalize())
+        yield "\n".join([f"{heading}:", *(display(each.symbol, each.value) for each in formulas)])
     if derivation.parts:
-        yield "\n".join(["Named parts:", *_displayed(derivation.parts)])
+        yield "\n".join(["Here", *_displayed(derivation.parts)])
     if derivation.equations:
         yield "\n".join(
-            ["Equations that determine the remaining symbols:", *_displayed(derivation.equations)]
+            ["These equations determine the remaining symbols:", *_displayed(derivation.equations)]
         )
-    if derivation.formulas:
-        shown = (
-            display(each.symbol, each.value, condition=each.quantity.replace("_", " "))
-            for each in derivation.formulas
-        )
-        yield "\n".join(["Formulas:", *shown])
     yield from map(prose, derivation.notes)
 
 

@@ -131,7 +131,7 @@ def _disciplines(model: Model) -> Iterator[Step]:
             if (routes or "y" not in key) and (value := _tidy(derivative.xreplace(local | short))) != 0
         ]
         yield Step(
-            f"The discipline '{name}'",
+            f"Discipline: {name}",
             "Its law, with z for the marker of queue q, and its derivatives at z = 1 with no other arrivals. "
             "Those not shown are zero.",
             (Equation(theta, fate), *found),
