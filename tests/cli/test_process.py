@@ -72,7 +72,18 @@ def test_no_color(pollsym, no_color):
 
 @posix_only
 def test_ctrl_c_stops_the_bars_and_the_workers(pollsym):
-    words = ["sweep", "buffer.toml", "--vary", "K=1:50", "load=0.1:2:5000", "--jobs", "2", "-o", "out.csv"]
+    words = [
+        "sweep",
+        "buffer.toml",
+        "--vary",
+        "K=1:50",
+        "--vary",
+        "load=0.1:2:5000",
+        "--jobs",
+        "2",
+        "-o",
+        "out.csv",
+    ]
     with on_a_terminal(*words) as (process, terminal):
         read(terminal, until=b"sweep")
         os.killpg(process.pid, signal.SIGINT)

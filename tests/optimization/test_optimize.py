@@ -76,6 +76,13 @@ def test_base_stocks_have_the_least_cost(every_choice):
         assert optimum.cost == pytest.approx(cost(best))
 
 
+def test_a_store_follows_the_item_whose_symbol_it_shares():
+    model = pollsym.example("production-line")
+    optimum = pollsym.optimize(model, holding={"A": 1, "B": 9}, lost_sale=20, max_buffer=2)
+    assert optimum.sizes == {"A": 2, "B": 1}
+    assert optimum.model == model.with_parameters(stock_A=2, stock_B=1).numeric
+
+
 def test_the_visit_order_goes_into_the_model():
     model = pollsym.load(CASES / "closed-globally-gated.toml")
     question = {"start": {"Q1": 2, "Q3": 2}, "holding": {"Q1": 1, "Q2": 3, "Q3": 2}}

@@ -53,22 +53,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         status = _run(list(sys.argv[1:] if argv is None else argv))
-        sys.stdout.flush()
+        print(end="", flush=True)
         return status
     except PollsymError as error:
-        return _fail(str(error), BAD_INPUT)
-    except MemoryError:
-        return _fail("there is not enough memory; try a smaller model", BAD_INPUT)
+        return _fail(str(error), error)
+    except MemoryError as error:
+        return _fail("there is not enough memory; try a smaller model", error)
     except KeyboardInterrupt as interrupt:
-        return _fail("; ".join(["interrupted", *getattr(interrupt, "__notes__", ())]), INTERRUPTED)
-    except BrokenPipeError:
+        return _fail("interrupted", interrupt, INTERRUPTED)
+    except OSError as error:
         # Python flushes once more on leaving, and would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return PIPE_CLOSED
+        return PIPE_CLOSED if isinstance(error, BrokenPipeError) else _fail(str(error), error)
 
 
-def _fail(message: str, status: int) -> int:
-    print(f"pollsym: {printable(message)}", file=sys.stderr)
+def _fail(message: str, cause: BaseException, status: int = BAD_INPUT) -> int:
+    print("pollsym:", printable("; ".join([message, *getattr(cause, "__notes__", ())])), file=sys.stderr)
     return status
 
 

@@ -11,8 +11,8 @@ from pollsym.model import Model
 
 EXAMPLES = """
 pollsym optimize model.toml --loss 1e-3
-pollsym optimize production-line.toml --holding 1 --lost-sale 40 --max-buffer 6
-pollsym optimize closed.toml --start 2,0,2 --holding 1,3,2
+pollsym optimize production-line.toml --holding 1 --lost-sale 40 --max-buffer 4
+pollsym optimize closed-tour.toml --start 2,1,7 --holding 1,3,2
 """
 
 

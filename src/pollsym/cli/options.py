@@ -55,7 +55,7 @@ def read_model(arguments: Namespace) -> Model:
 
 def standard_input() -> str:
     with located("standard input"):
-        return decode(sys.stdin.buffer.read(MAX_BYTES + 1))
+        return decode(sys.stdin.buffer.read(MAX_BYTES + 1) if sys.stdin else b"")
 
 
 def method(arguments: Namespace) -> dict[str, Any]:

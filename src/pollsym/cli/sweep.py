@@ -8,7 +8,7 @@ from pollsym.cli import options
 from pollsym.cli.bars import progress_bars
 from pollsym.cli.printing import deliver, show
 from pollsym.cli.workers import add_workers, workers
-from pollsym.errors import InputError
+from pollsym.errors import InputError, PollsymError
 from pollsym.extras import require
 from pollsym.sweeps import Interrupted, sweep
 from pollsym.sweeps.table import Sweep
@@ -27,11 +27,10 @@ def configure(parser: ArgumentParser) -> None:
     options.add_model(parser)
     parser.add_argument(
         "--vary",
-        action="extend",
-        nargs="+",
+        action="append",
         required=True,
         metavar="NAME=VALUES",
-        help="a symbol or load, with a list 1,2,5, whole numbers 1:10, or START:STOP:COUNT[:log]",
+        help="a symbol or load, with 1,2,5 or 1:10 or START:STOP:COUNT[:log]; repeat it for a grid",
     )
     options.add_output(parser)
     form = parser.add_mutually_exclusive_group()
@@ -67,10 +66,15 @@ def run(arguments: Namespace) -> None:
         elif checkpoint.exists():
             interrupt.add_note(f"the finished rows are kept in {checkpoint}; the same command resumes")
         raise
-    swept = _selected(swept, arguments)
-    if arguments.plot is not None:
-        swept.plot(arguments.plot, options.items(arguments.fields) or None)
-    _write_table(swept, arguments)
+    try:
+        swept = _selected(swept, arguments)
+        if arguments.plot is not None:
+            swept.plot(arguments.plot, options.items(arguments.fields) or None)
+        _write_table(swept, arguments)
+    except PollsymError as error:
+        if checkpoint is not None:
+            error.add_note(f"the solved points are kept in {checkpoint}")
+        raise
     if checkpoint is not None:
         checkpoint.unlink(missing_ok=True)
 

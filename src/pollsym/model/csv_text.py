@@ -40,7 +40,6 @@ def read_csv(text: str) -> tuple[dict[str, Any], list[int]]:
         raise InputError("there is no header row; add one such as name,arrival_rate,service,switchover")
     delimiter, start = found
     lines = text.split("\n")
-    # A title is free text, so a stray quote in it must not swallow the lines below.
     preamble = [row for n, line in enumerate(lines[: start - 1], 1) for row in _rows(line, delimiter, n)]
     (_, header), *body = islice(_rows("\n".join(lines[start - 1 :]), delimiter, start), MAX_QUEUES + 2)
     if len(body) > MAX_QUEUES:
@@ -63,10 +62,14 @@ def read_csv(text: str) -> tuple[dict[str, Any], list[int]]:
 
 
 def _rows(text: str, delimiter: str, first: int) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    line = first
+    """The rows that are not empty, with their lines. A title may have a stray quote, but in the table one
+    would swallow the queues below it."""
+    reader = csv.reader(io.StringIO(f"{text}\n\n"), delimiter=delimiter, skipinitialspace=True)
+    line, last = first, text.count("\n") + 1
     try:
         for row in reader:
+            if row and reader.line_num > last > 1:
+                raise csv.Error("a quote is never closed")
             if any(trimmed := [cell.strip(INVISIBLE).strip() for cell in row]):
                 yield line, trimmed
             line = first + reader.line_num

@@ -41,6 +41,8 @@ def to_value(given: Any) -> Value:
     if isinstance(given, str):
         parser = _Parser(plain(given))
         value = parser.sum()
+        if parser.token == ",":
+            raise parser.unexpected("one number, with a decimal point as in 0.5")
         parser.expect("")
         return value
     if isinstance(given, numbers.Rational) and not isinstance(given, bool):

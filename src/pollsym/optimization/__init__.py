@@ -38,7 +38,7 @@ def optimize(
     """
     if not isinstance(model, Model):
         raise InputError(f"{quoted(model)} is not a model; read a file with pollsym.load(path)")
-    model = model.numeric
+    written, model = model, model.numeric
     with located(model.source):
         if model.family == "closed":
             _refuse("a visit order", loss=loss, lost_sale=lost_sale, max_buffer=max_buffer, **options)
@@ -53,7 +53,7 @@ def optimize(
         def trials(sized: Iterable[int]) -> Trials:
             if len(listed := list(sized)) > MAX_SIZED:
                 raise TooLargeError(f"more than {MAX_SIZED} buffers are to be chosen; name fewer queues")
-            return Trials(model, listed, largest, float(seconds), options)
+            return Trials(written, listed, largest, float(seconds), options)
 
         if loss is not None:
             _refuse("a loss target", holding=holding, lost_sale=lost_sale)

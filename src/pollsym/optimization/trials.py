@@ -7,6 +7,9 @@ from typing import Any
 
 from pollsym.errors import NotConvergedError, TooLargeError
 from pollsym.model import Model, Queue
+from pollsym.model.parameters import numbered, resolver
+from pollsym.model.queue import MAX_QUEUES, to_count
+from pollsym.model.values import Symbol, substitute
 from pollsym.progress import listening, report
 from pollsym.results import QueueResult
 from pollsym.solvers import solve
@@ -21,22 +24,43 @@ def _resized(queue: Queue, size: int) -> Queue:
     return replace(queue, capacity=size) if queue.waiting_room is None else replace(queue, waiting_room=size)
 
 
+def _size(queue: Queue) -> Any:
+    return queue.capacity if queue.waiting_room is None else queue.waiting_room
+
+
+def _leaders(model: Model, sized: Sequence[int]) -> dict[int, int]:
+    """For each queue whose size changes, the position in `sized` that sets it. Another queue follows
+    where its size is written with the symbol of exactly one sized queue."""
+    written: list[Any] = []
+    lookup = resolver(model.parameters)
+    for block in model.queues:
+        first, copies = len(written) + 1, to_count("copies", substitute(block.copies, lookup), 1, MAX_QUEUES)
+        name = size.name if isinstance(size := _size(block), Symbol) else None
+        written += [name and numbered(name, first + at) for at in range(copies)] if copies else [name]
+    names = [written[index] for index in sized]
+    following = {
+        index: names.index(name) for index, name in enumerate(written) if name and names.count(name) == 1
+    }
+    return following | {index: position for position, index in enumerate(sized)}
+
+
 class Trials:
     """`sized` holds the indices of the queues whose buffers are chosen, each at most `largest`."""
 
     def __init__(
         self, model: Model, sized: Sequence[int], largest: int, seconds: float, options: Mapping[str, Any]
     ) -> None:
-        self.model, self.sized, self.largest, self.options = model, sized, largest, options
-        self.queues = [model.queues[index] for index in sized]
+        self.model, self.sized, self.largest, self.options = model.numeric, sized, largest, options
+        self.queues = [self.model.queues[index] for index in sized]
+        self._leaders = _leaders(model, sized)
         self.exact = True
         self._solved: dict[Sizes, list[QueueResult]] = {}
         self._seconds, self._start = seconds, time.monotonic()
 
     def model_with(self, sizes: Sizes) -> Model:
         queues = list(self.model.queues)
-        for index, size in zip(self.sized, sizes, strict=True):
-            queues[index] = _resized(queues[index], size)
+        for index, leader in self._leaders.items():
+            queues[index] = _resized(queues[index], sizes[leader])
         return replace(self.model, queues=tuple(queues))
 
     def results(self, sizes: Sizes) -> list[QueueResult]:

@@ -52,7 +52,9 @@ def sweep(
     goes on. Finished points are added to the file `checkpoint`, from which the same sweep resumes.
     `options` are those of `solve`.
     """
-    axes = _read_axes(vary)
+    if not isinstance(model, Model):
+        raise InputError(f"{quoted(model)} is not a model; read a file with pollsym.load(path)")
+    axes = _read_axes(model, vary)
     plan = _plan(model, axes, options)
     count = math.prod(map(len, axes.values()))
     size = _task_size(plan, axes, count)
@@ -83,7 +85,7 @@ def sweep(
     return so_far()
 
 
-def _read_axes(vary: Mapping[str, Any]) -> dict[str, Array]:
+def _read_axes(model: Model, vary: Mapping[str, Any]) -> dict[str, Array]:
     if not (isinstance(vary, Mapping) and vary):
         raise InputError('there is nothing to vary; give values by name, such as {"load": "0.1:0.9:50"}')
     if len(vary) > MAX_AXES:
@@ -91,15 +93,16 @@ def _read_axes(vary: Mapping[str, Any]) -> dict[str, Array]:
     axes = {}
     for written, values in vary.items():
         with located(f"vary {quoted(written)}"):
-            if (name := to_symbol(written)) in axes:
+            name = to_symbol(written)
+            if name.lower() == "load" and name not in model.mentioned:
+                name = "load"
+            if name in axes:
                 raise InputError("it is given twice; keep one")
             axes[name] = read_axis(values)
     return axes
 
 
 def _plan(model: Model, axes: Mapping[str, Array], options: Mapping[str, Any]) -> Plan:
-    if not isinstance(model, Model):
-        raise InputError(f"{quoted(model)} is not a model; read a file with pollsym.load(path)")
     for name in ("digits", "laws"):
         if options.get(name):
             raise UnsupportedError(f"{name}: a sweep is a table of floats; use solve for each point")
@@ -107,6 +110,12 @@ def _plan(model: Model, axes: Mapping[str, Array], options: Mapping[str, Any]) -
     if by_load:
         check_scalable(model)
     symbols = tuple(name for name in axes if not (by_load and name == "load"))
+    try:
+        model.with_parameters(dict.fromkeys(symbols, 1))
+    except InputError as error:
+        raise InputError(
+            f"{error} (vary load, or put a symbol in the model where a number should vary)"
+        ) from None
     listed = {name: _as_list(value) for name, value in options.items() if value is not None}
     return Plan(model, symbols, by_load, listed).with_batches(_points(axes, 0, 1))
 

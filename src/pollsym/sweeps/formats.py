@@ -63,10 +63,6 @@ def as_latex(columns: Columns, parameters: int, approximation: str | None) -> st
     from pollsym.codegen.typeset import escape
     from pollsym.codegen.typeset.notation import latex_name
 
-    def text(cell: str) -> str:
-        # After \\ or a rule, LaTeX would read a leading [ or * as an option.
-        return f"{{{escape(cell)}}}"
-
     unneeded = {"note", "status"} if set(columns["status"]) <= {"ok"} else {"note"}
     shown = {name: column for name, column in columns.items() if name not in unneeded}
     header = [
@@ -74,7 +70,7 @@ def as_latex(columns: Columns, parameters: int, approximation: str | None) -> st
         for at, name in enumerate(shown)
     ]
     alignment = "".join("l" if column.dtype == object else "r" for column in shown.values())
-    body = [" & ".join(row) + r" \\" for row in _rows(shown, _latex_number, "--", text)]
+    body = [" & ".join(row) + r" \\" for row in _rows(shown, _latex_number, "--", escape)]
     footer = (
         [rf"\multicolumn{{{len(shown)}}}{{l}}{{Approximation: {escape(approximation)}}} \\"]
         if approximation

@@ -53,7 +53,7 @@ class Plan:
         return replace(self, batched=True)
 
     def queue_count(self, point: Mapping[str, float]) -> int:
-        """The number of queues at `point`. An unknown symbol, or one with no value, is refused here."""
+        """The number of queues at `point`. A symbol with no value is refused here."""
         model = self._with_values(point)
         try:
             _ = model.expanded
