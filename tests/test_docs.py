@@ -51,6 +51,8 @@ def absent_numbers(shown, printed):
         allowed = max(Decimal(10) ** number.as_tuple().exponent, number / 10**10)
         return any(abs(number - other) < allowed for other in found)
 
+    # An estimate of rounding error differs between machines.
+    shown = re.sub(r".*_error.*", "", shown)
     return [number for number in DECIMAL.findall(shown) if not occurs(Decimal(number))]
 
 

@@ -74,7 +74,7 @@ def test_compare_sets_the_methods_side_by_side(pollsym):
         ("latex altmann", "did you mean 'altman'"),
         ("check model.toml missing.tex", "missing.tex"),
         ("generate -o kernel.py", "name the model"),
-        ("example two", "two-queues"),
+        ("example two-queue", "did you mean 'two-queues'"),
     ],
 )
 def test_bad_input_gives_one_message_and_changes_no_file(pollsym, line, message):

@@ -41,5 +41,4 @@ def run(arguments: Namespace) -> None:
     if arguments.json:
         print(result.to_json())
     else:
-        points = {name: asked.get(name, ()) for name in ("tail", "percentiles")}
-        show(result_blocks(result.to_dict(), points, arguments.laws))
+        show(result_blocks(result.to_dict(), asked, arguments.laws))

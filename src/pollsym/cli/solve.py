@@ -35,7 +35,6 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     model = options.read_model(arguments)
     asked = options.questions(arguments, model)
-    points = {name: asked.get(name, ()) for name in ("tail", "percentiles")}
     settings = {"digits": arguments.digits, "laws": arguments.laws, "queues": arguments.queue or None}
     settings |= options.method(arguments)
     if arguments.compare:
@@ -46,7 +45,7 @@ def run(arguments: Namespace) -> None:
         else:
             show(
                 [
-                    *comparison_blocks(results, points),
+                    *comparison_blocks(results, asked),
                     *(f"{m} is left out: {why}" for m, why in skipped.items()),
                 ]
             )
@@ -56,7 +55,7 @@ def run(arguments: Namespace) -> None:
     if arguments.json:
         print(result.to_json())
     else:
-        show(result_blocks(result.to_dict(), points, arguments.laws))
+        show(result_blocks(result.to_dict(), asked, arguments.laws))
 
 
 def _by_every_method(

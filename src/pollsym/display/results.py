@@ -13,8 +13,8 @@ _MAX_ENTRIES = 6
 _NOT_FIELDS = ("method", "exact", "queues", "notes", "name", "half_widths")
 
 Record = Mapping[str, Any]
-# For a list field, the points at which it was asked for: `{"tail": ["1", "2"]}`.
-Points = Mapping[str, Sequence[Any]]
+# The keywords that were given to `solve`. Their `tail` and `percentiles` label the entries of those lists.
+Points = Mapping[str, Any]
 
 
 def scalars(record: Record, points: Points | None = None) -> dict[str, Any]:
@@ -33,10 +33,10 @@ def scalars(record: Record, points: Points | None = None) -> dict[str, Any]:
 def _entries(field: str, value: Any, points: Points) -> dict[str, Any]:
     if isinstance(value, dict):
         return {f"{field}({key})": item for key, item in value.items()}
-    for option, asked in points.items():
-        if option.removesuffix("s") in field and len(asked) == len(value):
-            return {f"{field}({point})": item for point, item in zip(asked, value, strict=True)}
-    if len(value) > _MAX_ENTRIES and not any(word in field for word in ("tail", "percentile")):
+    option = "tail" if "tail" in field else "percentiles" if "percentile" in field else None
+    if option is not None and len(asked := points.get(option, ())) == len(value):
+        return {f"{field}({point})": item for point, item in zip(asked, value, strict=True)}
+    if option is None and len(value) > _MAX_ENTRIES:
         return {}
     return {f"{field}[{index}]": item for index, item in enumerate(value)}
 

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import closing
 from itertools import islice
@@ -116,13 +116,14 @@ def _plan(model: Model, axes: Mapping[str, Array], options: Mapping[str, Any]) -
         raise InputError(
             f"{error} (vary load, or put a symbol in the model where a number should vary)"
         ) from None
-    listed = {name: _as_list(value) for name, value in options.items() if value is not None}
-    return Plan(model, symbols, by_load, listed).with_batches(_points(axes, 0, 1))
+    given = {name: value for name, value in options.items() if value is not None}
+    given |= {name: _as_list(given[name]) for name in ("tail", "percentiles", "queues") if name in given}
+    return Plan(model, symbols, by_load, given).with_batches(_points(axes, 0, 1))
 
 
-def _as_list(option: Any) -> Any:
+def _as_list(given: Any) -> list[Any]:
     """An iterator would be used up by the first point."""
-    return list(option) if isinstance(option, Iterator | np.ndarray) else option
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _task_size(plan: Plan, axes: Mapping[str, Array], count: int) -> int:

@@ -135,7 +135,7 @@ def _draw_lines(frame: Any, x: Array, panel: _Panel, order: Array) -> None:
     if len(x) > 2 and 0 < 30 * x[0] < x[-1] and np.allclose(x[1:] / x[:-1], x[1] / x[0]):
         frame.set_xscale("log")
     elif (x % 1 == 0).all():
-        frame.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        frame.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
     frame.set_ylabel(_LABELS.get(panel.field, panel.field.replace("_", " ")))
     frame.set_title(panel.title, fontsize="medium")
     frame.grid(color="0.92", linewidth=0.5)
