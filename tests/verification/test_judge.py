@@ -60,6 +60,14 @@ def test_the_counterexample_is_the_first_and_special_cases_are_named():
     assert str(found.counterexample) == "n = 2: the left side is 67/49 and the right side is 11/7"
 
 
+def test_a_world_without_points_does_not_count_against_a_special_case():
+    assert verdict(equal(total, 1 + n * x, where=n > 0), EXACT).holds_for == ("n ≤ 1",)
+
+
+def test_a_range_without_a_value_is_undecided():
+    assert verdict(equal(x, x, over=[(k, 0, 1 / n)]), EXACT[:1]).verdict == "undecided"
+
+
 def test_symbols_never_refute_and_a_nonzero_difference_is_not_confirmed():
     assert verdict(equal(total, 1 + n * x), EXACT[:2] + SYMBOLIC).verdict == "undecided"
 
@@ -98,6 +106,7 @@ def test_a_correction_is_carried_only_if_it_passes(offered, kept):
 def test_an_approximation_is_measured_against_its_last_side():
     found = judge(Claim("c", "", equal(1 / (1 - x), total), kind="approximation"), EXACT)
     assert found.verdict == "approximation" and "to 40%" in found.evidence
+    assert r"\approx" in found.latex
     assert found.to_dict()["errors"][0]["relative"] == pytest.approx(0.4)
 
 

@@ -69,6 +69,11 @@ def test_two_slips_and_empty_mends_get_no_offer(printed):
     assert found.verdict == "refuted" and not found.repairs
 
 
+def test_a_sum_is_not_mended_twice_over():
+    found = judge(Claim("c", "", equal(below(i), -sp.Sum(b(k), (k, 1, i - 1)), over=EACH)), WORLDS)
+    assert [repair.relations for repair in found.repairs] == [(BELOW,)]
+
+
 def test_the_caller_may_add_edits():
     found = judge(
         Claim("c", "", equal(wait, y_m2 / (1 - x) / 2 + y)),

@@ -90,9 +90,7 @@ def _entry(claim: Judgement) -> Iterator[str]:
     def captioned(caption: str, relations: Sequence[Relation]) -> str:
         return "\n".join([rf"{caption}\nopagebreak", *(displayed(claim.typeset(each)) for each in relations)])
 
-    yield captioned(
-        rf"\paragraph{{{escape(claim.label)}}} {text(claim.note)}\leavevmode", claim.claim.relations
-    )
+    yield captioned(rf"\paragraph{{{escape(claim.label)}}} {text(claim.note)}\leavevmode", claim.relations)
     if claim.counterexample:
         yield rf"\textit{{Counterexample.}} {text(claim.evidence)}."
     elif claim.errors:
@@ -100,7 +98,7 @@ def _entry(claim: Judgement) -> Iterator[str]:
     elif claim.verdict != "definition":
         yield rf"\textit{{{claim.verdict.capitalize()}:}} {text(claim.evidence)}."
     if mended := claim.correction:
-        yield captioned(rf"\textit{{Correction.}} {text(mended.note)}", mended.claim.relations)
+        yield captioned(rf"\textit{{Correction.}} {text(mended.note)}", mended.relations)
         yield rf"\textit{{The correction is {mended.verdict}:}} {text(mended.evidence)}."
     for repair in () if claim.paper else claim.repairs[1:]:
         yield captioned(rf"\textit{{Another edit that passes:}} {escape(repair.edit)}.", repair.relations)

@@ -74,6 +74,8 @@ def lost_factors(node: Any, quantities: Sequence[Any], is_term: bool = True) -> 
     if isinstance(node, sp.Add | sp.Mul | sp.Pow | sp.Sum | sp.Product | Where):
         for at, part in enumerate(node.args if node.is_Add or node.is_Mul else node.args[:1]):
             for name, new in lost_factors(part, quantities, not (node.is_Mul or node.is_Pow)):
+                if isinstance(node, sp.Sum) and not (new / part).has(*node.variables):
+                    continue  # the same as a factor before the sum
                 yield name, node.func(*node.args[:at], new, *node.args[at + 1 :])
 
 
@@ -178,7 +180,9 @@ def _inner_edits(node: Any, words: Vocabulary) -> Iterator[Edit]:
 
 def _roles(node: Any, words: Vocabulary) -> Iterator[tuple[int, str]]:
     """The arguments that may be edited, each with its role."""
-    if isinstance(node, sp.Sum | sp.Product | sp.Integral | sp.Derivative | sp.Subs | Vector | Where):
+    if isinstance(node, sp.Sum | sp.Integral | sp.Derivative | sp.Subs | Where):
+        yield 0, "factor"  # to scale the body is to scale the whole
+    elif isinstance(node, sp.Product | Vector):
         yield 0, "term"
     elif isinstance(node, sp.Lambda):
         yield 1, "term"

@@ -73,7 +73,7 @@ def _fault(claim: Judgement) -> Iterator[str]:
 
 
 def _math(claim: Judgement) -> Iterator[str]:
-    return (f"```math\n{claim.typeset(relation)}\n```" for relation in claim.claim.relations)
+    return (f"```math\n{claim.typeset(relation)}\n```" for relation in claim.relations)
 
 
 def _text(text: str) -> str:

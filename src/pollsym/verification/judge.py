@@ -35,7 +35,7 @@ def judge(
     judgement = replace(verdict_on(claim, worlds, seconds), typeset=typeset)
     if judgement.counterexample:
         found: list[Repair] = []
-        with suppress(OutOfTime), cpu_budget(seconds):
+        with suppress(OutOfTime, *FAILURES), cpu_budget(seconds):
             found.extend(
                 repairs(claim.relations, judgement.counterexample, worlds, alternatives, search_steps)
             )
@@ -81,13 +81,13 @@ def _search(trial: Trial, worlds: Sequence[World]) -> None:
     for world in worlds:
         if not (trial.counterexamples and fallen.issuperset(world.tags)):
             trial.run(world)
-        if world not in trial.passed:
+        if not trial.spared(world):
             fallen.update(world.tags)
 
 
 def _refuted(claim: Claim, trial: Trial, worlds: Sequence[World]) -> Judgement:
     held = dict.fromkeys(tag for world in trial.passed for tag in world.tags)
-    failed = {tag for world in worlds if world not in trial.passed for tag in world.tags}
+    failed = {tag for world in worlds if not trial.spared(world) for tag in world.tags}
     cases = tuple(tag for tag in held if tag not in failed)
     smallest = trial.counterexamples[0]
     evidence = str(smallest) + (f"; it holds wherever tried with {' or '.join(cases)}" if cases else "")

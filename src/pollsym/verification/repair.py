@@ -17,7 +17,7 @@ from pollsym.verification.evaluation import evaluate
 from pollsym.verification.functions import is_exact
 from pollsym.verification.trial import FAILURES, Trial, tried
 from pollsym.verification.verdicts import Comparison, Repair
-from pollsym.verification.world import Undefined, World
+from pollsym.verification.world import World
 
 MAX_REPAIRS = 3
 
@@ -102,7 +102,7 @@ def _mends(failure: Comparison, left: Any, right: Any) -> bool:
     try:
         first, second = (evaluate(side, failure.world, failure.indices) for side in (left, right))
         return satisfies(first, failure.sign, second)
-    except (*FAILURES, ZeroDivisionError, Undefined, OutOfSteps):
+    except (*FAILURES, OutOfSteps):
         return False
 
 

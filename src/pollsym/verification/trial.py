@@ -14,7 +14,16 @@ from pollsym.verification.verdicts import Comparison
 from pollsym.verification.world import Undefined, Unevaluable, World
 
 # What a formula can do wrong in a world, such as naming an entry that is not there.
-FAILURES = (Unevaluable, PollsymError, LookupError, TypeError, ValueError, OverflowError, RecursionError)
+FAILURES = (
+    Unevaluable,
+    PollsymError,
+    LookupError,
+    TypeError,
+    ValueError,
+    ArithmeticError,
+    RecursionError,
+    Undefined,
+)
 
 
 @dataclass
@@ -26,6 +35,8 @@ class Trial:
     exact: bool = True
     undefined: int = 0
     passed: list[World] = field(default_factory=list)
+    # The worlds in which the relations cover no point.
+    skipped: list[World] = field(default_factory=list)
     counterexamples: list[Comparison] = field(default_factory=list)
     # Doubts stand in the way of a confirmation; the other remarks explain why there may be none.
     doubts: list[str] = field(default_factory=list)
@@ -43,11 +54,13 @@ class Trial:
                 if not self._accepts(comparison):
                     return
         except FAILURES as error:
-            cause = f"{error or type(error).__name__} ({world.description})"
+            cause = f"{str(error) or type(error).__name__} ({world.description})"
             (self.remarks if world.symbolic else self.doubts).append(cause)
             return
-        if self.points > before:
-            self.passed.append(world)
+        (self.passed if self.points > before else self.skipped).append(world)
+
+    def spared(self, world: World) -> bool:
+        return world in self.passed or world in self.skipped
 
     def comparisons(self, world: World) -> Iterator[Comparison]:
         for relation in self.relations:

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from pollsym.codegen.typeset.display import UNBROKEN, width
 from pollsym.codegen.typeset.printers import _Latex
 from pollsym.derivations.papers import Notation, Relation, Where
 
-_SIGNS = {"=": "=", "!=": r"\neq", "<": "<", "<=": r"\le", ">": ">", ">=": r"\ge"}
+_SIGNS = {"=": "=", "≈": r"\approx", "!=": r"\neq", "<": "<", "<=": r"\le", ">": ">", ">=": r"\ge"}
 _TALL = re.compile(r"\\(sum|prod|int|t?frac)")
 _ENDS_IN_SCRIPT = re.compile(r"(\^|').*[^)\]]$|'$")
 
@@ -84,6 +85,11 @@ class _ClaimPrinter(_Latex):
         return text
 
     _print_Product = _print_Sum
+
+    def _print_factorial(self, expr: Any, exp: str | None = None) -> str:
+        inner = self._print(expr.args[0])
+        text = f"{inner}!" if isinstance(expr.args[0], sp.Atom | AppliedUndef) else f"({inner})!"
+        return text if exp is None else f"({text})^{{{exp}}}"
 
     def _print_Lambda(self, expr: Any) -> str:
         return self._print(expr.expr)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from math import log10
 from typing import Any, Literal, get_args
@@ -77,6 +77,8 @@ class Comparison:
 
 
 def percentage(fraction: float) -> str:
+    if 0 < abs(fraction) < 1e-6:
+        return "below 0.0001%"  # its digits would be a machine's rounding
     return f"{100 * fraction:.3g}%" if abs(fraction) < 9 else f"{100 * fraction:.0f}%"
 
 
@@ -127,8 +129,15 @@ class Judgement:
         return self.verdict in ("proved", "confirmed")
 
     @property
+    def relations(self) -> Sequence[Relation]:
+        """The claim's relations as they are shown: an approximation ends in ≈."""
+        if self.claim.kind != "approximation":
+            return self.claim.relations
+        return [replace(each, signs=(*each.signs[:-1], "≈")) for each in self.claim.relations]
+
+    @property
     def latex(self) -> str:
-        return self.written(self.claim.relations)
+        return self.written(self.relations)
 
     def written(self, relations: Sequence[Relation]) -> str:
         return r"; \qquad ".join(map(self.typeset, relations))

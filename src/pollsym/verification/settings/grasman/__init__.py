@@ -67,7 +67,8 @@ def _system(number: int) -> list[World]:
     # At this point the law of motion gives the chance that the next queue is found empty.
     point = (Fraction(1), Fraction(0)) if number == 1 else _POINT[: len(_SYSTEMS[number])]
     for index in range(len(point)):
-        station, values = Station(chain, index, point), {}
+        station = Station(chain, index, point)
+        values: dict[str, Any] = {}
         for part in (
             quantities.transforms,
             quantities.virtual_buffers,

@@ -74,6 +74,11 @@ def virtual_buffers(station: Station) -> dict[str, Any]:
     coefficient = _later(lambda: station.vacation_arrivals(_EXTERNAL + _ROUTED, marks))
     without_own = cache(lambda: station.virtual(own=False))
 
+    def taylor(at: int, order: int) -> Fraction:
+        if at != 0 and (at, order) != (1, 0):
+            raise IndexError("G is known at 0, and in order 0 at 1")
+        return without_own() if at else coefficient(order)
+
     def visit(count: int, factor: OfMove, theta: Any = 0) -> Fraction:
         start = station.holding("poll", min(_natural(count), station.capacity))
         return Tally(chain, start, station.at("end"), factor, None, theta)()
@@ -85,7 +90,7 @@ def virtual_buffers(station: Station) -> dict[str, Any]:
         "F": lambda number: station.virtual(number - 1 - station.index),
         "F_one": without_own,
         "F_derivative": lambda order: factorial(order) * coefficient(order),
-        "G": lambda at, order: {(0, order): lambda: coefficient(order), (1, 0): without_own}[at, order](),
+        "G": taylor,
         "after_visit": lambda: Tally(chain, station.states("poll", 1), station.at("end"), marks)(),
         "switch_counts": lambda: Tally(
             chain, station.states("end"), station.at("poll", 1), lambda _, event: station.mark(event, True)
