@@ -1,5 +1,6 @@
 """Sums of operators that each act on one axis of a tensor, and polynomials in such sums."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from math import prod
 from typing import Any
@@ -8,9 +9,8 @@ import numpy as np
 
 from pollsym.numerics.arithmetic import Array
 
-# Short axes of floats are merged up to the first length, and up to the second are applied as matrices.
-_MERGED_LENGTH = 81
-_MATRIX_LENGTH = 128
+_BANDED_SIZE = 2**16
+_SHORT_BLOCK = 2**10
 _BLOCK_ENTRIES = 2**20
 
 Operator = Callable[[Array], Array]
@@ -19,42 +19,47 @@ Operator = Callable[[Array], Array]
 class KroneckerSum:
     """Σ_j weights[j] · (`move` along axis j), for tensors of `shape` that are held flat on the last axis.
 
-    `move(x, weight)` acts along the last axis but one of x."""
+    `move(x, weight)` acts along the last axis but one of x, and raises its index by at most one. In
+    floats, the innermost axes are compiled into one banded matrix that fits in the cache."""
 
     def __init__(self, move: Callable[[Array, Any], Array], shape: Sequence[int], weights: Array) -> None:
         self.move = move
-        self.parts: list[tuple[int, int, Any]] = []
-        floats = weights.dtype != object
-        for first, stop in _runs(shape, _MERGED_LENGTH if floats else 0):
-            length, after = prod(shape[first:stop]), prod(shape[stop:])
-            if np.any(weights[first:stop] != 0):
-                as_matrix = floats and (length <= _MATRIX_LENGTH or stop > first + 1)
-                part = self._matrix(shape[first:stop], weights[first:stop]) if as_matrix else weights[first]
-                self.parts.append((length, after, part))
-
-    def _matrix(self, shape: Sequence[int], weights: Array) -> Array:
-        size = prod(shape)
-        return sum(
-            self.move(np.eye(size).reshape(-1, length, prod(shape[axis + 1 :]) * size), weight).reshape(
-                size, size
-            )
+        self.axes = [
+            (length, prod(shape[axis + 1 :]), weight)
             for axis, (length, weight) in enumerate(zip(shape, weights, strict=True))
-        )
+            if weight != 0
+        ]
+        inner = [axis for axis in self.axes if weights.dtype != object and axis[0] * axis[1] <= _BANDED_SIZE]
+        self.axes = self.axes[: len(self.axes) - len(inner)]
+        self.banded: Any = self._banded(inner) if inner else None
+
+    def _banded(self, axes: list[tuple[int, int, Any]]) -> Any:
+        from scipy.sparse import dia_array
+
+        size = axes[0][0] * axes[0][1]
+        bands: dict[int, Array] = defaultdict(lambda: np.zeros(size))
+        for length, after, weight in axes:
+            # Even and odd levels are moved apart, which tells what stays from what rises.
+            levels = np.arange(length)
+            moved = self.move(np.eye(2)[levels % 2], weight)
+            bands[0].reshape(-1, length, after)[...] += moved[levels, levels % 2, None]
+            bands[-after].reshape(-1, length, after)[:, :-1] += moved[levels[1:], levels[:-1] % 2, None]
+        return dia_array((list(bands.values()), list(bands)), shape=(size, size))
 
     def __call__(self, tensors: Array) -> Array:
-        total = self._along(tensors, *self.parts[0])
-        for part in self.parts[1:]:
-            total += self._along(tensors, *part)
+        parts = (self.move(tensors.reshape(-1, length, after), weight) for length, after, weight in self.axes)
+        total = (next(parts) if self.banded is None else self._inner(tensors)).reshape(tensors.shape)
+        for part in parts:
+            total += part.reshape(tensors.shape)
         return total
 
-    def _along(self, tensors: Array, length: int, after: int, part: Any) -> Array:
-        if not isinstance(part, np.ndarray):
-            moved = self.move(tensors.reshape(-1, length, after), part)
-        elif after == 1:
-            moved = tensors.reshape(-1, length) @ part.T
-        else:
-            moved = part @ tensors.reshape(-1, length, after)
-        return moved.reshape(tensors.shape)
+    def _inner(self, tensors: Array) -> Array:
+        blocks = tensors.reshape(-1, self.banded.shape[0])
+        if len(blocks) == 1:
+            return self.banded @ blocks[0]
+        if blocks.shape[1] < _SHORT_BLOCK:
+            return (self.banded @ blocks.T).T
+        return np.array([self.banded @ block for block in blocks])
 
 
 def polynomial(weights: Array, operators: Sequence[Operator], tensors: Array) -> Array:
@@ -89,14 +94,3 @@ def _powers(operator: Operator, tensors: Array, count: int) -> Array:
     for power in range(1, count):
         powers[power] = operator(powers[power - 1])
     return powers.reshape(-1, tensors.shape[-1])
-
-
-def _runs(shape: Sequence[int], limit: int) -> list[tuple[int, int]]:
-    """Neighbouring axes in runs whose lengths multiply to at most `limit`, formed from the last axis."""
-    runs: list[tuple[int, int]] = []
-    for axis in reversed(range(len(shape))):
-        if runs and prod(shape[axis : runs[-1][1]]) <= limit:
-            runs[-1] = (axis, runs[-1][1])
-        else:
-            runs.append((axis, axis + 1))
-    return runs

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from pollsym.errors import quoted
 from pollsym.generated import finite as kernels
 from pollsym.model import Model
+from pollsym.numerics.inversion import invert_tail, percentiles
 from pollsym.results import QueueResult, Result
 from pollsym.solvers.finite import waits
 from pollsym.solvers.finite.growth import grown
@@ -18,28 +21,14 @@ def solve(model: Model, request: Request) -> Result:
     obstacles = _wait_obstacles(model, request)
     steady, bounds = grown(model, request.arithmetic, request.moments)
     averages, finish = steady.averages, request.arithmetic.finish
-    queues = []
-    for index, queue in enumerate(model.queues):
-        fields, details = _means(steady, index), _extras(steady, index, request)
-        if index in bounds:
-            fields["blocking"] = details["routed_blocking"] = None
-            fields["length_pmf"] = fields["length_pmf"] if request.laws and request.selects(index) else None
-        if (
-            request.wants_wait_law
-            and request.selects(index)
-            and index not in obstacles
-            and averages.served[index]
-        ):
-            details |= _wait_law(steady.wait(index), fields, request)
-            fields["wait_tail"] = details.pop("wait_tail", None)
-        details = {name: finish(value) for name, value in details.items() if value is not None}
-        details |= {"buffer_bound": bounds[index]} if index in bounds else {}
-        finished = {name: finish(value) for name, value in fields.items()}
-        queues.append(QueueResult(name=queue.name, details=details, **finished))
+    queues = (
+        _queue_result(queue.name, steady, index, request, bounds.get(index))
+        for index, queue in enumerate(model.queues)
+    )
     return Result(
         method="exact",
         exact=True,
-        mean_cycle=None if steady.system.idles else finish(averages.cycle),
+        mean_cycle=finish(0 if steady.system.idles else averages.cycle),
         utilization=finish(averages.busy / averages.cycle),
         queues=tuple(queues),
         notes=tuple(_notes(model, steady, bounds, obstacles)),
@@ -47,7 +36,7 @@ def solve(model: Model, request: Request) -> Result:
 
 
 def _wait_obstacles(model: Model, request: Request) -> dict[int, str]:
-    """The queues whose law of the wait is asked for but not offered. If they were named, or are all, refuse."""
+    """Where the law of the wait is asked for but not offered. Refuse if that is a named queue, or all."""
     if not request.wants_wait_law:
         return {}
     system = system_of(model, dict.fromkeys(range(len(model.queues)), 2))
@@ -62,9 +51,28 @@ def _wait_obstacles(model: Model, request: Request) -> dict[int, str]:
     return found
 
 
+def _queue_result(
+    name: str, steady: SteadyState, queue: int, request: Request, bound: int | None
+) -> QueueResult:
+    fields, details = _means(steady, queue), _extras(steady, queue, request)
+    if bound is not None:
+        fields["blocking"] = details["routed_blocking"] = None
+        if not (request.laws and request.selects(queue)):
+            fields["length_pmf"] = None
+    offered = steady.averages.served[queue] and not waits.obstacle(steady.system, queue)
+    if request.wants_wait_law and request.selects(queue) and offered:
+        details |= _wait_law(steady.wait(queue), fields["mean_sojourn"], request)
+        fields["wait_tail"] = details.pop("wait_tail", None)
+    fields, details = (
+        {key: request.arithmetic.finish(value) for key, value in each.items() if value is not None}
+        for each in (fields, details)
+    )
+    return QueueResult(name=name, details=details | ({"buffer_bound": bound} if bound else {}), **fields)
+
+
 def _means(steady: SteadyState, queue: int) -> dict[str, Any]:
     averages = steady.averages
-    pmf, length, queued, *_ = averages.time_averages(queue)
+    pmf, length, queued, *_ = averages.lengths[queue]
     throughput = averages.served[queue] / averages.cycle
     polled = averages.at_polling(queue)
     return {
@@ -73,7 +81,7 @@ def _means(steady: SteadyState, queue: int) -> dict[str, Any]:
         "mean_sojourn": kernels.mean_time(length, throughput) if throughput else None,
         "mean_queued": queued,
         "mean_length": length,
-        "mean_at_polling": None if steady.system.idles else polled @ range(len(polled)),
+        "mean_at_polling": 0 if steady.system.idles else polled @ np.arange(len(polled)),
         "blocking": averages.blocking(queue),
         "length_pmf": pmf,
     }
@@ -81,9 +89,9 @@ def _means(steady: SteadyState, queue: int) -> dict[str, Any]:
 
 def _extras(steady: SteadyState, queue: int, request: Request) -> dict[str, Any]:
     averages = steady.averages
-    found = {"routed_blocking": averages.routed_blocking(queue)}
+    found = {"routed_blocking": averages.routed_blocking[queue]}
     if not steady.system.idles:
-        *_, service, vacation = averages.time_averages(queue)
+        *_, service, vacation = averages.lengths[queue]
         found |= {
             "workload_service": service,
             "workload_vacation": vacation,
@@ -97,30 +105,26 @@ def _extras(steady: SteadyState, queue: int, request: Request) -> dict[str, Any]
     return found
 
 
-def _wait_law(wait: waits.Wait, means: dict[str, Any], request: Request) -> dict[str, Any]:
+def _wait_law(wait: waits.Wait, mean_sojourn: Any, request: Request) -> dict[str, Any]:
     found: dict[str, Any] = {}
+    settings = {"arithmetic": request.arithmetic, "mean": mean_sojourn, "max_terms": waits.MAX_EULER_TERMS}
     if request.moments > 1:
         for name, moments in zip(("wait", "sojourn"), wait.moments(request.moments), strict=True):
             found |= {f"{name}_m{order}": moments[order] for order in range(2, request.moments + 1)}
-    if request.tail or request.percentiles:
-        from pollsym.numerics import inversion
-
+    if request.tail:
         for name, transform in (("wait", wait.transform), ("sojourn", wait.sojourn_transform)):
-            if request.tail:
-                found[f"{name}_tail"], found[f"{name}_tail_error"] = inversion.invert_tail(
-                    transform, request.tail, request.arithmetic
-                )
-        if request.percentiles:
-            found["wait_percentiles"] = inversion.percentiles(
-                wait.transform, request.percentiles, means["mean_wait"], request.arithmetic
+            found[f"{name}_tail"], found[f"{name}_tail_error"] = invert_tail(
+                transform, request.tail, **settings
             )
+    if request.percentiles:
+        found["wait_percentiles"] = percentiles(wait.transform, request.percentiles, **settings)
     return found
 
 
 def _notes(model: Model, steady: SteadyState, bounds: dict[int, int], obstacles: dict[int, str]) -> list[str]:
     notes = [f"{reason[0].upper()}{reason[1:]}; simulate estimates it." for reason in obstacles.values()]
     if steady.system.idles:
-        notes.append("With no switchover time, the cycle and the number found at a poll are undefined.")
+        notes.append("With no switchover time, the mean cycle and the number found at a poll tend to 0.")
     for index, queue in enumerate(model.queues):
         if steady.averages.served[index] == 0:
             notes.append(f"Nobody joins {quoted(queue.name)}, so its wait is undefined.")

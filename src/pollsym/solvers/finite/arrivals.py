@@ -11,7 +11,7 @@ import numpy as np
 from pollsym.model.distributions import Distribution, Phases, PhaseType
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
 from pollsym.numerics.counts import capped, tails
-from pollsym.solvers.finite.quadrature import Integrand, nodes
+from pollsym.solvers.finite.quadrature import Integrand, nodes, precision_nats
 
 # exp(−x) is a float well above underflow up to here.
 _SAFE_EXPONENT = 600
@@ -54,6 +54,8 @@ def arrival_counts(
 def dwell_times(law: Distribution, rates: Sequence[Any], cap: int, arithmetic: Arithmetic = FLOATS) -> Array:
     """For each rate, the mean part of T during which min(arrivals so far, cap) is 0, 1, …, cap."""
     speeds = arithmetic.array(rates)
+    if cap == 0:
+        return arithmetic.zeros(len(rates), 1) + arithmetic.number(law.moment(1))
     if (phases := _phases(law, arithmetic, 0)) is not None:
         rows = [_time_in_phases(phases, speed, [cap], arithmetic, 0).sum(-1) for speed in speeds[:, None]]
         return np.array(rows) + arithmetic.zeros(cap + 1)
@@ -106,7 +108,7 @@ def _time_in_phases(
 
 def _poisson(means: Array, cap: int, arithmetic: Arithmetic) -> tuple[Array, Array]:
     """The Poisson law of each mean, capped, and the mean excess over the cap."""
-    nats = math.log(10) * ((arithmetic.digits or 12) + 6)
+    nats = precision_nats(arithmetic)
     light = means <= cap
     counts, excess = arithmetic.zeros(*means.shape, cap + 1), arithmetic.zeros(*means.shape)
     # A small tail is summed until its terms are negligible; a large one loses nothing by subtraction.

@@ -4,16 +4,27 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pollsym.errors import UnstableError
 from pollsym.generated import finite as kernels
 from pollsym.model.distributions import Distribution
 from pollsym.numerics.arithmetic import Arithmetic, Array
 from pollsym.solvers.finite.arrivals import arrival_counts, dwell_times
 from pollsym.solvers.finite.cycle import Tally
 from pollsym.solvers.finite.system import System
+
+
+class Lengths(NamedTuple):
+    """A queue's time averages, and the integrals of its length over a cycle's services and vacations."""
+
+    pmf: Array
+    present: Any
+    waiting: Any
+    in_service: Any
+    in_vacation: Any
 
 
 @dataclass(frozen=True)
@@ -25,15 +36,23 @@ class Averages:
     idle: Any
     arithmetic: Arithmetic
 
+    def __post_init__(self) -> None:
+        if self.cycle == 0:
+            raise UnstableError("routing: customers circulate forever in no time; let some leave")
+
     def of_visits(self, queue: int) -> list[Tally]:
         return [tally for tally, at in zip(self.tallies, self.system.visits, strict=True) if at == queue]
+
+    def _starts(self, source: int, queue: int) -> Array:
+        """The services at `source`, by the length of `queue` as they start."""
+        return np.sum([tally.starts[queue] for tally in self.of_visits(source)], axis=0)
 
     @cached_property
     def waiting_at_starts(self) -> list[Array]:
         """For each queue, its services by the number who wait as they start."""
         found = []
         for queue, buffer in enumerate(self.system.buffers):
-            starts = sum(tally.starts[queue] for tally in self.of_visits(queue))
+            starts = self._starts(queue, queue)
             waiting = kernels.service_begun(starts[:, None])[: buffer.top + 1, 0]
             waiting[0] += sum(tally.walk_ins for tally in self.of_visits(queue))
             found.append(waiting)
@@ -79,9 +98,12 @@ class Averages:
 
     def _away(self, room: int, queues: list[int]) -> Array:
         rates = tuple(self.system.buffers[queue].rate for queue in queues)
+        column = np.array(queues)[:, None]
         starts: dict[Distribution, Any] = defaultdict(int)
         for tally, at, gap in zip(self.tallies, self.system.visits, self.system.gaps, strict=True):
-            starts[self.system.buffers[at].service] += np.array([tally.starts[j] * (j != at) for j in queues])
+            starts[self.system.buffers[at].service] += np.array([tally.starts[j] for j in queues]) * (
+                column != at
+            )
             lengths = np.array([tally.ended[queue] for queue in queues])
             for position, law in enumerate(gap):
                 if position:
@@ -90,8 +112,9 @@ class Averages:
                     ]
                     lengths = kernels.after_arrivals(lengths, np.array(counts))
                 starts[law] = starts[law] + lengths
-        return sum(
-            kernels.after_arrivals(each, self._dwell(law, rates, room)) for law, each in starts.items()
+        return np.sum(
+            [kernels.after_arrivals(each, self._dwell(law, rates, room)) for law, each in starts.items()],
+            axis=0,
         )
 
     @cached_property
@@ -99,43 +122,51 @@ class Averages:
         return {}
 
     def _dwell(self, law: Distribution, rates: tuple[Any, ...], cap: int) -> Array:
-        distinct = tuple(dict.fromkeys(rates))
+        positions = {rate: position for position, rate in enumerate(dict.fromkeys(rates))}
+        distinct = tuple(positions)
         if (law, distinct, cap) not in self._dwells:
             self._dwells[law, distinct, cap] = dwell_times(law, distinct, cap, self.arithmetic)
-        return self._dwells[law, distinct, cap][[distinct.index(rate) for rate in rates]]
+        return self._dwells[law, distinct, cap][[positions[rate] for rate in rates]]
 
-    def time_averages(self, queue: int) -> tuple[Array, Any, Any, Any, Any]:
-        away = self.away[queue].copy()
-        away[0] += self.idle_time
-        return kernels.time_averages(away, self.behind[queue], self.cycle)
+    @cached_property
+    def lengths(self) -> list[Lengths]:
+        found = []
+        for queue, behind in enumerate(self.behind):
+            away = self.away[queue].copy()
+            away[0] += self.idle_time
+            found.append(Lengths(*kernels.time_averages(away, behind, away.sum() + behind.sum())))
+        return found
 
     def blocking(self, queue: int) -> Any:
         """Poisson arrivals see time averages."""
-        return (self.away[queue][-1] + self.behind[queue][-1]) / self.cycle
+        full = self.away[queue][-1] + self.behind[queue][-1]
+        return full / (self.away[queue].sum() + self.behind[queue].sum() + self.idle_time)
 
     def loss(self, queue: int) -> Any:
         """The larger of the fractions of external and of routed customers who are turned away."""
-        return max(self.blocking(queue), self.routed_blocking(queue) or 0)
+        return max(self.blocking(queue), self.routed_blocking[queue] or 0)
 
     def at_polling(self, queue: int) -> Array:
         """The law of the number found, over all the queue's visits."""
-        return sum(tally.polled for tally in self.of_visits(queue)) / len(self.of_visits(queue))
+        return np.mean([tally.polled for tally in self.of_visits(queue)], axis=0)
 
     def at_completions(self, source: int, queue: int) -> Array:
         """The services at `source`, by the number that they leave at `queue` before any routing."""
         buffer = self.system.buffers[queue]
         starts = self.waiting_at_starts[queue]
         if source != queue:
-            starts = sum(tally.starts[queue] for tally in self.of_visits(source))
+            starts = self._starts(source, queue)
         service = self.system.buffers[source].service
         counts = arrival_counts(service, [buffer.rate], [len(starts) - 1], self.arithmetic)
         return kernels.after_arrivals(starts, counts)
 
-    def routed_blocking(self, queue: int) -> Any:
-        """The fraction of the customers routed to a queue who find it full; None if there are none."""
-        sent = lost = self.arithmetic.number(0)
+    @cached_property
+    def routed_blocking(self) -> list[Any]:
+        """For each queue, the fraction of those routed to it who find it full; None if there are none."""
+        sent, lost = self.arithmetic.zeros(2, len(self.system.buffers))
         for source, buffer in enumerate(self.system.buffers):
-            if queue in buffer.routes:
-                found = self.at_completions(source, queue) * self.arithmetic.number(buffer.routes[queue])
-                sent, lost = sent + found.sum(), lost + found[self.system.buffers[queue].room :].sum()
-        return lost / sent if sent else None
+            for queue, chance in buffer.routes.items():
+                found = self.at_completions(source, queue) * self.arithmetic.number(chance)
+                sent[queue] += found.sum()
+                lost[queue] += found[self.system.buffers[queue].room :].sum()
+        return [part / whole if whole else None for part, whole in zip(lost, sent, strict=True)]

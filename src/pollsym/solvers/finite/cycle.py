@@ -1,5 +1,6 @@
 """The steady state of any finite-buffer system, from its visits applied in turn."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,12 +42,12 @@ class Cycle:
         self.shape = list(system.shape)
         self.shape[system.visits[self.anchor]] //= emptied[self.anchor]
 
-    def walk(self, ended: Array, after: int, idle: Any = 0) -> Iterator[tuple[int, Array, Array]]:
-        """Each visit that follows the visit `after`, with the law as it starts and as it ends.
+    def walk(self, ended: Array, idle: Any) -> Iterator[tuple[int, Array, Array]]:
+        """Each visit that follows the anchor, with the law as it starts and as it ends.
 
         `idle` is the number of idle periods. Each ends with a customer, who is entered as it is polled."""
         count = len(self.system.visits)
-        for visit in ((after + step) % count for step in range(1, count + 1)):
+        for visit in ((self.anchor + step) % count for step in range(1, count + 1)):
             polled = self.polled(ended, visit, idle)
             ended = self.ended(polled, visit, idle)
             yield visit, polled, ended
@@ -78,13 +79,11 @@ class Cycle:
         return empty
 
     def _sweep(self, x: Array, idle: Any = 0) -> Array:
-        ended = x.reshape(self.shape)
-        for _, _, ended in self.walk(ended, self.anchor, idle):  # noqa: B020
-            pass
+        ((_, _, ended),) = deque(self.walk(x.reshape(self.shape), idle), maxlen=1)
         return ended.ravel()
 
     @cached_property
-    def _escape(self) -> tuple[Array, Any]:
+    def escape(self) -> tuple[Array, Any]:
         """Where the empty state leads once it is left, and the chance that one cycle leaves it."""
         empty = self._empty(self.shape).ravel()
         row = self._sweep(empty * 0, idle=1) if self.system.idles else self._sweep(empty).copy()
@@ -96,22 +95,26 @@ class Cycle:
         """One cycle, without those from empty to empty, which would swamp all else when gaps are short."""
         rest = x.copy()
         rest[0] *= 0
-        return self._sweep(rest) + self._escape[0] * x[0]
+        return self._sweep(rest) + self.escape[0] * x[0]
 
     def uncensored(self, x: Array) -> Array:
         """The law at the anchor, from the stationary law of `step`."""
-        law = x * self._escape[1]
+        law = x * self.escape[1]
         law[0] = x[0]
         return (law / law.sum()).reshape(self.shape)
 
 
 class Stationary:
-    """The solved cycle. Probabilities above `smallest` have full relative accuracy."""
+    """The solved cycle. Probabilities above `smallest` have full relative accuracy.
+    A `rougher` solution of the same system saves work."""
 
-    def __init__(self, system: System, arithmetic: Arithmetic, smallest: float) -> None:
+    def __init__(
+        self, system: System, arithmetic: Arithmetic, smallest: float, rougher: "Stationary | None" = None
+    ) -> None:
         self.system, self.arithmetic = system, arithmetic
-        self.precision = precision_for(arithmetic, smallest)
-        self.cycle = Cycle(system, self.precision)
+        self.cycle = Cycle(system, precision_for(arithmetic, smallest))
+        if rougher:
+            self.cycle.operators.measures = rougher.cycle.operators.measures
         self._law = self.cycle.uncensored(self._censored_law(smallest))
         self.idle = 0
         if system.idles:
@@ -123,15 +126,14 @@ class Stationary:
             return krylov.exact_stationary_vector(self.cycle.step, size, self.arithmetic)
         in_floats = self.arithmetic.dtype is float
         twin = self.cycle if in_floats else Cycle(self.system, precision_for(FLOATS, smallest))
-        start = twin.step(np.eye(1, size)[0])
-        found = krylov.stationary_vector(twin.step, start, smallest / size)
+        found = krylov.stationary_vector(twin.step, twin.escape[0], smallest / size)
         if in_floats:
             return found
         return krylov.refined(self.cycle.step, twin.step, found, smallest / size, self.arithmetic)
 
     def laws(self) -> Iterator[tuple[int, Array, Array]]:
         """Each visit, with the joint law as it starts and as it ends."""
-        return self.cycle.walk(self._law, self.cycle.anchor, self.idle)
+        return self.cycle.walk(self._law, self.idle)
 
     def tallies(self) -> list[Tally]:
         found = {}

@@ -14,7 +14,7 @@ from pollsym.solvers.finite.steady import SteadyState, steady_state
 from pollsym.solvers.finite.system import system_of
 
 MAX_GROWN_STATES = 1_000_000
-_FIRST_BOUND = 6
+_FIRST_BOUND = 3
 _LOSS_DIGITS = 11
 
 
@@ -23,7 +23,7 @@ def grown(model: Model, arithmetic: Arithmetic, moments: int = 1) -> tuple[Stead
     bounds = {index: _FIRST_BOUND for index, queue in enumerate(model.queues) if not queue.bounded}
     if not bounds:
         return steady_state(model, arithmetic), {}
-    system_of(model, bounds)
+    system_of(model, bounds)  # what is not supported is refused before what is not stable
     _check_load(model)
     digits = _LOSS_DIGITS if arithmetic.digits is None else arithmetic.digits + 2
     losses: dict[int, float] = {}
@@ -68,8 +68,8 @@ def _check_limits(model: Model, steady: SteadyState, bounds: dict[int, int]) -> 
             offered = averages.cycle * queue.arrival_rate + sum(routed)
             if offered >= (most := queue.discipline.parameters["k"] * model.visits.count(index)):
                 raise UnstableError(
-                    f"queue {quoted(queue.name)}: at least {offered:.4g} customers come in a cycle, which serves "
-                    f"at most {most}; raise k, lower the load, or give the queue a capacity"
+                    f"queue {quoted(queue.name)}: at least {offered:.4g} customers come in a cycle, "
+                    f"which serves at most {most}; raise k, lower the load, or give the queue a capacity"
                 )
 
 
@@ -85,17 +85,17 @@ def _check_size(
     if reason:
         so_far = f" (smaller ones lose a fraction {max(losses.values()):.1g})" if losses else ""
         raise TooLargeError(
-            f"the unbounded queues need buffers of {max(bounds.values())} or more{so_far}, and {reason}; "
-            "give them a capacity, or estimate it with pollsym simulate"
+            f"the unbounded queues need buffers of about {max(bounds.values())} or more{so_far}, "
+            f"and {reason}; give them a capacity, or estimate it with pollsym simulate"
         )
 
 
 def _next_bound(steady: SteadyState, queue: int, shortfall: float) -> int:
-    """Where the tail would be small enough if it went on falling as it does, but at most three times as far."""
+    """Where the tail would be small enough if it kept falling as it does; at most three times as far."""
     bound = steady.system.buffers[queue].room
     if shortfall <= 1:
         return bound
-    tail = tails(steady.averages.time_averages(queue)[0])
+    tail = tails(steady.averages.lengths[queue].pmf)
     middle = (2 * bound) // 3
     decay = math.log(tail[middle] / tail[bound]) / (bound - middle) if tail[bound] > 0 else math.inf
     return bound + 2 + int(min(2 * bound, 1.05 * math.log(shortfall) / max(decay, 1e-9)))

@@ -28,6 +28,11 @@ class Integrand:
     angle: float = 0.0
 
 
+def precision_nats(arithmetic: Arithmetic) -> float:
+    """−log of the relative error aimed at."""
+    return math.log(10) * ((arithmetic.digits or 0) + 18)
+
+
 def nodes(law: Any, integrand: Integrand, arithmetic: Arithmetic) -> tuple[Array, Array]:
     """Times and their weights, which add up to 1."""
     times, weights = _Rule(integrand, arithmetic).of(law)
@@ -38,7 +43,7 @@ class _Rule:
     def __init__(self, integrand: Integrand, arithmetic: Arithmetic) -> None:
         self.integrand, self.arithmetic = integrand, arithmetic
         self.exp = arithmetic.function("exp")
-        self.nats = math.log(10) * ((arithmetic.digits or 12) + 6)
+        self.nats = precision_nats(arithmetic)
         self.depth = self.nats + _RARE_NATS
 
     def of(self, law: Any) -> tuple[Array, Array]:
@@ -49,15 +54,16 @@ class _Rule:
             )
         if isinstance(law, laws.Empirical):
             return self._atoms(Counter(law.samples))
-        if law.moment(2) == law.moment(1) ** 2:
-            return self._atoms({law.moment(1): 1})
+        mean = law.moment(1)
+        if (variance := law.moment(2) - mean**2) == 0:
+            return self._atoms({mean: 1})
         if isinstance(law, laws.Hyperexponential):
             return self._mixture(law)
         if isinstance(law, laws.Uniform):
             return self._uniform(law.low, law.high - law.low)
         if isinstance(law, laws.Lognormal):
             return self._lognormal(law.mean, law.scv)
-        return self._gamma(law.mean, law.mean**2 / (law.moment(2) - law.mean**2))
+        return self._gamma(mean, mean**2 / variance)
 
     def _atoms(self, weights: dict[Any, int]) -> tuple[Array, Array]:
         return self.arithmetic.array(list(weights)), self.arithmetic.array(list(weights.values()))

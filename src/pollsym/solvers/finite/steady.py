@@ -30,15 +30,15 @@ class SteadyState:
         """The laws of the `watched` queues get relative accuracy, and so does any chance above `smallest`."""
         self.system, self.arithmetic, self._smallest = system, arithmetic, smallest
         self._watched = list(watched)
-        if smallest == 1 and arithmetic.dtype is float and single.applies(system):
-            self.averages = Averages(system, single.tallies(system), 0, arithmetic)
+        if smallest == 1 and arithmetic.epsilon and single.applies(system):
+            self.averages = Averages(system, single.tallies(system, arithmetic), 0, arithmetic)
             if min(self._rarest(), *(tally.polled.min() for tally in self.averages.tallies)) > _MARGIN / 10:
                 return
         self._solve()
         if arithmetic.epsilon and (rarest := self._rarest()) < smallest * _MARGIN:
             # Below the accuracy of this solve, even the size of the rarest event is unknown.
             self._smallest = 100 * (max(rarest, RAREST) if rarest > smallest * 1e-13 else RAREST)
-            del self.stationary
+            self.stationary = Stationary(system, arithmetic, self._smallest, self.stationary)
             self._solve()
 
     def _solve(self) -> None:
@@ -47,10 +47,11 @@ class SteadyState:
         )
 
     def _rarest(self) -> float:
-        """The least probability in the watched laws. A queue that nobody joins has exact zeros."""
+        """The least probability reported of the watched queues. One that nobody joins has exact zeros."""
         joined = [queue for queue in self._watched if self.averages.served[queue] != 0]
-        laws = (self.averages.time_averages(queue)[0] for queue in joined)
-        return min((float(law.min()) for law in laws), default=1.0)
+        chances = [self.averages.lengths[queue].pmf.min() for queue in joined]
+        chances += filter(None, (self.averages.routed_blocking[queue] for queue in joined))
+        return float(min(chances, default=1))
 
     @cached_property
     def stationary(self) -> Stationary:
@@ -89,5 +90,5 @@ def steady_state(
     except FloatingPointError:
         raise TooLargeError(
             "the overload is so heavy that a mean visit is beyond the range of floats; "
-            "use --digits, or smaller buffers"
+            f"use {'--digits, ' * (arithmetic.dtype is float)}smaller buffers or a lower load"
         ) from None

@@ -55,8 +55,9 @@ class System:
     def idles(self) -> bool:
         return bool(self.wakes)
 
-    def routed_to(self, queue: int) -> bool:
-        return any(queue in buffer.routes for buffer in self.buffers)
+    @cached_property
+    def routed_to(self) -> set[int]:
+        return {queue for buffer in self.buffers for queue in buffer.routes}
 
     def with_buffer(self, queue: int, **changes: Any) -> "System":
         changed = replace(self.buffers[queue], **changes)
@@ -85,12 +86,12 @@ def system_of(model: Model, bounds: Mapping[int, int] | None = None) -> System:
 def _wakes(model: Model) -> tuple[Fraction, ...]:
     """In the limit of equal vanishing gaps, the idle server is equally likely to be before any visit."""
     rates, visits = [queue.arrival_rate for queue in model.queues], model.visits
-    if not any(rates):
+    if (total := sum(rates)) == 0:
         raise InputError("nobody arrives and the server never moves; give a queue an arrival_rate")
     last = {queue: visit - len(visits) for visit, queue in enumerate(visits)}
     wakes = []
     for visit, queue in enumerate(visits):
-        wakes.append(rates[queue] / sum(rates) * Fraction(visit - last[queue], len(visits)))
+        wakes.append(rates[queue] / total * Fraction(visit - last[queue], len(visits)))
         last[queue] = visit
     return tuple(wakes)
 

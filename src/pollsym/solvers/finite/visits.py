@@ -51,7 +51,7 @@ class Operators:
         own = [] if emptied is None else [self.system.buffers[emptied]]
 
         def weigh(streams: tuple[Stream, ...]) -> Array:
-            rates = [each.rate for each in (*own, *streams)]
+            rates = [*(each.rate for each in own), *(each.rate for each in streams)]
             caps = [*(each.room for each in own), *(each.cap for each in streams)]
             counts = arrival_counts(law, rates, caps, self.arithmetic, self.discount)
             return counts[:, None] if own else counts[None, None]
@@ -164,8 +164,8 @@ class Exhaustive(Visit):
             defective = self.operators.discount != 0
             return skip_free.passages(self.moves(streams), self.buffer.room, defective=defective)[None]
 
-        weigh = self._shared(weigh, "busy periods")
-        return self.operators.period(weigh, self.buffer.service, self.queue, self.buffer.routes)
+        shared = self._shared(weigh, "busy periods")
+        return self.operators.period(shared, self.buffer.service, self.queue, self.buffer.routes)
 
     def _shared(self, weigh: Weigh, name: str) -> Weigh:
         buffer = self.buffer
