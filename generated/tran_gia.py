@@ -89,8 +89,7 @@ def delay_counts(
     exp: Callable[..., Any] = np.exp,
     log: Callable[..., Any] = np.log,
 ) -> Array:
-    """The count for a constant time, (6). Terms from L on are dropped, so L must exceed 2 S by the precision
-    in bits.
+    """The count for a constant time, (6). When its mean is below S, the terms from L on are dropped.
 
     Takes rate, length, S, L. Returns result[...,3,S]. Operations in its equations: 28.
     """

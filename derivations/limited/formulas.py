@@ -72,8 +72,9 @@ def _symmetric(model: Model) -> Derivation:
             for index in range(len(model.queues))
         ]
     shown = (steps.stability(), *steps.symmetric_wait())
-    note = "These formulas hold where ρ < 1 and α < 1."
-    return Derivation(TITLE, steps.NOTATION, shown, parts.equations, tuple(formulas), notes=(note,))
+    positive = (1 - known[s.load], 1 - known[s.busy])
+    note = "These formulas hold where the system is stable: where the denominator of the wait is positive."
+    return Derivation(TITLE, steps.NOTATION, shown, parts.equations, tuple(formulas), (), (note,), positive)
 
 
 def _numbered(name: str, number: int) -> str:
@@ -95,7 +96,7 @@ def _flows_only(model: Model) -> Derivation:
         parts.formula("mean_cycle", None, "E[C]", cycle),
         parts.formula("utilization", None, "rho", load),
     ]
-    conditions = []
+    conditions, positive = [], [1 - load]
     for index, (gamma, queue) in enumerate(zip(throughputs, model.queues, strict=True)):
         if not traffic:
             formulas.append(parts.formula("throughput", index, f"gamma_{index + 1}", gamma))
@@ -103,11 +104,19 @@ def _flows_only(model: Model) -> Derivation:
             demand = flows.served_per_visit(gamma, cycle, visits[index])
             name, limit = f"alpha_{index + 1}", queue.discipline.parameters["k"]
             _require_below(to_sympy(limit), demand, name)
+            positive.append(to_sympy(limit) - demand)
             conditions.append(Equation(parts.symbol(name), demand, f"must be below {limit}"))
     stability = steps.stability()
     shown = (replace(stability, equations=(*stability.equations, *conditions)),)
     return Derivation(
-        TITLE, steps.FLOW_NOTATION, shown, parts.equations, tuple(formulas), traffic, (_NO_CLOSED_FORM,)
+        TITLE,
+        steps.FLOW_NOTATION,
+        shown,
+        parts.equations,
+        tuple(formulas),
+        traffic,
+        (_NO_CLOSED_FORM,),
+        tuple(positive),
     )
 
 

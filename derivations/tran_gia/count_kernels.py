@@ -57,10 +57,7 @@ def delay_counts() -> Kernel:
             ),
         ),
     )
-    doc = (
-        "The count for a constant time, (6). Terms from L on are dropped, so L must exceed 2 S by the "
-        "precision in bits."
-    )
+    doc = "The count for a constant time, (6). When its mean is below S, the terms from L on are dropped."
     return Kernel("delay_counts", doc, (rate, length, S, L), body, (result,))
 
 

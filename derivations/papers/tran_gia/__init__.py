@@ -7,10 +7,12 @@ assumption where they rest on it, and the claims in `accuracy` measure what the 
 from pollsym.derivations.papers import Paper
 from pollsym.derivations.papers.tran_gia import accuracy, arrivals, states
 from pollsym.derivations.papers.tran_gia.notation import notation
+from pollsym.derivations.tran_gia.steps import derivation
 
 PAPER = Paper(
     title="Performance Analysis of Finite Capacity Polling Systems with Nonexhaustive Service",
     source="P. Tran-Gia and T. Raith, Performance Evaluation 9, 1988",
     notation=notation,
     claims=(*states.CLAIMS, *arrivals.CLAIMS, *accuracy.CLAIMS),
+    derivation=derivation,
 )

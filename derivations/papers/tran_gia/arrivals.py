@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sympy import Integral, Ne, Piecewise, Sum, binomial, exp, factorial, oo, sqrt
+from sympy import Abs, Integral, Ne, Piecewise, Sum, binomial, exp, factorial, oo, sqrt
 
 from pollsym.derivations.papers import Claim, Correction, Where, equal
 from pollsym.derivations.papers.tran_gia import notation as n
@@ -23,6 +23,8 @@ EU = _symbol("common_EU", "E[T_U]")
 mean, c = _symbol("ET", "E[T]"), _symbol("c", "c", "coefficient of variation of the time that is fitted")
 t1, t2, p = _symbol("t1", "t_1"), _symbol("t2", "t_2"), _symbol("p", "p")
 F, b, bstar = _function("F", "F(#1)"), _function("b", "b_{#1}"), _function("bstar", "b_{#1}^{*}")
+_change, _offered = _function("Delta", r"\Delta_{#1}"), _symbol("rho0", r"\rho_0")
+_latest, _previous = _function("latest", "P_{#1,j}^{(n)}"), _function("previous", "P_{#1,j}^{(n-1)}")
 
 _COUNTS, _QUEUES = [(m, 0, 3)], [(j, 1, g)]
 
@@ -190,6 +192,16 @@ CLAIMS = (
         equal(bstar(m), _geometric(t1) / 2 + _geometric(t2) / 2, over=_COUNTS),
         setting="balanced fit",
     ),
-    Claim("31", "The change of the mean number found, which ends the iteration.", kind="definition"),
-    Claim("32", "The offered load of all queues.", kind="definition"),
+    Claim(
+        "31",
+        "The change of the mean number found, which ends the iteration.",
+        equal(_change(j), Abs(Sum(k * _latest(k), (k, 1, n.S)) - Sum(k * _previous(k), (k, 1, n.S)))),
+        kind="definition",
+    ),
+    Claim(
+        "32",
+        "The offered load of all queues.",
+        equal(_offered, Sum(n.rates(j) * n.EH(j), (j, 1, g))),
+        kind="definition",
+    ),
 )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sympy import Ne, Product, Sum, exp, factorial, oo
+from sympy import Integral, Ne, Product, Sum, exp, factorial, oo
 
 from pollsym.derivations.papers import Claim, Correction, Relation, Where, equal
 from pollsym.derivations.papers.tran_gia import notation as n
@@ -117,7 +117,15 @@ CLAIMS = (
         [equal(n.f1r(t), (1 - n.F1(t)) / EC1), equal(n.f2r(t), (1 - n.F2(t)) / EC2)],
         setting="one queue",
     ),
-    Claim("14", "The arrivals during the elapsed part of each cycle.", kind="definition"),
+    Claim(
+        "14",
+        "The arrivals during the elapsed part of each cycle.",
+        [
+            equal(count(m), Integral(a(m, t) * density(t), (t, 0, oo)))
+            for count, density in ((n.b1star, n.f1r), (n.b2star, n.f2r))
+        ],
+        kind="definition",
+    ),
     Claim(
         "15",
         "The law at an arbitrary time, for independent cycles.",

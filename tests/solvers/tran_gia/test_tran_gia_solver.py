@@ -221,3 +221,8 @@ def test_no_convergence_is_an_error(monkeypatch):
     monkeypatch.setattr(tran_gia, "MAX_STEPS", 2)
     with pytest.raises(NotConvergedError, match="after 2 steps"):
         solve(*UNEVEN)
+
+
+def test_an_answer_lost_in_rounding_is_an_error():
+    with pytest.raises(NotConvergedError, match="rounding"):
+        solve(station(0.5, 200, switchover="deterministic(1e-30)", copies=2))

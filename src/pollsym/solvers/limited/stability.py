@@ -27,8 +27,8 @@ def stable_flows(model: Model) -> Flows:
     )
     if load >= 1:
         raise UnstableError(
-            f"the load is {float(load):.6g}, and unbounded queues need it below 1; lower an arrival_rate or "
-            "a service time, or give the queues a capacity"
+            f"the load is {float(load):.6g}, and unbounded queues are unstable at 1 or more; lower an "
+            "arrival_rate or a service time, or give the queues a capacity"
         )
     counted = Counter(model.visits)
     visits = arithmetic.array([counted[index] for index in range(len(model.queues))])
@@ -37,7 +37,7 @@ def stable_flows(model: Model) -> Flows:
     for queue, needed in zip(model.queues, demand, strict=True):
         if queue.discipline.kind == "limited" and needed >= queue.discipline.parameters["k"]:
             raise UnstableError(
-                f"queue {quoted(queue.name)}: discipline: each visit must serve {float(needed):.6g} "
+                f"queue {quoted(queue.name)}: it is unstable: each visit must serve {float(needed):.6g} "
                 f"customers on average, which {queue.discipline} cannot keep up with; raise k to "
                 f"{int(needed) + 1}, lower the load or the switchover times, or give the queue a capacity"
             )

@@ -15,6 +15,7 @@ from pollsym.solvers.tran_gia.kinds import Kind, Kinds, read_kinds
 from pollsym.solvers.tran_gia.variants import VARIANTS, Cycle, Variant
 
 MAX_STEPS = 500
+MIN_MARGIN, MIN_MARGIN_WITH_DIGITS = 1e-8, 1e-18
 # Products of two numbers in one step of the iteration, up to a small factor.
 MAX_WORK = 10**10
 MAX_WORK_WITH_DIGITS = 2 * 10**7
@@ -49,6 +50,7 @@ def solve(model: Model, request: Request) -> Result:
     for group in groups:
         fields |= _measures(group, cycle)
     utilization = sum(each.pop("utilization") * kinds.copies[kind] for kind, each in fields.items())
+    _check_margin(kinds, cycle, fields)
     finished = {kind: _finished(each, arithmetic) for kind, each in fields.items()}
     queues = [
         QueueResult(name=q.name, **finished[kind])
@@ -106,6 +108,18 @@ def _settled_cycle(kinds: Kinds, groups: list[Variant]) -> Cycle:
     except NotConvergedError as error:
         raise NotConvergedError(f"{error}; try --digits 20, another variant, or simulate") from None
     return _cycle(kinds, *polled(settled))
+
+
+def _check_margin(kinds: Kinds, cycle: Cycle, fields: dict[Kind, dict[str, Any]]) -> None:
+    """Only switching and blocking pull the iteration towards its fixed point. Where both are next to
+    nothing, every point nearby passes for it."""
+    switching = kinds.moments[0] @ list(kinds.copies.values()) / cycle.mean
+    blocking = max((each["blocking"] for kind, each in fields.items() if kind.admits), default=0)
+    if switching + blocking < (MIN_MARGIN if kinds.arithmetic.digits is None else MIN_MARGIN_WITH_DIGITS):
+        raise NotConvergedError(
+            "at a load this near 1 with switchovers this short, rounding hides the answer of the method "
+            "tran-gia; try --digits 20, or use longer switchovers"
+        )
 
 
 def _measures(group: Variant, cycle: Cycle) -> dict[Kind, dict[str, Any]]:

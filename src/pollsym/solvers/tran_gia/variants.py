@@ -1,9 +1,8 @@
 """Three ways to the arrivals during the two conditional cycles, for the kinds that share a waiting room."""
 
-import math
 from collections import Counter
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,11 +47,19 @@ class Variant:
         """The arrivals during C′ and during C″."""
         raise NotImplementedError
 
+    @cached_property
+    def _reach(self) -> int:
+        """The count from which Poisson terms are negligible, when their mean is at most the room."""
+        count, term = self.room + 1, self.kinds.arithmetic.number(self.room)
+        while term > self.kinds.arithmetic.epsilon:
+            count += 1
+            term = term * self.room / count
+        return count + 2
+
     def _delay(self, length: Any) -> Array:
         arithmetic = self.kinds.arithmetic
-        reach = 2 * self.room + math.ceil(math.log2(10) * (arithmetic.digits or 0)) + 80
         exp, log = arithmetic.function("exp"), arithmetic.function("log")
-        return kernels.delay_counts(self.rates, length, self.room, reach, exp=exp, log=log)
+        return kernels.delay_counts(self.rates, length, self.room, self._reach, exp=exp, log=log)
 
 
 class TwoMoment(Variant):
