@@ -42,7 +42,12 @@ def invert_tail(
 
 
 def percentiles(
-    transform: Transform, levels: Sequence[Any], mean: Any, arithmetic: Arithmetic, max_terms: int = MAX_TERMS
+    transform: Transform,
+    levels: Sequence[Any],
+    mean: Any,
+    arithmetic: Arithmetic,
+    max_terms: int = MAX_TERMS,
+    guesses: Array | None = None,
 ) -> Array:
     """The times below which `levels` per cent of T lie, by Newton's method kept inside a bracket."""
     euler = _Euler(arithmetic, max_terms)
@@ -55,6 +60,8 @@ def percentiles(
     live = np.flatnonzero(tails < _beyond_zero(transform, mean, arithmetic)[0] - euler.tolerance)
     times = arithmetic.zeros(len(tails))
     times[live] = -arithmetic.function("log")(tails[live]) * mean
+    if guesses is not None:
+        times[live] = np.where(guesses[live] > 0, arithmetic.array(guesses[live]), times[live])
     low, high = 0 * times, mean / tails * (1 + tolerance)  # Markov's inequality
     for _ in range(MAX_SEARCH_STEPS + 4 * (arithmetic.digits or 0)):
         if not live.size:
@@ -66,7 +73,9 @@ def percentiles(
         guess = now + excess / np.where(density > 0, density, 1 / mean)
         inside = (density > 0) & (guess >= low[live]) & (guess <= high[live])
         times[live] = np.where(inside, guess, (low[live] + np.minimum(high[live], 3 * now)) / 2)
-        settled = (abs(times[live] - now) <= tolerance * now) | (inside & (abs(excess) <= error))
+        moved = abs(times[live] - now) / now
+        # A Newton step squares the error.
+        settled = (moved <= tolerance) | (inside & ((abs(excess) <= error) | (1000 * moved**2 <= tolerance)))
         live = live[~np.asarray(settled, dtype=bool)]
     raise NotConvergedError("the search for a percentile did not settle; ask for --tail near it instead")
 

@@ -1,7 +1,7 @@
 """Refusal of the models that have no steady state, from the balance of flows alone."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from pollsym.errors import InputError, UnstableError, UnsupportedError, quoted
 from pollsym.model import Model, Queue
 from pollsym.model.queue import to_count
+from pollsym.model.reach import joined_queues, reached, refuse_traps, senders
 
 # Flows are solved in doubles, so a load this near to its limit counts as reaching it.
 _FULL = 1 - 1e-12
@@ -22,25 +23,6 @@ def room(queue: Queue) -> int | None:
 def switching_time(model: Model) -> Any:
     """The mean time spent between queues in one cycle."""
     return sum(law.moment(1) for gap in model.gaps for law in gap)
-
-
-def reached(links: Sequence[Iterable[int]], origins: Iterable[int]) -> set[int]:
-    """The queues that `links` lead to from `origins`, themselves included."""
-    found = set(frontier := list(origins))
-    while frontier:
-        fresh = set(links[frontier.pop()]) - found
-        found |= fresh
-        frontier += fresh
-    return found
-
-
-def senders(model: Model) -> list[list[int]]:
-    """For each queue, those that route to it."""
-    found: list[list[int]] = [[] for _ in model.queues]
-    for origin, routes in enumerate(model.routes):
-        for target in routes:
-            found[target].append(origin)
-    return found
 
 
 def recurrent_queue(model: Model) -> int:
@@ -60,7 +42,7 @@ def fed_queues(model: Model) -> set[int]:
     """The queues that customers go to in the long run."""
     if model.customers is not None:
         return reached(model.routes, [recurrent_queue(model)])
-    return reached(model.routes, (i for i, queue in enumerate(model.queues) if queue.arrival_rate))
+    return joined_queues(model)
 
 
 def check_steady_state(model: Model) -> None:
@@ -68,7 +50,7 @@ def check_steady_state(model: Model) -> None:
     if model.customers is not None:
         _check_closed(model)
     elif model.model == "polling":
-        _check_exits(model)
+        refuse_traps(model)
         _check_load(model)
 
 
@@ -95,16 +77,6 @@ def _check_closed(model: Model) -> None:
             )
     if not switching_time(model) and not any(queue.service.moment(1) for queue in model.queues):
         raise UnsupportedError("nothing in this network takes time; give a service time above 0")
-
-
-def _check_exits(model: Model) -> None:
-    """Customers who can neither leave nor be lost pile up."""
-    exits = (i for i, queue in enumerate(model.queues) if queue.bounded or sum(queue.routing.values()) < 1)
-    if trapped := fed_queues(model) - reached(senders(model), exits):
-        raise UnstableError(
-            f"customers who reach queue {quoted(model.queues[min(trapped)].name)} never leave; "
-            "make the routing probabilities of some queue on their way add up to less than 1"
-        )
 
 
 def _check_load(model: Model) -> None:

@@ -1,21 +1,17 @@
 """Numbers from the generated kernels: one subpackage for each family of models."""
 
 from collections.abc import Iterable
-from fractions import Fraction
 from importlib import import_module
 from typing import Any
 
 from pollsym.errors import InputError, located, quoted, suggestion
-from pollsym.model import Model, ranges
-from pollsym.model.queue import to_count
-from pollsym.model.syntax import to_value
+from pollsym.model import Model
+from pollsym.model.arguments import MAX_MOMENTS, read_percentiles, read_points, read_whole
 from pollsym.numerics.arithmetic import FLOATS, Multiprecision
 from pollsym.results import Result
 from pollsym.solvers.request import Request
 
 MAX_DIGITS = 1000
-MAX_MOMENTS = 30
-MAX_POINTS = 10_000
 
 # "exact" is the subpackage named after the model's family. Each has solve(model, request).
 METHODS = {"exact": None, "mva": "mva", "tran-gia": "tran_gia"}
@@ -45,38 +41,17 @@ def solve(
         raise InputError(f"unknown method {quoted(method)}; {suggestion(str(method), METHODS)}")
     numeric = model.numeric
     request = Request(
-        arithmetic=FLOATS if digits is None else Multiprecision(_whole("digits", digits, MAX_DIGITS)),
-        moments=_whole("moments", moments, MAX_MOMENTS),
-        tail=_points("tail", tail),
-        percentiles=_points("percentiles", percentiles),
+        arithmetic=FLOATS if digits is None else Multiprecision(read_whole("digits", digits, 1, MAX_DIGITS)),
+        moments=read_whole("moments", moments, 1, MAX_MOMENTS),
+        tail=read_points("tail", tail),
+        percentiles=read_percentiles(percentiles),
         laws=laws,
         selected=None if queues is None else _indices(numeric, queues),
         options={name: value for name, value in options.items() if value is not None},
     )
-    if not all(0 < level < 100 for level in request.percentiles):
-        raise InputError("percentiles: give numbers between 0 and 100, such as 50, 95, 99.9")
     solver = import_module(f"pollsym.solvers.{METHODS[method] or numeric.family}")
     with located(model.source):
         return solver.solve(numeric, request)
-
-
-def _whole(name: str, given: Any, limit: int) -> int:
-    if not isinstance(count := to_count(name, given, 1, limit), int):
-        raise InputError(f"{name}: {quoted(given)} is not a number; give a whole number")
-    return count
-
-
-def _points(name: str, given: Any) -> tuple[Fraction, ...]:
-    with located(name):
-        listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        ranges.whole("the number of points", Fraction(len(listed)), 0, MAX_POINTS)
-        points = []
-        for item in listed:
-            if not isinstance(point := to_value(item), Fraction):
-                raise InputError(f"{quoted(item)} is not a number; give numbers")
-            ranges.nonnegative("a point", point)
-            points.append(point)
-        return tuple(points)
 
 
 def _indices(model: Model, names: Iterable[str]) -> tuple[int, ...]:

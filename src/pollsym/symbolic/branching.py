@@ -17,12 +17,12 @@ from pollsym.derivations.symbols import moment_of, to_sympy
 from pollsym.errors import TooLargeError, UnstableError, UnsupportedError
 from pollsym.generated.branching import queue_means
 from pollsym.model import Model
+from pollsym.model.reach import joined_queues, refuse_traps
 from pollsym.solvers.branching import VANISHING
 from pollsym.solvers.branching.cycle import station_throughputs
 from pollsym.solvers.branching.laws import wait_obstacles
-from pollsym.solvers.branching.network import Network, reached_queues
+from pollsym.solvers.branching.network import Network
 from pollsym.solvers.branching.steady import SteadyState
-from pollsym.solvers.branching.traffic import refuse_traps
 from pollsym.symbolic.layout import Layout
 
 # By the number of queues: the most symbols that the weights may depend on, for a readable result.
@@ -76,7 +76,7 @@ class _Page:
 
     def __init__(self, model: Model, order: int) -> None:
         self.model, self.order, self.parts, self.network = model, order, Parts(model), Network.of(model)
-        self.joined = sorted(reached_queues(model))
+        self.joined = sorted(joined_queues(model))
         name = self.parts.name
         self.flow = [name(f"Lambda_{i}", value) for i, value in enumerate(self._throughputs(), 1)]
         self.b = [moment_of(queue.service, 1) for queue in model.queues]

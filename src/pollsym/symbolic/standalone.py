@@ -21,13 +21,13 @@ from pollsym.derivations.record import Derivation, Formula
 from pollsym.derivations.symbols import to_sympy
 from pollsym.errors import UnsupportedError, located
 from pollsym.model import Model
+from pollsym.model.reach import refuse_traps
 from pollsym.numerics.arithmetic import FLOATS
 from pollsym.numerics.broadcasting import in_cache_runs
 from pollsym.solvers.branching.batch import in_runs, stacked
 from pollsym.solvers.branching.cycle import Inputs, Rule
 from pollsym.solvers.branching.network import Network
 from pollsym.solvers.branching.steady import refuse_size
-from pollsym.solvers.branching.traffic import refuse_traps
 from pollsym.symbolic.derivation import derivation_of
 from pollsym.symbolic.needed import needed_parts
 from pollsym.symbolic.scope import with_symbols

@@ -5,11 +5,12 @@ from typing import Any
 
 from pollsym.errors import UnsupportedError
 from pollsym.model import Model
+from pollsym.model.reach import joined_queues
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
 from pollsym.results import QueueResult, Result
 from pollsym.solvers.branching import traffic
 from pollsym.solvers.branching.batch import in_runs
-from pollsym.solvers.branching.network import Network, reached_queues
+from pollsym.solvers.branching.network import Network
 from pollsym.solvers.branching.steady import SteadyState, refuse_size
 from pollsym.solvers.request import Request
 
@@ -22,7 +23,7 @@ def solve(model: Model, request: Request) -> Result:
     state = SteadyState(model, request.arithmetic)
     fields = state.fields()
     notes = [] if state.network.scale else [VANISHING]
-    if len(reached_queues(model)) < len(model.queues):
+    if len(joined_queues(model)) < len(model.queues):
         notes.append(UNJOINED)
     extras: list[dict[str, Any]] = [{} for _ in model.queues]
     if request.wants_wait_law or request.laws:

@@ -1,15 +1,16 @@
 """The distributions that a request asks for: of the wait, and of the queue length."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from pollsym import progress
-from pollsym.errors import TooLargeError, UnsupportedError, quoted
+from pollsym.errors import PollsymError, TooLargeError, UnsupportedError, quoted
 from pollsym.model import Model
+from pollsym.model.reach import joined_queues
 from pollsym.numerics import inversion
-from pollsym.numerics.arithmetic import Array
+from pollsym.numerics.arithmetic import FLOATS, Array
 from pollsym.numerics.scaling import within_range
-from pollsym.solvers.branching.network import reached_queues
 from pollsym.solvers.branching.steady import SteadyState
 from pollsym.solvers.request import Request
 
@@ -25,7 +26,7 @@ def add_laws(
     model: Model, state: SteadyState, request: Request, fields: dict[str, Any], extras: list[dict[str, Any]]
 ) -> list[str]:
     """Fill in `extras`, and return the notes that go with them."""
-    asked = [index for index in sorted(reached_queues(model)) if request.selects(index)]
+    asked = [index for index in sorted(joined_queues(model)) if request.selects(index)]
     points = len(request.tail) + len(request.percentiles) + request.laws
     if len(asked) * len(model.visits) * max(points, 0.05) > MAX_WORK:
         raise TooLargeError(
@@ -56,7 +57,7 @@ def wait_obstacles(model: Model) -> dict[int, str]:
 
 
 def _routed_input(model: Model) -> dict[int, str]:
-    targets = (target for index in reached_queues(model) for target in model.routes[index])
+    targets = (target for index in joined_queues(model) for target in model.routes[index])
     return dict.fromkeys(targets, "customers are routed to it")
 
 
@@ -100,9 +101,20 @@ def _add_waits(
         if request.percentiles:
             levels = request.percentiles
             extras[index]["wait_percentiles"] = inversion.percentiles(
-                transform, levels, means[index], arithmetic
+                transform, levels, means[index], arithmetic, guesses=_rough_percentiles(model, index, request)
             )
         progress.report("waiting-time laws", done, len(queues))
+
+
+def _rough_percentiles(model: Model, queue: int, request: Request) -> Array | None:
+    """Doubles find cheaply where a search in many digits should start."""
+    if request.arithmetic.digits is None:
+        return None
+    with suppress(PollsymError):
+        state = SteadyState(model, FLOATS)
+        mean = state.fields()["mean_wait"][queue]
+        return inversion.percentiles(partial(state.wait_transform, queue), request.percentiles, mean, FLOATS)
+    return None
 
 
 def _length_law(state: SteadyState, queue: int, mean: Any) -> tuple[Array, Any]:

@@ -16,6 +16,7 @@ from pollsym.generated import branching as kernels
 from pollsym.model import Model
 from pollsym.model.disciplines import Discipline
 from pollsym.model.distributions import Deterministic
+from pollsym.model.reach import joined_queues
 from pollsym.solvers.branching.cycle import Inputs, Rule
 
 # Makes an array whose last axis runs over a list of the model's values.
@@ -60,7 +61,7 @@ class Network:
 
     @classmethod
     def of(cls, model: Model) -> "Network":
-        queues, reached = model.queues, reached_queues(model)
+        queues, reached = model.queues, joined_queues(model)
         gated = [index for index, queue in enumerate(queues) if queue.discipline.kind == "globally-gated"]
         entrance = {index: len(queues) + number for number, index in enumerate(gated)}
         stations = []
@@ -142,13 +143,3 @@ def _batched(station: Station, order: int) -> Any:
     if list(station.batch_sizes) == [1]:
         return station.arrival_rate if order == 1 else 0
     return station.arrival_rate * station.batch_moment(order)
-
-
-def reached_queues(model: Model) -> set[int]:
-    """The queues that some customer joins."""
-    found = [index for index, queue in enumerate(model.queues) if queue.arrival_rate != 0]
-    seen = set(found)
-    for index in found:
-        found.extend(fresh := model.routes[index].keys() - seen)
-        seen |= fresh
-    return seen

@@ -10,6 +10,7 @@ import numpy as np
 from pollsym.errors import TooLargeError, UnsupportedError
 from pollsym.generated import branching as kernels
 from pollsym.model import Model
+from pollsym.model.reach import refuse_traps
 from pollsym.numerics.arithmetic import GUARD_DIGITS, Arithmetic, Array
 from pollsym.numerics.lyapunov import MAX_DOUBLINGS, by_doubling, by_elimination
 from pollsym.solvers.branching import traffic
@@ -46,7 +47,7 @@ class SteadyState:
         self.arithmetic, self.network = arithmetic, network or Network.of(model)
         if network is None:
             refuse_size(self.network, arithmetic)
-            traffic.refuse_traps(model)
+            refuse_traps(model)
             for law in (
                 law for queue in model.queues for law in (queue.service, queue.switchover, queue.setup)
             ):

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pollsym.errors import NotConvergedError, UnstableError, quoted
+from pollsym.errors import NotConvergedError, UnstableError
 from pollsym.model import Model
+from pollsym.model.reach import refuse_traps
 from pollsym.model.values import evaluate
 from pollsym.numerics.arithmetic import Arithmetic, Array
 from pollsym.solvers.branching.batch import solve_or_nan, stacked
 from pollsym.solvers.branching.cycle import Inputs, station_throughputs
-from pollsym.solvers.branching.network import Network, reached_queues
+from pollsym.solvers.branching.network import Network
 
 _ROUNDING = 64
 # Forming 1 − ρ loses digits; doubles must keep this many.
@@ -23,26 +24,6 @@ def throughputs(model: Model, arithmetic: Arithmetic) -> Array:
     refuse_traps(model)
     inputs = Network.of(model).flows(arithmetic.array)
     return station_throughputs(inputs, arithmetic.solve)[: len(model.queues)]
-
-
-def refuse_traps(model: Model) -> None:
-    if not any(model.routes):
-        return
-    feeders: list[list[int]] = [[] for _ in model.queues]
-    for index, routes in enumerate(model.routes):
-        for target in routes:
-            feeders[target].append(index)
-    leaving = [index for index, routes in enumerate(model.routes) if sum(routes.values()) != 1]
-    trapped = reached_queues(model) - set(leaving)
-    for index in leaving:
-        leaving.extend(freed := trapped.intersection(feeders[index]))
-        trapped -= freed
-    if trapped:
-        names = ", ".join(quoted(model.queues[index].name) for index in sorted(trapped)[:10])
-        raise UnstableError(
-            f"routing: customers who reach {names} never leave, so the system is unstable; "
-            "make the routes of one of them add up to less than 1"
-        )
 
 
 def refuse_overload(inputs: Inputs, throughput: Array, arithmetic: Arithmetic) -> None:
