@@ -7,7 +7,7 @@ import pytest
 from pollsym.errors import UnsupportedError
 from pollsym.model.distributions import to_distribution
 from pollsym.numerics.arithmetic import RATIONALS, Multiprecision
-from pollsym.solvers.finite.arrivals import arrival_counts, dwell_times
+from pollsym.solvers.finite.arrivals import Discount, arrival_counts, dwell_times
 
 LAWS = [
     "exponential(1)",
@@ -69,7 +69,7 @@ def test_dwell_times_add_up_to_the_mean(text):
 @pytest.mark.parametrize("text", LAWS)
 def test_a_discount_gives_the_transform(text):
     law, s = to_distribution(text), 0.5 + 6j
-    counts = arrival_counts(law, [1], [3], discount=s)
+    counts = arrival_counts(law, [1], [3], discount=Discount(s, {}))
     assert [counts[0], counts.sum()] == pytest.approx([law.transform(s + 1), law.transform(s)], abs=1e-13)
 
 

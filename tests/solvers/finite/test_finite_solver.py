@@ -87,8 +87,19 @@ def test_rationals_equal_the_chain(name):
         [queue(1e6, 1, copies=3)],
         [queue(0.3, routing={"Q2": 1}), queue(0, routing={"Q1": 1})],
         [queue(0.3, routing={"Q1": 1}, discipline="limited(k=1)"), queue(0.1)],
+        [queue(2, switchover=None, routing={"Q1": 1}, discipline="gated"), queue(0.1, switchover=None)],
     ],
-    ids=["short gaps", "rare queue", "light", "light single", "heavy", "heavy single", "loop", "trap"],
+    ids=[
+        "short gaps",
+        "rare queue",
+        "light",
+        "light single",
+        "heavy",
+        "heavy single",
+        "loop",
+        "trap",
+        "never idle",
+    ],
 )
 def test_extremes_keep_their_relative_accuracy(queues):
     model = Model(queues)

@@ -28,7 +28,7 @@ def solve(model: Model, request: Request) -> Result:
     return Result(
         method="exact",
         exact=True,
-        mean_cycle=finish(0 if steady.system.idles else averages.cycle),
+        mean_cycle=finish(0 if steady.system.spins else averages.cycle),
         utilization=finish(averages.busy / averages.cycle),
         queues=tuple(queues),
         notes=tuple(_notes(model, steady, bounds, obstacles)),
@@ -81,7 +81,7 @@ def _means(steady: SteadyState, queue: int) -> dict[str, Any]:
         "mean_sojourn": kernels.mean_time(length, throughput) if throughput else None,
         "mean_queued": queued,
         "mean_length": length,
-        "mean_at_polling": 0 if steady.system.idles else polled @ np.arange(len(polled)),
+        "mean_at_polling": 0 if steady.system.spins else polled @ np.arange(len(polled)),
         "blocking": averages.blocking(queue),
         "length_pmf": pmf,
     }
@@ -90,7 +90,7 @@ def _means(steady: SteadyState, queue: int) -> dict[str, Any]:
 def _extras(steady: SteadyState, queue: int, request: Request) -> dict[str, Any]:
     averages = steady.averages
     found = {"routed_blocking": averages.routed_blocking[queue]}
-    if not steady.system.idles:
+    if not steady.system.spins:
         *_, service, vacation = averages.lengths[queue]
         found |= {
             "workload_service": service,
@@ -98,7 +98,7 @@ def _extras(steady: SteadyState, queue: int, request: Request) -> dict[str, Any]
             "workload_cycle": service + vacation,
         }
     if request.laws and request.selects(queue):
-        if not steady.system.idles:
+        if not steady.system.spins:
             found["polling_pmf"] = averages.at_polling(queue)
         if served := averages.served[queue]:
             found["departure_pmf"] = averages.at_completions(queue, queue) / served
@@ -123,7 +123,7 @@ def _wait_law(wait: waits.Wait, mean_sojourn: Any, request: Request) -> dict[str
 
 def _notes(model: Model, steady: SteadyState, bounds: dict[int, int], obstacles: dict[int, str]) -> list[str]:
     notes = [f"{reason[0].upper()}{reason[1:]}; simulate estimates it." for reason in obstacles.values()]
-    if steady.system.idles:
+    if steady.system.spins:
         notes.append("With no switchover time, the mean cycle and the number found at a poll tend to 0.")
     for index, queue in enumerate(model.queues):
         if steady.averages.served[index] == 0:

@@ -1,10 +1,9 @@
 """How many Poisson arrivals fall in a random time. The last count of a law is its tail, which is summed."""
 
-import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,37 +17,49 @@ _SAFE_EXPONENT = 600
 _BLOCK_ENTRIES = 2**21
 
 
+class Discount(NamedTuple):
+    """A weight exp(−st) on each time t. Discounts that share `tables` reuse each other's Poisson tables."""
+
+    s: Any
+    tables: dict[Any, Any]
+
+
 def arrival_counts(
     law: Distribution,
     rates: Sequence[Any],
     caps: Sequence[int],
     arithmetic: Arithmetic = FLOATS,
-    discount: Any = 0,
+    discount: Discount | None = None,
 ) -> Array:
-    """E[exp(−discount·T); min(N_j, cap_j) = n_j for each j], where N_j arrive at rate_j during T."""
-    speeds = arithmetic.array(rates)
-    if (phases := _phases(law, arithmetic, discount)) is not None:
-        found = _time_in_phases(phases, speeds, caps, arithmetic, discount)
+    """P(min(N_j, cap_j) = n_j for each j), where N_j arrive at rate_j during one time of `law`."""
+    s = discount.s if discount else 0
+    if (phases := _phases(law, arithmetic, s)) is not None:
+        found = _time_in_phases(phases, arithmetic.array(rates), caps, arithmetic, s)
         counts = np.asarray(found @ arithmetic.array([-sum(row) for row in phases.generator]))
         counts.flat[0] += arithmetic.number(1 - sum(phases.initial))
         return counts
-    integrand = Integrand(sum(caps), float(sum(rates) + abs(discount)), abs(cmath.phase(discount)))
+    integrand = Integrand(sum(caps), float(sum(rates)))
+    blocks: Iterable[tuple[Array, Array, Array]] = _tables(law, rates, caps, integrand, arithmetic)
+    if discount:
+        key, integrand = (law, *rates, *caps), integrand.discounted(complex(s))
+        if key not in discount.tables or discount.tables[key][0] != integrand:
+            discount.tables[key] = integrand, list(_tables(law, rates, caps, integrand, arithmetic))
+        exp = arithmetic.function("exp")
+        blocks = ((t, rest * exp(t * -s)[:, None], last) for t, rest, last in discount.tables[key][1])
+    return np.sum([rest.T @ last for _, rest, last in blocks], axis=0).reshape([cap + 1 for cap in caps])
+
+
+def _tables(
+    law: Distribution, rates: Sequence[Any], caps: Sequence[int], integrand: Integrand, arithmetic: Arithmetic
+) -> Iterator[tuple[Array, Array, Array]]:
+    """For blocks of quadrature times: those, the weighted joint law of all counts but the last, and its law."""
     times, weights = nodes(law, integrand, arithmetic)
-    if discount != 0:
-        weights = weights * arithmetic.function("exp")(times * -discount)
-    if not caps:
-        return np.asarray(weights.sum())
-    total: Any = 0
-    for block in _blocks(len(times), math.prod(cap + 1 for cap in caps[:-1]) + max(caps)):
-        *others, last = (
-            _poisson(times[block] * speed, cap, arithmetic)[0]
-            for speed, cap in zip(speeds, caps, strict=True)
-        )
-        joint = weights[block, None]
-        for table in others:
-            joint = (joint[:, :, None] * table[:, None, :]).reshape(len(table), -1)
-        total = total + joint.T @ last
-    return total.reshape([cap + 1 for cap in caps])
+    for block in _blocks(len(times), math.prod(cap + 1 for cap in caps[:-1]) + max(caps, default=0)):
+        rest, last = weights[block, None], weights[block, None] ** 0
+        for rate, cap in zip(arithmetic.array(rates), caps, strict=True):
+            rest = (rest[:, :, None] * last[:, None, :]).reshape(len(last), -1)
+            last, _ = _poisson(times[block] * rate, cap, arithmetic)
+        yield times[block], rest, last
 
 
 def dwell_times(law: Distribution, rates: Sequence[Any], cap: int, arithmetic: Arithmetic = FLOATS) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pollsym.numerics import krylov
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
+from pollsym.solvers.finite.arrivals import Discount
 from pollsym.solvers.finite.streams import Precision
 from pollsym.solvers.finite.system import System
 from pollsym.solvers.finite.visits import Operators, marginals
@@ -31,7 +32,7 @@ class Tally:
 class Cycle:
     """One pass of the table. It begins as the visit `anchor` ends, when the law has the fewest states."""
 
-    def __init__(self, system: System, precision: Precision, discount: Any = 0) -> None:
+    def __init__(self, system: System, precision: Precision, discount: Discount | None = None) -> None:
         self.system, self.arithmetic = system, precision.arithmetic
         self.operators = Operators(system, precision, discount)
         emptied = [

@@ -4,6 +4,7 @@ Densities take the trapezoid rule in the logarithm of time, whose error falls ex
 step. All weights are positive, so a probability of 1e-30 is as accurate as one of 1/2.
 """
 
+import cmath
 import math
 from collections import Counter
 from dataclasses import dataclass
@@ -26,6 +27,11 @@ class Integrand:
     order: int
     rate: float
     angle: float = 0.0
+
+    def discounted(self, s: complex) -> "Integrand":
+        """The same times exp(−st), rounded so that neighbouring s get the same rule."""
+        slack = 2.0 ** math.floor(math.log2(math.pi / 2 - abs(cmath.phase(s))))
+        return Integrand(self.order, 4.0 ** math.ceil(math.log(self.rate + abs(s), 4)), math.pi / 2 - slack)
 
 
 def precision_nats(arithmetic: Arithmetic) -> float:

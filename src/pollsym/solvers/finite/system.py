@@ -56,6 +56,20 @@ class System:
         return bool(self.wakes)
 
     @cached_property
+    def spins(self) -> bool:
+        """Whether cycles of no length dominate: there is no gap, and no customer is trapped for good."""
+        if not self.idles:
+            return False
+        onward = [{j for j in buffer.routes if self.buffers[j].room} for buffer in self.buffers]
+        fed = [queue for queue, buffer in enumerate(self.buffers) if buffer.rate]
+        for queue in fed:
+            fed.extend(onward[queue].difference(fed))
+        free = [queue for queue in fed if sum(self.buffers[queue].routes[j] for j in onward[queue]) < 1]
+        for queue in free:
+            free.extend([source for source in fed if queue in onward[source] and source not in free])
+        return len(free) == len(fed)
+
+    @cached_property
     def routed_to(self) -> set[int]:
         return {queue for buffer in self.buffers for queue in buffer.routes}
 

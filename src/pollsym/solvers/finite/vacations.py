@@ -14,7 +14,7 @@ import numpy as np
 from pollsym import progress
 from pollsym.model.distributions import Distribution
 from pollsym.numerics.arithmetic import Arithmetic, Array
-from pollsym.solvers.finite.arrivals import arrival_counts
+from pollsym.solvers.finite.arrivals import Discount, arrival_counts
 from pollsym.solvers.finite.cycle import Cycle, Stationary, precision_for
 from pollsym.solvers.finite.system import System
 from pollsym.solvers.finite.visits import marginals
@@ -30,6 +30,7 @@ class Vacations:
         self._idle = stationary.idle
         self._starts = [(at, ended) for at, _, ended in stationary.laws() if self.system.visits[at] == queue]
         self._transforms: dict[Any, Any] = {}
+        self._tables: dict[Any, Any] = {}
 
     def counts(self, cap: int) -> Array:
         """The number of arrivals, up to `cap`."""
@@ -39,7 +40,7 @@ class Vacations:
         if s not in self._transforms:
             progress.report("inverting the law of the wait", len(self._transforms))
             absent = self.system.with_buffer(self.queue, rate=Fraction(0), room=0, top=0)
-            (self._transforms[s],) = self._run(absent, discount=s)
+            (self._transforms[s],) = self._run(absent, Discount(s, self._tables) if s != 0 else None)
         return self._transforms[s]
 
     def series(self, order: int, cycle: Any) -> Array | None:
@@ -66,7 +67,7 @@ class Vacations:
             ]
             return timed(ticks) if all(agree(*pair, self.arithmetic) for pair in checks) else None
 
-    def _run(self, system: System, discount: Any = 0, smallest: float = 1) -> Array:
+    def _run(self, system: System, discount: Discount | None = None, smallest: float = 1) -> Array:
         """This queue's length as a vacation ends, in a variant of the system."""
         cycle, lengths = Cycle(system, precision_for(self.arithmetic, smallest), discount), []
         for visit, ended in self._starts:

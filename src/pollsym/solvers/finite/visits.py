@@ -19,7 +19,7 @@ from pollsym.numerics import skip_free
 from pollsym.numerics.arithmetic import Array
 from pollsym.numerics.counts import convolve_pairs
 from pollsym.numerics.kronecker import KroneckerSum
-from pollsym.solvers.finite.arrivals import arrival_counts
+from pollsym.solvers.finite.arrivals import Discount, arrival_counts
 from pollsym.solvers.finite.streams import Period, Precision, Stream, Target, Weigh, remembered
 from pollsym.solvers.finite.system import System
 
@@ -29,9 +29,9 @@ MAX_SERVICES = 100_000
 
 
 class Operators:
-    """Builds the operators of a system, each once. Every time t carries the weight exp(−discount·t)."""
+    """Builds the operators of a system, each once."""
 
-    def __init__(self, system: System, precision: Precision, discount: Any = 0) -> None:
+    def __init__(self, system: System, precision: Precision, discount: Discount | None = None) -> None:
         self.system, self.precision, self.discount = system, precision, discount
         self.arithmetic = precision.arithmetic
         self.measures: dict[Hashable, Array] = {}
@@ -161,7 +161,7 @@ class Exhaustive(Visit):
     @cached_property
     def _busy_periods(self) -> Period:
         def weigh(streams: tuple[Stream, ...]) -> Array:
-            defective = self.operators.discount != 0
+            defective = self.operators.discount is not None
             return skip_free.passages(self.moves(streams), self.buffer.room, defective=defective)[None]
 
         shared = self._shared(weigh, "busy periods")
