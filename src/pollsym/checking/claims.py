@@ -8,10 +8,11 @@ import sympy as sp
 from pollsym.checking.definitions import Entry
 from pollsym.checking.notation import conditions
 from pollsym.checking.notation import operators as op
+from pollsym.checking.notation.clauses import Clause, Origin, Role
 from pollsym.checking.notation.meaning import Meaning
 from pollsym.checking.notation.names import INDEX_LETTERS, Pattern, letter_latex
 from pollsym.checking.notation.references import VARIABLE_LETTERS, prepare, unknown
-from pollsym.checking.notation.scope import Clause, Origin, Role, Scope, strongest
+from pollsym.checking.notation.scope import Scope, strongest
 from pollsym.checking.tree import Node, Undecidable
 from pollsym.derivations.papers import Relation
 
@@ -54,6 +55,8 @@ def understood(scope: Scope, entry: Entry) -> Understood:
         # Only now is it known which letters under a sum are the claim's own.
         meaning, sides, given = _read(Meaning(scope, reader, meaning.free), chain, entry.conditions)
     _refuse_strays(meaning, sides)
+    _refuse_unclear_square(scope, sp.Tuple(*sides), chain)
+    _refuse_missing_queue(scope, sp.Tuple(*sides), chain)
     whole = conditions.with_cyclic_equality(scope, sp.Tuple(sp.Tuple(*sides), sp.Tuple(*given)))
     named = {node.value for part in entry.conditions for node in part.walk() if node.kind == "name"}
     roles = _free_roles(meaning, whole, named)
@@ -126,37 +129,60 @@ def _refuse_strays(meaning: Meaning, sides: list[Any]) -> None:
                 raise Undecidable(message, meaning.free[index.name])
 
 
+def _refuse_unclear_square(scope: Scope, sides: Any, chain: Node) -> None:
+    """Beside a plain X_i, the 2 of X_i^2 may well be a power."""
+    found = [
+        node for node in sides.atoms(sp.Function) if (q := scope.quantity(node)) and q.pattern.letter == "X"
+    ]
+    counts = [node.args for node in found if scope.quantities[node.name].clauses[0].origin == Origin.DEFAULT]
+    if any(len(each) == 1 for each in counts) and any(each[1:] == (2,) for each in counts):
+        place = next((node.place for node in chain.walk() if node.is_a("name", "X")), chain.place)
+        raise Undecidable("X_i^2 may be a square or the number at queue 2; write X_i^i, and (X_i^i)^2", place)
+
+
+def _refuse_missing_queue(scope: Scope, sides: Any, chain: Node) -> None:
+    """Queue N + 1 is queue 1; but with a single queue, b_2 is more likely a second moment."""
+    highest, most = scope.highest_queue(sides), scope.most_queues
+    if highest > most + (most > 1):
+        place = next((node.place for node in chain.walk() if node.is_a("number", highest)), chain.place)
+        cure = "if this subscript is a label, define the symbol with :="
+        raise Undecidable(
+            f"there is no queue {highest}, as the model is tried with up to {most}; {cure}", place
+        )
+
+
 def _free_roles(meaning: Meaning, whole: Any, named: set[str]) -> dict[str, Role]:
     """A letter is a variable only by its position or by a condition. Any other is an unknown symbol."""
-    scope, found = meaning.scope, {}
-    roles, loose = scope.roles(whole), {symbol.name for symbol in op.variables(whole)}
+    roles, found = meaning.scope.roles(whole), {}
     arguments = {part.name for node in whole.atoms(sp.Function) for part in node.args if part.is_Symbol}
     for name, place in meaning.free.items():
-        role = strongest(roles.get(name, set()))
-        is_index = name in INDEX_LETTERS
-        if role is None and is_index and (name in named or (name in "ij" and name in arguments)):
-            role = "queue" if name in "ij" and (name not in named or name in arguments) else "order"
-        elif role is None and name in named and name in VARIABLE_LETTERS:
-            role = "real"
-        if name not in loose:
+        if sp.Symbol(name) not in whole.free_symbols:
             continue
-        if role is None and is_index:
+        role = _role(name, strongest(roles.get(name, set())), name in named, name in arguments)
+        if role is None and name in INDEX_LETTERS:
             raise Undecidable(
                 f"{name} has no range; add one such as {name} = 1, \\dots, N, or define it", place
             )
-        fits = (
-            name in VARIABLE_LETTERS or name in arguments
-            if role in ("real", "vector")
-            else is_index or name in named
-        )
-        if role is None or not fits:
+        if role is None:
             raise unknown(letter_latex(name), place)
-        if role == "vector" and scope.most_queues > 1 and _is_in_arithmetic(whole, sp.Symbol(name)):
+        if role == "vector" and meaning.scope.most_queues > 1 and _is_in_arithmetic(whole, sp.Symbol(name)):
             raise Undecidable(
                 f"{name} is both a vector and a number here; give the number a subscript", place
             )
         found[name] = role
     return found
+
+
+def _role(name: str, by_position: Role | None, has_condition: bool, is_argument: bool) -> Role | None:
+    if by_position in ("real", "vector"):
+        return by_position if name in VARIABLE_LETTERS or is_argument else None
+    if by_position:
+        return by_position if name in INDEX_LETTERS or has_condition else None
+    if name in ("i", "j") and is_argument:
+        return "queue"
+    if name in INDEX_LETTERS:
+        return "order" if has_condition else None
+    return "real" if name == "z" or (has_condition and name in VARIABLE_LETTERS) else None
 
 
 def _is_in_arithmetic(whole: Any, symbol: Any) -> bool:
@@ -170,17 +196,16 @@ def _usual(meaning: Meaning, role: Role) -> tuple[Any, Any]:
 
 
 def round_the_cycle(scope: Scope, relation: Relation) -> Relation:
-    """The other reading of a sum from one queue to another: it goes on past queue N, and is never empty."""
+    """The other reading of a sum from one queue to another: it goes on past queue N to get there."""
     queues = {sp.Symbol(n) for n, roles in scope.roles(sp.Tuple(*relation.sides)).items() if "queue" in roles}
 
+    def upper(index: Any, low: Any, high: Any) -> Any:
+        first, last = low.free_symbols & queues, high.free_symbols & queues
+        is_between = index in queues and len(first) == len(last) == 1 and first != last
+        return op.AROUND(high, low, *first, *last) if is_between else high
+
     def around(node: Any) -> Any:
-        spans = [
-            (index, low, op.AROUND(low, high))
-            if index in queues and low.free_symbols & queues and high.free_symbols & queues
-            else (index, low, high)
-            for index, low, high in node.limits
-        ]
-        return node.func(node.function, *spans)
+        return node.func(node.function, *((*span[:2], upper(*span)) for span in node.limits))
 
     def is_series(node: Any) -> bool:
         return isinstance(node, sp.Sum | sp.Product)

@@ -3,20 +3,21 @@
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
+from pollsym.checking.notation.clauses import Clause, Origin, Role
 from pollsym.checking.notation.names import INDEX_LETTERS, Pattern, Slot, pattern
-from pollsym.checking.notation.scope import Clause, Origin, Role, Scope
+from pollsym.checking.notation.scope import Scope
 from pollsym.checking.primitives import primitives
 from pollsym.checking.reading.parser import parse_text
 from pollsym.checking.reading.statements import Statement
 from pollsym.checking.reading.tokens import spelled
 from pollsym.checking.tree import Node, Undecidable
-from pollsym.checking.worlds.expectation import symbol_of
 from pollsym.checking.worlds.sampling import laws
 from pollsym.checking.worlds.study import Study
 from pollsym.checking.worlds.system import System, mean_name
+from pollsym.checking.worlds.variables import symbol_of
 from pollsym.model.parameters import numbered
 from pollsym.model.values import Symbol, symbols_in
 
@@ -185,6 +186,7 @@ def with_vector(found: Pattern, body: Node) -> Pattern:
     )
 
 
+@lru_cache(maxsize=1000)
 def _pattern(name: str) -> Pattern | None:
     try:
         return pattern(parse_text(name), lambda letter: letter == "i")
@@ -201,12 +203,17 @@ def _model_symbols(study: Study) -> Iterator[Clause]:
     for name, found in patterns.items():
         if len(found.slots) > 1 and numbered(name, 0) != name:
             continue
-        yield from _symbol_clauses(name, found, name in timed, _roles(found, patterns.values(), study))
+        is_mean = name in timed or _for_any_queue(name) in timed
+        yield from _symbol_clauses(name, found, is_mean, _roles(found, patterns.values(), study))
         is_common = len(model.queues) == 1 and not found.below and (name in timed or name in _YIELDING)
         if is_common and found.letter not in {other.letter for other in patterns.values() if other.below}:
             indexed = replace(found, below=(Slot("parameter", "i"),))
             yield from _symbol_clauses(name, indexed, name in timed, ("queue",))
     yield from _totals(study, patterns)
+
+
+def _for_any_queue(name: str) -> str:
+    return re.sub(r"_[0-9]+$", "_i", name)
 
 
 def _roles(found: Pattern, others: Collection[Pattern], study: Study) -> tuple[Role | None, ...]:
@@ -233,7 +240,7 @@ def _symbol_clauses(
     yield Clause(found, Origin.MODEL, compute=value, roles=roles, law=law)
     capital = found.letter.upper()
     if law and len(capital) == 1 and capital != found.letter and capital not in _RESERVED:
-        meaning = f"the time with mean {re.sub('_[0-9]+$', '_i', name)}"
+        meaning = f"the time with mean {_for_any_queue(name)}"
         yield replace(law, pattern=replace(found, letter=capital), meaning=meaning)
 
 

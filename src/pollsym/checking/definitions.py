@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from pollsym.checking.defaults import with_vector
+from pollsym.checking.notation.clauses import Clause, Origin
 from pollsym.checking.notation.meaning import Meaning
 from pollsym.checking.notation.names import INDEX_LETTERS, Pattern, pattern
 from pollsym.checking.notation.references import VARIABLE_LETTERS
-from pollsym.checking.notation.scope import Clause, Origin, Scope
+from pollsym.checking.notation.scope import Scope
 from pollsym.checking.reading.parser import parse, parse_text
 from pollsym.checking.reading.statements import Statement, sides
 from pollsym.checking.tree import Node, Undecidable, make
@@ -51,12 +52,13 @@ def entries(scope: Scope, statements: list[Statement]) -> list[Entry]:
     found = [_parsed(statement, position) for position, statement in enumerate(statements)]
     halves = [(entry, *half) for entry in found if (half := _halves(entry.statement))]
     known = {side.value for _, side, *_ in halves if side.kind == "name"}
-    for is_marked in (True, False):
-        for entry, side, sign, body in halves:
-            if (sign != "=") == is_marked and (name := _pattern(scope, side, body, known)):
-                in_passing = entry.statement.in_passing
-                if not _is_given(scope, name) if is_marked else _defines(scope, name, side, body, in_passing):
-                    _define(scope, entry, name, sign, body)
+    for entry, side, sign, body in sorted(halves, key=lambda half: half[2] == "="):
+        if (name := _pattern(scope, side, body, known)) is None:
+            continue
+        if sign != "=" and _is_given(scope, name):
+            entry.statement.in_passing = False
+        elif sign != "=" or _defines(scope, name, side, body, entry.statement.in_passing):
+            _define(scope, entry, name, sign, body)
     return found
 
 
@@ -72,7 +74,7 @@ def _parsed(statement: Statement, position: int) -> Entry:
 def _halves(statement: Statement) -> tuple[Node, str, Node | None] | None:
     """The side that may be a name, the sign, and the side beside it, which is None if it cannot be read."""
     parts, signs = sides(statement.tokens)
-    if signs[-1:] == ["=:"]:
+    if signs[-1:] == ["=:"] and signs[0] != ":=":
         parts, signs = parts[::-1], signs[::-1]
     if not signs or signs[0] not in ("=", ":=", "=:") or len(parts[0]) > 60:
         return None
@@ -114,31 +116,44 @@ def _rivals(scope: Scope, name: Pattern) -> list[Clause]:
 
 def _is_given(scope: Scope, name: Pattern) -> bool:
     """The model fixes its own symbols, so `b := E[B]` is something to check."""
+    numbers = [int(slot.text) for slot in name.slots if slot.kind == "constant"]
     rivals = [each for each in _rivals(scope, name) if each.origin == Origin.MODEL and not each.random]
-    return any(each.pattern.slots or not name.slots for each in rivals) and not any(
-        s.text == "0" for s in name.slots
-    )
+    is_queue = all(1 <= number <= scope.most_queues for number in numbers)
+    return any(is_queue or each.pattern == name for each in rivals)
 
 
 def _defines(scope: Scope, name: Pattern, side: Node, body: Node | None, in_passing: bool) -> bool:
     """A plain = defines a name that has no meaning yet. It also overrides the default of one such as R."""
     letters = {node.value for node in body.walk() if node.kind == "name"} if body else set()
-    if _is_setting(name, letters):
+    is_case = any(slot.kind == "constant" for slot in name.slots)
+    if _is_setting(name, letters) or (in_passing and not letters and not is_case):
+        return False
+    if (in_passing and _restates(name, body)) or _is_vector(body):
         return False
     rivals = _rivals(scope, name)
     if not rivals:
         return not _has_meaning(scope, name, side, in_passing)
     if all(each.origin == Origin.CLAIMS for each in rivals):
         # β_n = … after β_0 = …, or the other way round.
-        is_case = any(slot.kind == "constant" for slot in name.slots)
         return in_passing and all(each.is_total == is_case for each in rivals)
-    if any(
-        each.origin <= Origin.MODEL and not (each.origin == Origin.MODEL and each.random) for each in rivals
+    if (
+        _is_given(scope, name)
+        or any(each.origin < Origin.MODEL for each in rivals)
+        or name.call
+        or not letters
     ):
         return False
-    if name.call or not letters:
-        return False
     return name.letter in _CLAIMABLE if in_passing else name.letter in _TIMES and name == Pattern(name.letter)
+
+
+def _restates(name: Pattern, body: Node | None) -> bool:
+    """A = A(X) says what A depends on, and f = fP is an equation to be solved."""
+    factors = body.args if body and body.kind == "factors" else ()
+    return any(pattern(factor, lambda letter: letter in INDEX_LETTERS) == name for factor in factors)
+
+
+def _is_vector(body: Node | None) -> bool:
+    return body is not None and body.is_a("bracket", "(") and body.args[0].kind == "items"
 
 
 def _is_setting(name: Pattern, letters: set[str]) -> bool:

@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from pollsym.checking.notation.clauses import Clause, Origin
 from pollsym.checking.notation.printing import Printer
-from pollsym.checking.notation.scope import Clause, Origin, Scope
+from pollsym.checking.notation.scope import Scope
 
 _ORIGINS = {Origin.NOTATION: "from [notation]", Origin.DEFAULT: "a default name"}
 
@@ -20,6 +21,8 @@ def legend(scope: Scope, formulas: Any) -> tuple[tuple[str, str], ...]:
                 explained.add(inner.clauses[0])
             elif clause.expression is not None:
                 body = Printer(scope, clause.order).show(clause.expression)
+                # TeX cannot break a line between \left and \right, and the legend's column is narrow.
+                body = body.replace(r"\left(", "(").replace(r"\right)", ")")
                 origin = _ORIGINS.get(clause.origin, f"line {clause.place.line}")
                 rows.setdefault(f"{clause.pattern.latex()} := {body}", origin)
             elif clause.meaning and clause not in explained:

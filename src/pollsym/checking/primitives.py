@@ -5,13 +5,12 @@ from typing import Any
 
 import sympy as sp
 
+from pollsym.checking.notation.clauses import Clause, Origin, Role
 from pollsym.checking.notation.names import Pattern, Slot
-from pollsym.checking.notation.scope import Clause, Origin, Role
-from pollsym.checking.worlds import expectation as chance
-from pollsym.checking.worlds.expectation import symbol_of, variable_of
+from pollsym.checking.worlds.expectation import RESIDUAL, expectation
 from pollsym.checking.worlds.sizes import room
-from pollsym.checking.worlds.sources import Variable
 from pollsym.checking.worlds.system import System
+from pollsym.checking.worlds.variables import Entries, Variable, ratio, symbol_of, times, total, variable_of
 from pollsym.verification.functions import power
 from pollsym.verification.world import Unevaluable
 
@@ -59,33 +58,38 @@ def _field(name: str) -> Callable[..., Any]:
 
 
 def _served_by(kind: str) -> Callable[..., Any]:
-    return lambda system: tuple(k for k, q in enumerate(system.model.queues, 1) if q.discipline.kind == kind)
+    def queues(system: System) -> Entries:
+        return Entries(tuple(k for k, q in enumerate(system.model.queues, 1) if q.discipline.kind == kind))
+
+    return queues
 
 
 def _load(system: System, i: int) -> Any:
-    service = chance.expectation(system, symbol_of("service", system.index(i)))
+    service = expectation(system, symbol_of("service", system.index(i)))
     if not any(system.model.routes):
-        batch = chance.expectation(system, symbol_of("batch", system.index(i)))
-        return chance.times(system.number(system.queue(i).arrival_rate), batch, service)
+        batch = expectation(system, symbol_of("batch", system.index(i)))
+        return times(system.number(system.queue(i).arrival_rate), batch, service)
     if system.model.family == "finite":
         raise Unevaluable(
             r"with buffers and routing the load may be offered or carried; define \rho_i with :="
         )
-    return chance.times(system.ask("field", "throughput", system.index(i)), service)
+    return times(system.ask("field", "throughput", system.index(i)), service)
 
 
 def _variation(system: System, time: Any) -> Any:
-    return chance.ratio(_deviation(system, time), chance.expectation(system, time))
+    return ratio(_deviation(system, time), expectation(system, time))
 
 
 def _deviation(system: System, time: Any) -> Any:
-    mean = chance.expectation(system, time)
-    return power(chance.total([chance.expectation(system, time**2), -chance.times(mean, mean)]), sp.S.Half)
+    mean = expectation(system, time)
+    return power(total([expectation(system, time**2), -times(mean, mean)]), sp.S.Half)
 
 
 def _residual(system: System, time: Any) -> Any:
+    if not isinstance(time, sp.Symbol):
+        raise Unevaluable("a residual time is taken only of one time of the model, not of a sum")
     whole = variable_of(time)
-    return symbol_of(f"residual {whole.kind}", whole.queue)
+    return symbol_of(RESIDUAL + whole.kind, whole.queue)
 
 
 def _stack(system: System, *sizes: int) -> Any:

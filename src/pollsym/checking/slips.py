@@ -7,9 +7,10 @@ from typing import Any
 import sympy as sp
 
 from pollsym.checking.notation import operators as op
+from pollsym.checking.notation.clauses import Origin
 from pollsym.checking.notation.meaning import Meaning
 from pollsym.checking.notation.references import prepare
-from pollsym.checking.notation.scope import Origin, Scope
+from pollsym.checking.notation.scope import Scope
 
 _WITH_OR_WITHOUT_SERVICE = {"W": "T", "T": "W", "L": "Q", "Q": "L"}
 

@@ -8,6 +8,7 @@ import sympy as sp
 
 from pollsym.checking.notation import conditions
 from pollsym.checking.notation import operators as op
+from pollsym.checking.notation.clauses import Origin
 from pollsym.checking.notation.names import INDEX_LETTERS, Written, items, written
 from pollsym.checking.tree import Node, Undecidable, make
 from pollsym.derivations.papers import Where
@@ -50,9 +51,11 @@ def _series(meaning: "Meaning", name: Written, row: "Row") -> Any:
         given[:0] = [sp.Le(sp.Symbol(index), _end(meaning, name.above), evaluate=False) for index in indices]
     roles = meaning.scope.roles(body)
 
+    bounds = [each for each in given if not isinstance(each, sp.Eq | sp.Ne)]
+    among_queues = not bounds or any(len({"i", "j"} & set(map(str, each.args))) == 2 for each in bounds)
+
     def usual(index: str) -> tuple[Any, Any]:
-        own = roles.get(index, set())
-        over_queues = "queue" in own or (not own and (index in "ij" or not starts))
+        over_queues = "queue" in roles[index] if index in roles else among_queues
         return (sp.S.One, op.QUEUES) if over_queues else (sp.S.Zero, sp.oo)
 
     spans, rest = conditions.spans(indices, given, usual)
@@ -64,14 +67,14 @@ def _series(meaning: "Meaning", name: Written, row: "Row") -> Any:
 def _round_the_cycle(low: Any, high: Any, roles: Any) -> Any:
     """A sum over queues from i + 1 to i − 1 would always be empty, unless it goes round."""
     backwards = op.variables(low) and (low - high).is_Integer and low - high > 0
-    return op.AROUND(low, high) if roles and "queue" in roles and backwards else high
+    return op.AROUND(high, low, 0, 0) if roles and "queue" in roles and backwards else high
 
 
 def _indices(meaning: "Meaning", name: Written, row: "Row") -> tuple[list[str], dict[str, Any], Node | None]:
     """The indices that a sum binds, the starts given as `i = 1`, and its other conditions."""
     parts = list(items(name.below)) if name.below else []
     starts: dict[str, Any] = {}
-    if name.above is not None:
+    if name.above is not None or all(part.kind == "chain" for part in parts):
         for part in [part for part in parts if part.kind == "chain" and part.value[1:] == ("=",)][:1]:
             heads = [*parts[: parts.index(part)], part.args[0]]
             if all(head.kind == "name" for head in heads):
@@ -124,7 +127,8 @@ def _variable(meaning: "Meaning", node: Node) -> tuple[Any, Any]:
     name = written(node)
     if name is None or name.accent or name.marks:
         raise Undecidable("this is not a variable; write one such as s or z_j", node.place)
-    if name.letter not in meaning.bound and meaning.scope.find(name, None, meaning.reader):
+    found = name.letter not in meaning.bound and meaning.scope.find(name, None, meaning.reader)
+    if found and (found[0][0].origin < Origin.DEFAULT or name.letter != "s"):
         message = (
             f"{name} belongs to the model, which is tried only at fixed values; use a variable such as s"
         )

@@ -1,13 +1,15 @@
 """Conditions on indices: under a sum, beside a case, or after a formula."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from pollsym.checking.notation import operators as op
+from pollsym.checking.notation.clauses import Origin
 from pollsym.checking.notation.names import flat, items, written
-from pollsym.checking.notation.scope import Origin, Scope
+from pollsym.checking.notation.scope import Scope
 from pollsym.checking.tree import Node, Undecidable
 
 if TYPE_CHECKING:
@@ -70,16 +72,23 @@ def _among(meaning: "Meaning", subject: Any, listed: Sequence[Node], inside: boo
         return
     head = [meaning.expression(part) for part in listed[: kinds.index("dots")]]
     tail = [part for part in listed[kinds.index("dots") + 1 :] if not part.is_a("name", "infty")]
-    if not (head and inside) or any(b - a != 1 for a, b in zip(head, head[1:], strict=False)):
-        raise Undecidable(r"this range does not count up by one; write it as 1, \dots, N", listed[0].place)
-    yield sp.Le(head[0], subject, evaluate=False)
+    steps = {after - before for before, after in pairwise(head)}
+    if not (head and inside) or steps not in (set(), {1}, {-1}):
+        raise Undecidable(r"this range does not count by one; write it as 1, \dots, N", listed[0].place)
+    start, end = (sp.Ge, sp.Le) if steps == {-1} else (sp.Le, sp.Ge)
+    yield start(head[0], subject, evaluate=False)
     if tail:
-        yield sp.Le(subject, meaning.expression(tail[-1]), evaluate=False)
+        yield end(meaning.expression(tail[-1]), subject, evaluate=False)
 
 
 def _membership(meaning: "Meaning", subject: Any, where: Node, inside: bool) -> Iterator[Any]:
     if where.is_a("bracket", r"\{"):
         yield from _among(meaning, subject, items(where.args[0]), inside)
+    elif where.is_a("bracket", "[") and inside and where.args[0].kind == "name":
+        yield from (
+            sp.Le(1, subject, evaluate=False),
+            sp.Le(subject, meaning.expression(where), evaluate=False),
+        )
     elif where.is_a("name", "naturals") and inside:
         yield sp.Le(1, subject, evaluate=False)
     else:
@@ -90,9 +99,9 @@ def _named_set(meaning: "Meaning", node: Node) -> Any:
     """The author's own set where it is written out, and else the queues of one discipline."""
     name = written(node)
     found = name and meaning.scope.find(name, None, meaning.reader)
-    if found and found[0][0].origin <= Origin.NOTATION and (body := found[0][0].body):
-        if not body.holds("chain") and (body.is_a("bracket", r"\{") or flat(body) in SETS):
-            return meaning.expression(node)
+    body = found[0][0].body if found and found[0][0].origin <= Origin.NOTATION else None
+    if body and not body.holds("chain") and (body.is_a("bracket", r"\{") or flat(body) in SETS):
+        return meaning.expression(node)
     for kind, spellings in SETS.items():
         if flat(node) in spellings:
             return meaning.expression(Node("name", (), kind, node.place))

@@ -19,6 +19,8 @@ _UNARY = {"exp": sp.exp, "log": sp.log, "ln": sp.log, "abs": sp.Abs, "floor": sp
 def raised(base: Any, exponent: Any, place: Place) -> Any:
     if base is sp.E:
         return sp.exp(exponent, evaluate=False)
+    if base == 0 and exponent.is_negative:
+        raise Undecidable("this divides by zero; correct it", place)
     if not exponent.is_Rational:
         return sp.Pow(base, exponent, evaluate=not base.is_number)
     coefficient = base.as_coeff_Mul()[0]

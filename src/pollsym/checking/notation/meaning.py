@@ -9,9 +9,10 @@ from typing import Any
 import sympy as sp
 
 from pollsym.checking.notation import binders, chance, conditions, functions, references
+from pollsym.checking.notation.clauses import Clause
 from pollsym.checking.notation.ellipses import spread
 from pollsym.checking.notation.names import items, written
-from pollsym.checking.notation.scope import Clause, Scope
+from pollsym.checking.notation.scope import Scope
 from pollsym.checking.tree import Node, Place, Undecidable
 from pollsym.derivations.papers import Vector
 
@@ -99,7 +100,7 @@ class Meaning:
                 raise Undecidable("two numbers stand side by side; put a sign between them", node.place)
             value = self.noted(self.factor(row))
             value = -value if sign.endswith("-") else value
-            yield sign, node, _inverse(value) if sign.startswith("/") else value
+            yield sign, node, _inverse(value, node) if sign.startswith("/") else value
             before, previous = sign, node
 
     def factor(self, row: Row) -> Any:
@@ -131,10 +132,10 @@ class Meaning:
                 return functions.counted(
                     sp.binomial, [self.expression(top), self.expression(bottom)], node.place
                 )
-            return sp.Mul(*self._flat(top), *map(_inverse, self._flat(bottom)))
+            return sp.Mul(*self._flat(top), *(_inverse(part, bottom) for part in self._flat(bottom)))
         if node.kind == "root":
             return functions.raised(
-                self.expression(node.args[1]), 1 / self.expression(node.args[0]), node.place
+                self.expression(node.args[1]), _inverse(self.expression(node.args[0]), node), node.place
             )
         if node.kind == "cases":
             return conditions.cases(self, node)
@@ -181,7 +182,9 @@ class Meaning:
         return (atom.args[0], tuple(scripts)) if atom.is_a("bracket", *openers) else None
 
 
-def _inverse(value: Any) -> Any:
+def _inverse(value: Any, node: Node) -> Any:
+    if value == 0:
+        raise Undecidable("this divides by zero; correct it", node.place)
     return sp.Mul(*(sp.Pow(part, -1) for part in sp.Mul.make_args(value)))
 
 

@@ -14,10 +14,11 @@ AVERAGES = (MEAN, VARIANCE, COVARIANCE, CHANCE, MEAN_GIVEN, CHANCE_GIVEN, MOMENT
 # Of a Lambda: DERIVATIVE(f, order, point, entry), where entry is 0 unless the variable is a vector.
 DERIVATIVE, AT, LIMIT = map(sp.Function, ("derivative", "at", "limit"))
 
-# Of vectors and sets, which are tuples: z_j; z with z_j replaced; several tuples as one; membership.
+# Of vectors and sets: z_j; z with z_j replaced; several lists as one; membership.
 ENTRY, REPLACED, JOINED, MEMBER = map(sp.Function, ("entry", "replaced", "joined", "member"))
 
-# Of queue numbers: i modulo N, and the upper limit of a sum that goes round the cycle.
+# Of queue numbers: i modulo N; and AROUND(high, low, i, j), the upper limit of a sum that goes round the
+# cycle from near queue i to near queue j.
 WRAPPED, AROUND = sp.Function("wrapped"), sp.Function("around")
 QUEUES = sp.Symbol("number of queues")
 

@@ -1,6 +1,7 @@
 """A formula as it was understood, in LaTeX that reads back as the same expression."""
 
 from collections.abc import Mapping
+from math import inf
 from typing import Any
 
 import sympy as sp
@@ -18,7 +19,7 @@ _FORMS = {
     op.COVARIANCE: r"\mathrm{{Cov}}[{0}, {1}]",
     op.ENTRY: "{0}_{{{1}}}",
     op.WRAPPED: "{0}",
-    op.AROUND: "{1}",
+    op.AROUND: "{0}",
     sp.exp: r"\exp\left({0}\right)",
     sp.log: r"\log\left({0}\right)",
     sp.Abs: r"\left|{0}\right|",
@@ -66,9 +67,15 @@ class Printer:
         name = "".join(filter(str.isalnum, node.func.__name__)).lower()
         return rf"\mathrm{{{name}}}\left({', '.join(map(self.show, node.args))}\right)"
 
-    def _position(self, node: Any) -> int:
+    def _position(self, node: Any) -> float:
+        """A part that an edit made stands where its own parts did, or else last."""
         bare = node.as_coeff_Mul()[1] if isinstance(node, sp.Expr) else node
-        return self.order[bare] if bare in self.order else max(map(self._position, node.args), default=-1)
+        if bare in self.order:
+            return self.order[bare]
+        return max(
+            (at for part in node.args if not part.is_Number and (at := self._position(part)) < inf),
+            default=inf,
+        )
 
     def _sum(self, node: Any) -> str:
         terms = sorted(node.args, key=lambda term: (term.is_Number, self._position(term)))

@@ -1,4 +1,4 @@
-"""A name in a formula: its definition, and the moments, transforms and derivatives that its scripts ask for."""
+"""A name in a formula: its definition, and the moment, transform or derivative that its scripts ask for."""
 
 from dataclasses import replace
 from difflib import get_close_matches
@@ -8,8 +8,8 @@ import sympy as sp
 
 from pollsym.checking.notation import conditions
 from pollsym.checking.notation import operators as op
-from pollsym.checking.notation.names import INDEX_LETTERS, Written, items, letter_latex, written
-from pollsym.checking.notation.scope import Clause, Origin
+from pollsym.checking.notation.clauses import Clause, Origin
+from pollsym.checking.notation.names import INDEX_LETTERS, Slot, Written, items, letter_latex, written
 from pollsym.checking.reading.vocabulary import GREEK
 from pollsym.checking.tree import Node, Undecidable
 from pollsym.derivations.papers import Vector
@@ -28,9 +28,9 @@ def unknown(text: str, place: Any, hint: str = "") -> Undecidable:
 
 def reference(meaning: "Meaning", name: Written, row: "Row") -> Any:
     call = meaning.argument(row, "(")
-    if name.letter in meaning.bound and not (name.accent or name.marks):
-        if name.below is None or not meaning.scope.find(name, None, meaning.reader):
-            return _variable(meaning, name)
+    is_bound = name.letter in meaning.bound and not (name.accent or name.marks)
+    if is_bound and (name.below is None or not meaning.scope.find(name, None, meaning.reader)):
+        return _variable(meaning, name)
     found = meaning.scope.find(name, call and call[0], meaning.reader)
     if found is None:
         return _undefined(meaning, name, row)
@@ -101,32 +101,25 @@ def _applied(meaning: "Meaning", name: Written, clauses: list[Clause], arguments
     for letter, place in hidden.items():
         if letter not in meaning.bound:
             meaning.free.setdefault(letter, place if place.line else name.place)
-    pattern = clauses[0].pattern
-    values = [
-        _argument(meaning, name, *pair)
-        for pair in zip(pattern.slots, arguments[:-1] if pattern.vector else arguments, strict=False)
-    ]
-    if pattern.vector:
-        values.append(_vector(meaning, arguments[-1]))
-    if (
-        clauses[-1].origin == Origin.DEFAULT
-        and clauses[-1].random == "output"
-        and pattern.below
-        and values[:1] == [0]
-    ):
+    pattern, usual = clauses[0].pattern, clauses[-1]
+    pairs = list(zip(pattern.slots, arguments, strict=True))
+    values = [_argument(meaning, name, *pair) for pair in pairs[: len(pairs) - pattern.vector]]
+    values += [_vector(meaning, arguments[-1])] if pattern.vector else []
+    if usual.origin == Origin.DEFAULT and usual.random == "output" and values[:1] == [0]:
         raise unknown(str(name), name.place, " (queues are numbered from 1)")
     return op.applied(meaning.scope.register(clauses, hidden).name, [*values, *map(sp.Symbol, hidden)])
 
 
-def _argument(meaning: "Meaning", name: Written, slot: Any, node: Node) -> Any:
-    is_label = node.kind == "name" and node.value not in (*INDEX_LETTERS, *meaning.bound) and name.below
-    if is_label and any(node is part for part in items(name.below or node)):
-        if not meaning.scope.visible(node.value, meaning.reader):
-            raise unknown(str(name), name.place, _hint(meaning, name))
+def _argument(meaning: "Meaning", name: Written, slot: Slot, node: Node) -> Any:
+    scope = meaning.scope
+    is_letter = node.kind == "name" and node.value not in (*INDEX_LETTERS, *meaning.bound)
+    is_label = is_letter and name.below is not None and node in items(name.below)
+    if is_label and not scope.visible(node.value, meaning.reader):
+        raise unknown(str(name), name.place, _hint(meaning, name))
     value = meaning.expression(node)
     if slot.kind == "random" and slot not in meaning.reader.pattern.slots:
-        value = value if meaning.scope.is_random(value) else meaning.scope.with_times(value)
-        if not meaning.scope.is_random(value):
+        value = value if scope.is_random(value) else scope.with_times(value)
+        if not scope.is_random(value):
             raise unknown(str(name), name.place)
     return value
 
@@ -151,6 +144,9 @@ def prepare(meaning: "Meaning", clause: Clause, name: Written | None) -> None:
             _define(meaning.for_definition(clause), clause, clause.body)
         except Undecidable as error:
             clause.fault = error
+        finally:
+            # It may be read again after running out of time.
+            clause.started = clause.fault is not None or clause.expression is not None
     if clause.fault and name is None:
         raise clause.fault
     if clause.fault and name:

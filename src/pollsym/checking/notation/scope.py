@@ -1,19 +1,16 @@
 """Which definition a name refers to, and what is known of the quantities that result."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from enum import IntEnum
-from typing import Any, Literal
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from pollsym.checking.notation import operators as op
-from pollsym.checking.notation.names import Pattern, Slot, Written, items, written
-from pollsym.checking.tree import NOWHERE, Node, Place, Undecidable
-
-# What an argument is: a queue's number, a count from 0, a real variable, or one of those for each queue.
-Role = Literal["queue", "count", "order", "real", "vector"]
+from pollsym.checking.notation.clauses import Clause, Origin, Quantity, Role
+from pollsym.checking.notation.names import Slot, Written, items, written
+from pollsym.checking.tree import Node
 
 _OPERATOR_ROLES: dict[Any, tuple[Role | None, ...]] = {
     op.MOMENT: (None, "order"),
@@ -23,60 +20,6 @@ _OPERATOR_ROLES: dict[Any, tuple[Role | None, ...]] = {
     op.ENTRY: ("vector", "queue"),
     op.REPLACED: ("vector", "queue"),
 }
-
-
-class Origin(IntEnum):
-    """Where a definition comes from. The earlier origin wins."""
-
-    CLAIMS = 0
-    NOTATION = 1
-    MODEL = 2
-    DEFAULT = 3
-    PRIMITIVE = 4
-
-
-@dataclass(eq=False)
-class Clause:
-    """One definition: a syntax tree `body`, or for a primitive a function `compute(system, *arguments)`."""
-
-    pattern: Pattern
-    origin: Origin
-    meaning: str = ""
-    body: Node | None = None
-    conditions: tuple[Node, ...] = ()
-    place: Place = NOWHERE
-    position: int = 0
-    fault: Undecidable | None = None
-    compute: Callable[..., Any] | None = None
-    roles: tuple[Role | None, ...] = ()
-    # An "input" is a service or switchover time; an "output" is derived, and stands for its mean outside E.
-    random: Literal["", "input", "output"] = ""
-    counts: bool = False
-    # For the mean of a time, that time.
-    law: "Clause | None" = None
-    # Filled in on first use: the body and its guard in SymPy, and where their free variables stand.
-    expression: Any = None
-    guard: Any = sp.true
-    free: dict[str, Place] = field(default_factory=dict)
-    order: dict[Any, int] = field(default_factory=dict)
-    started: bool = False
-
-    @property
-    def is_total(self) -> bool:
-        names = [slot.text for slot in self.pattern.slots if slot.kind != "constant"]
-        return len(set(names)) == len(self.pattern.slots) and not self.conditions
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """A name as the claims use it. Its value comes from the first clause that fits. Variables that its
-    definitions leave free are `hidden` arguments, after the written ones."""
-
-    name: str
-    pattern: Pattern
-    clauses: tuple[Clause, ...]
-    hidden: tuple[str, ...] = ()
-    mean: "Quantity | None" = None
 
 
 class Scope:
@@ -157,6 +100,12 @@ class Scope:
                     pending += [c.expression for c in quantity.clauses if c.expression is not None]
         return list(found.values())
 
+    def with_definitions(self, expression: Any) -> Any:
+        clauses = (clause for quantity in self.used(expression) for clause in quantity.clauses)
+        return sp.Tuple(
+            expression, *(clause.expression for clause in clauses if clause.expression is not None)
+        )
+
     def random_parts(self, expression: Any) -> Iterator[Any]:
         """The random variables that no expectation encloses."""
         quantity = self.quantity(expression)
@@ -212,7 +161,18 @@ class Scope:
             for part, role in zip(node.args, self.argument_roles(node), strict=False):
                 for name, own in _carried(part, role):
                     found.setdefault(name, set()).add(own)
+        for index, *ends in (span for node in expression.atoms(sp.Sum, sp.Product) for span in node.limits):
+            # The i of a sum over queues from i is a queue too.
+            letters = {symbol.name for end in ends for symbol in end.free_symbols} & set("ijkl")
+            for name in letters - found.keys() if "queue" in found.get(index.name, ()) else ():
+                found[name] = {"queue"}
         return found
+
+    def highest_queue(self, expression: Any) -> int:
+        """The highest queue that it names by number."""
+        nodes = self.with_definitions(expression).atoms(AppliedUndef)
+        pairs = (pair for node in nodes for pair in zip(node.args, self.argument_roles(node), strict=False))
+        return max((int(part) for part, role in pairs if role == "queue" and part.is_Integer), default=1)
 
     def argument_roles(self, node: Any) -> tuple[Role | None, ...]:
         if node.func in op.COMPARISONS.values():

@@ -1,11 +1,16 @@
 """Dropping what only changes the look of a formula: spaces, sizes, fonts and inner alignments."""
 
+import re
+
 from pollsym.checking.reading import vocabulary as known
 from pollsym.checking.reading.tokens import Stream, Token, placed, spelled
 from pollsym.checking.tree import Undecidable
 
 # A token that starts with one of these carries a label, after it.
 LABEL, TAG = "\\label ", "\\tag "
+
+# How often a token may be read again, as each enclosing font or box is opened.
+_MAX_PASSES = 50
 
 _PAIRS = {
     (":", "="): ":=",
@@ -14,11 +19,14 @@ _PAIRS = {
     (">", "="): r"\ge",
     (r"\not", "="): r"\ne",
     (r"\not", r"\in"): r"\notin",
+    ("Var", "ar"): "Var",
     (".", "."): r"\dots",
     (r"\dots", "."): r"\dots",
 }
 _BLACKBOARD = {"P": "Pr", "V": "Var", "I": "indicator", "N": "naturals"}
 _DEFINING = ("def", "df", r"\Delta", r"\triangle", r"\vartriangle")
+_REMARK = re.compile(r"\((?!for |if |when )[^$=<>]*\)[.,]?|(?:by|from|using|see|since|because) [^$=<>]*")
+_ALIGNMENTS = known.words("cases dcases split aligned alignedat gathered multlined array subarray matrix")
 _BARE_WORDS = ("Var", "var", "Cov", "Prob", "Pr", "exp", "min", "max", "log", "for")
 
 
@@ -31,7 +39,16 @@ class _Cleaner(Stream):
     def __init__(self, tokens: list[Token]) -> None:
         super().__init__(tokens)
         self.done: list[Token] = []
+        # For each open \left, where it is if it is invisible; for each open alignment, whether it has cases.
         self.lefts: list[int | None] = []
+        self.cases: list[bool] = []
+        self.allowance = _MAX_PASSES * (len(tokens) + 1)
+
+    def take(self) -> Token:
+        self.allowance -= 1
+        if self.allowance < 0:
+            raise Undecidable("its fonts and boxes are nested too deeply; use fewer", self.last.place)
+        return super().take()
 
     def run(self) -> list[Token]:
         for token in self:
@@ -82,6 +99,8 @@ class _Cleaner(Stream):
         elif text == r"\substack":
             rows = [Token(",", each.place) if each.text == "\\\\" else each for each in self.argument()]
             self.push([Token("{", token.place), *rows, Token("}", token.place)])
+        elif text == r"\langle":
+            self.push(placed("E[", token.place))
         elif text == r"\eqno":
             self.push([Token(r"\quad", token.place)])
         else:
@@ -139,12 +158,10 @@ class _Cleaner(Stream):
                 self.done.append(Token(r"\right.", token.place))
 
     def _text(self, tokens: list[Token]) -> None:
-        """Words become keywords or names. A remark in brackets, with no mathematics, is dropped."""
-        written = spelled(tokens)
+        """Words become keywords or names. A remark with no mathematics is dropped."""
         is_script = bool(self.done) and self.done[-1].text in ("_", "^")
-        if written[:1] == "(" and written.rstrip(".,")[-1:] == ")" and not set("$=<>") & set(written):
-            if not is_script and not known.KEYWORDS.get(written[1:].partition(" ")[0]):
-                return self.push([Token(r"\quad", tokens[0].place)])
+        if not is_script and _REMARK.fullmatch(spelled(tokens)):
+            return self.push([Token(r"\quad", tokens[0].place)])
         found, in_math = [], False
         for token in tokens:
             in_math ^= token.text == "$"
@@ -157,16 +174,10 @@ class _Cleaner(Stream):
     def _font(self, font: str, tokens: list[Token]) -> None:
         written = spelled(tokens).replace(r"\_", "_")
         if font in (r"\mathbb", r"\mathds", r"\mathbbm") and written in _BLACKBOARD:
-            letters = "".join(token.text for token in self.rest[:-3:-1])
-            del self.rest[len(self.rest) - 2 * ((written, letters) == ("V", "ar")) :]
             self.done.append(Token(_BLACKBOARD[written], tokens[0].place))
         elif written == "1" and self.peek() in ("_", r"\{", "(", "[", r"\left"):
             self.done.append(Token("indicator", tokens[0].place))
-        elif (
-            written.replace("_", "").replace(" ", "").isalpha()
-            and written.isascii()
-            and ("_" not in spelled(tokens).replace(r"\_", ""))
-        ):
+        elif re.fullmatch(r"(?:[A-Za-z ]|\\_)+", spelled(tokens)):
             self.push(placed(map(_word, written.split()), tokens[0].place))
         elif len(tokens) > 1 and self.done and self.done[-1].text in {"_", "^"} | known.ACCENTS:
             self.push([Token("{", tokens[0].place), *tokens, Token("}", tokens[-1].place)])
@@ -174,22 +185,19 @@ class _Cleaner(Stream):
             self.push(tokens)
 
     def _environment(self, token: Token, name: str) -> None:
+        """An alignment after an open brace is a list of cases."""
         opens, name = token.text == r"\begin", name.rstrip("*")
-        if opens and name in ("array", "subarray", "alignedat"):
-            self.optional()
-            self.argument()
-        if name in ("cases", "dcases"):
-            self.done.append(Token(r"\cases" if opens else r"\endcases", token.place))
-        elif name == "array" and opens and self.done and self.done[-1].text == r"\{":
-            self.done[-1] = Token(r"\cases", token.place)
-        elif name == "array" and not opens and self._in_cases():
-            self.done.append(Token(r"\endcases", token.place))
-        elif name not in ("split", "aligned", "alignedat", "gathered", "multlined", "array", "subarray"):
+        if name not in _ALIGNMENTS:
             self.done.append(Token(f"{token.text}{{{name}}}", token.place))
-
-    def _in_cases(self) -> bool:
-        texts = [token.text for token in self.done]
-        return texts.count(r"\cases") > texts.count(r"\endcases")
+        elif opens:
+            if name in ("array", "subarray", "alignedat"):
+                self.optional()
+                self.argument()
+            braced = bool(self.done) and self.done[-1].text == r"\{"
+            self.cases.append(braced or name.endswith("cases"))
+            self.done[len(self.done) - braced :] = [Token(r"\cases", token.place)] * self.cases[-1]
+        elif self.cases and self.cases.pop():
+            self.done.append(Token(r"\endcases", token.place))
 
     def _annotated_relation(self, token: Token) -> None:
         above, relation = spelled(self.argument()), self.argument()

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pollsym.checking.reading.macros import expanded
 from pollsym.checking.reading.tokens import Stream, Token, placed, plain_tokens, spelled, tex_tokens
@@ -17,17 +17,20 @@ _DISPLAYS = words(
     "split aligned gathered"
 )
 _WITH_ARGUMENT = ("alignat", "IEEEeqnarray", "empheq")
+_PROVISO = re.compile(r"[\s,(~]*(?:for|if|when|whenever|provided|and)(?: (?:all|each|every|any|that))?[\s~]*")
 _PLAIN_LABEL = re.compile(r"\s*([A-Za-z0-9][\w.\-]*):(?!=)")
 
 
 @dataclass(frozen=True)
 class Region:
-    """A stretch of mathematics. `kind` is its environment, "display", "inline" or "lines"."""
+    """A stretch of mathematics. `kind` is its environment, "display", "inline" or "lines".
+    `is_proviso` marks one that the running text brings in with "for" or "if", right after the one before."""
 
     kind: str
     tokens: list[Token]
     place: Place
     fault: Undecidable | None = None
+    is_proviso: bool = False
 
 
 def regions(text: str, line: int = 1) -> tuple[list[Region], list[str]]:
@@ -79,12 +82,15 @@ def _lines(text: str, tokens: list[Token], first: int) -> list[Token]:
 
 
 def _delimited(stream: Stream) -> Iterator[Region]:
+    prose = ""
     for token in stream:
+        lead, prose = prose, "" if token.text in ("$", r"\(", r"\[", r"\begin") else (prose + token.text)[:40]
         if token.text == "$" and stream.rest and stream.rest[-1].text == "$":
             stream.take()
             yield _region(stream, "display", token, "$$")
         elif token.text in ("$", r"\("):
-            yield _region(stream, "inline", token, "$" if token.text == "$" else r"\)")
+            region = _region(stream, "inline", token, "$" if token.text == "$" else r"\)")
+            yield replace(region, is_proviso=bool(_PROVISO.fullmatch(lead)))
         elif token.text == r"\[":
             yield _region(stream, "display", token, r"\]")
         elif token.text in (r"\begin", r"\end"):

@@ -21,6 +21,14 @@ def relation_text(relation: Any) -> str:
 
 
 class _Text(StrPrinter):
+    printmethod = None
+
+    def _print_IndexedBase(self, node: Any) -> str:
+        return node.name
+
+    def _print_Idx(self, node: Any) -> str:
+        return self._print(node.label)
+
     def _print_Relational(self, node: Any) -> str:
         return f"{self._print(node.lhs)} {_SIGNS.get(node.rel_op, node.rel_op)} {self._print(node.rhs)}"
 
@@ -31,7 +39,7 @@ class _Text(StrPrinter):
         return "exp(1)"
 
     def _print_Pow(self, node: Any, rational: bool = False) -> str:
-        return f"({self._print(node.base)})^{{{self._print(node.exp)} + 0}}"
+        return f"({self._print(node.base)})^{{{self._print(node.exp)}}}"
 
     def _print_Indexed(self, node: Any) -> str:
         name, below = node.base.name, f"_{{{self.stringify(node.indices, ',')}}}"

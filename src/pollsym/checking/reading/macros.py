@@ -77,9 +77,9 @@ class _Expander(Stream):
             other = self.argument()
             self.macros[name] = self.macros.get(spelled(other), Macro(other))
         elif token.text == r"\DeclarePairedDelimiter":
-            name, opening, closing = (self.argument() for _ in range(3))
+            command, opening, closing = (self.argument() for _ in range(3))
             body = [*opening, Token("#"), Token("1"), *closing]
-            self.macros[spelled(name)] = Macro(body, 1, takes_size=True)
+            self.macros[spelled(command)] = Macro(body, 1, takes_size=True)
         elif token.text in (r"\newenvironment", r"\renewenvironment"):
             self._read_environment()
         elif token.text in (r"\begin", r"\end") and self.peek() == "{":

@@ -14,6 +14,8 @@ from pollsym.checking.tree import NOWHERE, Node, Place, Undecidable, make
 from pollsym.errors import PollsymError, quoted
 from pollsym.model.syntax import to_value
 
+MAX_SCRIPTS = 8
+
 
 def parse(tokens: list[Token]) -> Node:
     """The syntax tree of clean tokens."""
@@ -87,9 +89,11 @@ class _Builder(lark.Transformer[Any, Node]):
         return _alternating("factors", parts)
 
     def factor(self, parts: list[Node]) -> Node:
-        atom, *scripts = parts
-        if atom.kind == "scripted":
-            return make("scripted", *atom.args, *scripts)
+        atom, *scripts = (*parts[0].args, *parts[1:]) if parts[0].kind == "scripted" else parts
+        if len(scripts) > MAX_SCRIPTS:
+            raise Undecidable(
+                f"over {MAX_SCRIPTS} scripts and primes stand on one symbol; use fewer", atom.place
+            )
         return make("scripted", atom, *scripts)
 
     def script(self, parts: list[Any]) -> Node:
@@ -115,7 +119,7 @@ class _Builder(lark.Transformer[Any, Node]):
         several = parts[0].kind in ("terms", "factors")
         return make("bracket", parts[0], value="{") if several else parts[0]
 
-    def over(self, parts: list[Any]) -> Node:
+    def quotient(self, parts: list[Any]) -> Node:
         return make("fraction", parts[0], parts[2], value=r"\frac" if parts[1] == r"\over" else r"\binom")
 
     def fraction(self, parts: list[Any]) -> Node:

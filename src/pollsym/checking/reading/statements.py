@@ -3,17 +3,19 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 
 from pollsym.checking.reading.cleaning import LABEL, TAG, cleaned
 from pollsym.checking.reading.document import Region
 from pollsym.checking.reading.tokens import Token, spelled
-from pollsym.checking.reading.vocabulary import BRACKETS, CLOSERS, EQUALITIES, RELATIONS, SIGNS
+from pollsym.checking.reading.vocabulary import BRACKETS, CLOSERS, EQUALITIES, ORDERS, RELATIONS, SIGNS
 from pollsym.checking.tree import Place, Undecidable
 
 _BREAKS = frozenset((",", ";", "&", r"\quad", r"\and", r"\for", r"\where"))
 _PUNCTUATION = _BREAKS | {".", ":"}
 _COUNTERS = frozenset(("i", "j", "k", "l", "m", "n", "ell", "N", "M", "K"))
+_SPACES, _OPENERS, _JOINING = ("&", r"\quad"), (r"\for", r"\where"), {"+", "*", "/"}
+_DERIVED = {"E", "Var", "Pr", "P", "W", "T", "L", "Q"}
 _ONE_NUMBER = ("equation", "multline", "display", "displaymath", "dmath")
 _NUMBERING = re.compile(r"\((?:[A-Z]\.?)?[0-9]+(?:\.[0-9]+)*[a-z]?\)")
 
@@ -31,7 +33,7 @@ class Statement:
 
     @property
     def is_condition(self) -> bool:
-        return _is_condition(self.tokens, "")
+        return _is_condition(self.tokens)
 
 
 @dataclass
@@ -41,15 +43,28 @@ class _Row:
 
 
 def statements(regions: Iterable[Region]) -> list[Statement]:
-    """A display that starts with = or + goes on from the display before it."""
+    """A display that starts with = or + goes on from the display before it, and a condition in the words
+    right after a display belongs to it."""
     found: list[Statement] = []
     last: Statement | None = None
+    open_to_conditions: list[Statement] = []
     for region in regions:
-        inline = region.kind == "inline"
-        own = _of_region(region, None if inline else last)
-        found += [replace(each, in_passing=True) for each in own] if inline else own
-        last = next((each for each in reversed(own) if not (inline or each.in_passing)), last)
+        own = _of_region(region, None if region.kind == "inline" else last)
+        if region.kind != "inline":
+            open_to_conditions = [each for each in own if not each.in_passing]
+            last = open_to_conditions[-1] if open_to_conditions else last
+        elif region.is_proviso and open_to_conditions and own and own[0].is_condition:
+            for each in open_to_conditions:
+                each.conditions.append(_without_stop(cleaned(region.tokens)))
+            continue
+        else:
+            own, open_to_conditions = [replace(each, in_passing=True) for each in own], []
+        found += own
     return found
+
+
+def _without_stop(tokens: list[Token]) -> list[Token]:
+    return list(dropwhile(lambda token: token.text in _PUNCTUATION, tokens[::-1]))[::-1]
 
 
 def sides(tokens: list[Token]) -> tuple[list[list[Token]], list[str]]:
@@ -60,7 +75,10 @@ def sides(tokens: list[Token]) -> tuple[list[list[Token]], list[str]]:
 
 
 def _of_region(region: Region, last: Statement | None) -> list[Statement]:
-    rows = list(_rows(cleaned(region.tokens)))
+    try:
+        rows = list(_rows(_without_brace(cleaned(region.tokens))))
+    except Undecidable as error:
+        return [Statement([], region.place, fault=error)]
     labels = [row.label for row in rows if row.label]
     if region.fault:
         return [Statement([], region.place, next(iter(labels), None), fault=region.fault)]
@@ -69,12 +87,9 @@ def _of_region(region: Region, last: Statement | None) -> list[Statement]:
     found: list[Statement] = []
     for row in _merged(rows, region.kind):
         row.label = row.label or (labels[0] if region.kind in _ONE_NUMBER and len(labels) == 1 else None)
-        pieces = _pieces(row)
+        pieces = _pieces(row, found[-1] if found and _is_condition_row(row, found[-1]) else None)
         first = pieces[0].tokens if pieces else [Token("")]
-        if pieces and found and _is_condition(first, row.tokens[0].text):
-            found[-1].conditions += [first, *pieces.pop(0).conditions]
-            found[-1].label = found[-1].label or row.label
-        elif last and not found and first[0].text in ("+", "*") and region.kind != "lines":
+        if last and not found and first[0].text in ("+", "*") and region.kind != "lines":
             last.tokens += pieces[0].tokens
             last.conditions += pieces.pop(0).conditions
             last.label = last.label or row.label
@@ -83,6 +98,13 @@ def _of_region(region: Region, last: Statement | None) -> list[Statement]:
         found += pieces
         last = next((each for each in reversed(pieces) if not each.in_passing), last)
     return found
+
+
+def _without_brace(tokens: list[Token]) -> list[Token]:
+    """Cases with nothing before them are a system of equations."""
+    texts = [token.text for token in tokens if not token.text.startswith((LABEL, TAG))]
+    is_system = texts[:1] == [r"\cases"] and texts.count(r"\cases") == 1 and r"\endcases" in texts[-2:]
+    return [token for token in tokens if not (is_system and token.text in (r"\cases", r"\endcases"))]
 
 
 def _outer(tokens: list[Token]) -> Iterator[tuple[Token, bool]]:
@@ -125,59 +147,47 @@ def _rows(tokens: list[Token]) -> Iterator[_Row]:
 def _merged(rows: list[_Row], kind: str) -> list[_Row]:
     merged: list[_Row] = []
     for row in rows:
-        texts = [token.text for token in row.tokens if token.text not in ("&", r"\quad")]
-        if not merged or (texts and not _continues(merged[-1], row, texts[0], kind)):
-            if texts or row.label:
-                merged.append(
-                    _Row([t for t in _trimmed(row.tokens, (r"\for", r"\where"), keep_end=True)], row.label)
-                )
-            continue
-        before = merged[-1]
-        while before.tokens and before.tokens[-1].text in ("&", r"\quad"):
-            before.tokens.pop()
-        more = _trimmed(row.tokens, keep_end=True)
-        if (
-            more
-            and before.tokens
-            and before.tokens[-1].text == more[0].text
-            and more[0].text in ("+", "*", "=")
-        ):
-            more = more[1:]  # The sign is repeated after the break.
-        before.tokens += more
-        before.label = before.label or row.label
+        first = next((token.text for token in row.tokens if token.text not in _SPACES), "")
+        if merged and not (first and _starts_anew(merged[-1], row, first, kind)):
+            _join(merged[-1], row)
+        elif first or row.label:
+            merged.append(_Row(_from_start(row.tokens, _OPENERS), row.label))
     return merged
 
 
-def _continues(before: _Row, row: _Row, first: str, kind: str) -> bool:
-    last = next((token.text for token in reversed(before.tokens) if token.text not in ("&", r"\quad")), "")
-    if not last or (
-        last in SIGNS | RELATIONS and before.tokens[-2:-1] != [] and before.tokens[-2].text != "^"
-    ):
-        return True
-    if first in (r"\for", r"\where", r"\and"):
+def _join(before: _Row, row: _Row) -> None:
+    while before.tokens and before.tokens[-1].text in _SPACES:
+        before.tokens.pop()
+    more = _from_start(row.tokens, _OPENERS)
+    # Some authors repeat the sign after a break.
+    repeated = more and before.tokens and before.tokens[-1].text == more[0].text in SIGNS | {"="}
+    before.tokens += more[bool(repeated) :]
+    before.label = before.label or row.label
+
+
+def _starts_anew(before: _Row, row: _Row, first: str, kind: str) -> bool:
+    ending = [token.text for token in before.tokens[-8:] if token.text not in _SPACES][-2:]
+    if not ending or (ending[-1] in SIGNS | RELATIONS and ending[0] != "^"):
         return False
-    if first in RELATIONS:
-        return not (before.label and row.label)
-    at = _relations(row.tokens)
+    both_labelled, at = bool(before.label and row.label), _relations(row.tokens)
+    if first in (*_OPENERS, r"\and") or first in RELATIONS:
+        return both_labelled or first not in RELATIONS
     if not at:
-        return first in SIGNS or (
-            kind != "lines" and last not in _PUNCTUATION and not (before.label and row.label)
-        )
-    if last in _PUNCTUATION or (before.label and row.label):
-        return False
-    aligned = at[0] > 0 and "&" in (token.text for token in row.tokens[at[0] - 1 : at[0] + 2])
-    if first in SIGNS:
-        return first != "-" or not (aligned or kind in ("gather", "lines"))
-    return not _relations(before.tokens) and not aligned and kind not in ("gather", "lines")
+        _, fragment = next(_fragments(row.tokens), ([], row.tokens))
+        if _unbracketed(fragment) is not fragment:
+            return True
+        return first not in SIGNS and (kind == "lines" or ending[-1] in _PUNCTUATION or both_labelled)
+    if ending[-1] in _PUNCTUATION or both_labelled:
+        return True
+    aligned = any(token.text == "&" for token in row.tokens[max(at[0] - 1, 0) : at[0] + 2])
+    stands_alone = aligned or kind in ("gather", "lines")
+    return (
+        first == "-" and stands_alone if first in SIGNS else stands_alone or bool(_relations(before.tokens))
+    )
 
 
-def _trimmed(tokens: list[Token], keep: tuple[str, ...] = (), keep_end: bool = False) -> list[Token]:
-    start, end = 0, len(tokens)
-    while start < end and tokens[start].text in _BREAKS and tokens[start].text not in keep:
-        start += 1
-    while not keep_end and start < end and tokens[end - 1].text in _PUNCTUATION:
-        end -= 1
-    return tokens[start:end]
+def _from_start(tokens: list[Token], keep: tuple[str, ...]) -> list[Token]:
+    return list(dropwhile(lambda token: token.text in _BREAKS and token.text not in keep, tokens))
 
 
 def _fragments(tokens: list[Token]) -> Iterator[tuple[list[Token], list[Token]]]:
@@ -185,7 +195,8 @@ def _fragments(tokens: list[Token]) -> Iterator[tuple[list[Token], list[Token]]]
     breaks: list[Token] = []
     fragment: list[Token] = []
     for (token, outer), after in zip(_outer(tokens), [*tokens[1:], Token("")], strict=False):
-        if outer and (token.text in _BREAKS or (token.text == "." and not after.text.isdigit())):
+        is_stop = token.text in (".", ":") and not after.text.isdigit()
+        if outer and (token.text in _BREAKS or is_stop):
             if fragment:
                 yield breaks, fragment
                 breaks, fragment = [], []
@@ -196,47 +207,42 @@ def _fragments(tokens: list[Token]) -> Iterator[tuple[list[Token], list[Token]]]
         yield breaks, fragment
 
 
-def _pieces(row: _Row) -> list[Statement]:
-    found: list[Statement] = []
-    label, opener, current, related = row.label, "", [], False
-    for breaks, fragment in _fragments(_trimmed(row.tokens, (r"\for", r"\where"))):
-        marks = {token.text for token in breaks}
-        keyword = next((text for text in (r"\where", r"\for") if text in marks), "")
-        if found and marks & {r"\quad", "&", "."} and _NUMBERING.fullmatch(spelled(fragment)):
+def _pieces(row: _Row, before: Statement | None) -> list[Statement]:
+    """The statements of one row, each with its conditions. The row may start with those of `before`."""
+    found = [before] if before else []
+    current: list[Token] = []
+    label, in_passing, related = row.label, False, False
+    fragments = list(_fragments(row.tokens))
+    for (breaks, fragment), (_, following) in pairwise([*fragments, ([], [Token("")])]):
+        marks, inner = {token.text for token in breaks}, _unbracketed(fragment)
+        in_passing = in_passing or r"\where" in marks
+        if found and marks & {*_SPACES, "."} and _NUMBERING.fullmatch(spelled(fragment)):
             label = label or spelled(fragment)[1:-1]
-            continue
-        spaced = marks <= {"&", r"\quad"}
-        opener = keyword or opener
-        inner = _unbracketed(fragment)
-        if found and spaced and _glued(current, related, inner):
+        elif current and marks <= {*_SPACES} and _glued(current, related, inner, following[0].text):
             current += fragment
         elif found and _extends_condition(found[-1], current, inner, marks):
             current += [Token(",", fragment[0].place), *inner]
-        elif found and (inner is not fragment or _is_condition(inner, opener)):
+        elif found and (inner is not fragment or r"\for" in marks or _is_condition(inner)):
             found[-1].conditions.append(current := list(inner))
             related = False
         else:
-            found.append(
-                Statement(current := list(fragment), fragment[0].place, in_passing=opener == r"\where")
-            )
+            found.append(Statement(current := list(fragment), fragment[0].place, in_passing=in_passing))
             related = False
         related = related or bool(_relations(inner))
     claims = [each for each in found if not each.in_passing]
-    for each, following in zip(claims[-2::-1], claims[::-1], strict=False):
-        each.conditions = each.conditions or list(following.conditions)
-    for each in found:
-        each.tokens = _trimmed(each.tokens) or each.tokens
-        each.label = None if each.in_passing else label
-    return found
+    for later, each in pairwise(reversed(claims)):
+        each.conditions = each.conditions or list(later.conditions)
+    for each in claims:
+        each.label = each.label or label
+    return found[bool(before) :]
 
 
-def _glued(current: list[Token], related: bool, fragment: list[Token]) -> bool:
-    """Whether a space or an alignment mark lies inside one formula."""
-    if current[-1].text in SIGNS | RELATIONS or fragment[0].text in RELATIONS | {"+", "*", "/"}:
+def _glued(current: list[Token], related: bool, fragment: list[Token], following: str) -> bool:
+    """Whether a space or an alignment mark lies inside one formula, and not before the next column."""
+    if not related or current[-1].text in SIGNS | RELATIONS or fragment[0].text in RELATIONS | _JOINING:
         return True
-    return not related or (
-        not _relations(fragment) and (fragment[0].text not in _COUNTERS or len(fragment) > 1)
-    )
+    starts_another = _relations(fragment) or (following in RELATIONS and fragment[0].text != "-")
+    return not (starts_another or _is_condition(fragment))
 
 
 def _extends_condition(last: Statement, current: list[Token], fragment: list[Token], marks: set[str]) -> bool:
@@ -261,14 +267,24 @@ def _is_whole(inner: list[Token]) -> bool:
     return bool(_relations(inner))
 
 
-def _is_condition(tokens: list[Token], opener: str) -> bool:
+def _is_condition(tokens: list[Token]) -> bool:
+    """An index or size alone or set equal to something, or a bound on anything but a derived quantity."""
     at, texts = _relations(tokens), [token.text for token in tokens]
-    if opener == r"\for" or (len(texts) == 1 and texts[0] in _COUNTERS):
-        return True
     if not at or at[0] == 0:
-        return False
-    if texts[at[0]] == "=":
+        return len(texts) == 1 and texts[0] in _COUNTERS
+    sign = texts[at[0]]
+    if sign == "=":
         return at[0] == 1 and texts[0] in _COUNTERS
-    return texts[at[0]] not in EQUALITIES | {r"\approx"} and not {"E", "Var", "Pr"} & set(
-        texts[: at[0]] + texts[at[0] + 2 :] + texts[at[0] + 1 : -1]
+    return sign in (r"\in", r"\notin") or (sign in ORDERS | {r"\ne"} and not _DERIVED & set(texts))
+
+
+def _is_condition_row(row: _Row, before: Statement) -> bool:
+    """A row of its own is a condition only if it says so, or is about an index and has no other label."""
+    breaks, fragment = next(_fragments(row.tokens), ([], [Token("")]))
+    first = _unbracketed(fragment)
+    if first is not fragment or any(token.text == r"\for" for token in breaks):
+        return True
+    is_about_index = any(len(side) == 1 and side[0].text in _COUNTERS for side in sides(first)[0])
+    return (
+        is_about_index and _is_condition(first) and not (row.label and before.label not in (None, row.label))
     )

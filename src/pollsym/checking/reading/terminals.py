@@ -22,7 +22,7 @@ _SIMPLE = (
 )
 _SPACING = ("&", r"\quad", "\\\\")
 _FAULTS = {
-    RUNAWAY: f"a macro expands past the limit of {MAX_EXPANSION:,} tokens; see if it is defined through itself",
+    RUNAWAY: f"a macro expands past the limit of {MAX_EXPANSION:,} tokens; it may call itself",
     MALFORMED: "a macro lacks an argument or a closing brace; correct it",
     r"\pm": r"\pm stands for two formulas; write them separately",
 }
@@ -112,7 +112,8 @@ class _Lexer(Stream):
         self._add("NUMBER", Token(match[0], token.place))
 
     def _enclosed(self, opening: Token) -> list[Token]:
-        found, depth, closing = [], 0, BRACKETS[opening.text]
+        depth, closing = 0, BRACKETS[opening.text]
+        found: list[Token] = []
         for token in self:
             if token.text in CLOSERS and depth == 0:
                 if token.text == closing:

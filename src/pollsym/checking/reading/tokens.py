@@ -17,8 +17,10 @@ _TEX = re.compile(
 )
 _PLAIN = re.compile(
     r"(?P<word>[A-Za-z][A-Za-z0-9]*(?:_[A-Za-z0-9]+)*)|(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+    r"|(?<=[A-Za-z0-9])(?<!\bE)(?<!\b[Vv]ar)\[(?P<index>[i-n0-9][-+, i-n0-9N]*)\]"
     r"|(?P<star>(?<=[^\s)\]*^])\*(?=\(\s*(?:[sz]|theta|omega|[θω])\s*\)))|\*\*|==|\\[A-Za-z]+|\\.|\S"
 )
+_TWO_INDICES = re.compile(r"[i-nN0-9]{2}")
 _COMBINING = {"\u0304": r"\bar", "\u0305": r"\bar", "\u0302": r"\hat", "\u0303": r"\tilde"}
 _ACCENT_WORDS = frozenset(accent[1:] for accent in ACCENTS)
 
@@ -81,12 +83,16 @@ def plain_tokens(text: str, line: int = 1, start: int = 0) -> list[Token]:
         found, place = match[0], Place(line, match.start() + 1)
         if match["word"] and tokens and tokens[-1].text == "_":
             tokens += placed(["{", *_subscripts(found.split("_")), "}"], place)
+        elif match["word"] and _TWO_INDICES.fullmatch(found) and spelled(tokens[-2:]) == "_{":
+            tokens += placed(found, place)
         elif match["word"] and found in KEYWORDS:
             tokens += placed([KEYWORDS[found] or " "], place)
         elif match["word"]:
             spelling = [r"\in"] if found == "in" else symbol_texts(found)
             raised = bool(tokens) and tokens[-1].text == "^"
             tokens += placed(["{", *spelling, "}"] if raised else spelling, place)
+        elif match["index"]:
+            tokens += placed(["_", "{", *match["index"], "}"], place)
         elif match["star"]:
             tokens += placed(["^", "*"], place)
         else:
@@ -119,7 +125,7 @@ def symbol_texts(name: str) -> list[str]:
 def _subscripts(parts: list[str]) -> list[str]:
     texts: list[str] = []
     for part in filter(None, parts):
-        texts += [",", *(part if re.fullmatch(r"[i-n0-9]{2}", part) else [part])]
+        texts += [",", *(part if _TWO_INDICES.fullmatch(part) else [part])]
     return texts[1:]
 
 
@@ -164,7 +170,8 @@ class Stream:
 
     def until(self, closing: str) -> list[Token]:
         """The tokens before `closing`, braces balanced. If it never comes, nothing is consumed."""
-        opening, depth, found = self.last, 0, []
+        opening, depth = self.last, 0
+        found: list[Token] = []
         for token in self:
             if token.text == closing and depth == 0:
                 return found

@@ -49,7 +49,7 @@ SYNONYMS = _aliases(
         ":=": r"\coloneqq \coloneq \triangleq \equiv \doteq \defeq ≔ ≜ ≡ ≝",
         "=:": r"\eqqcolon ≕",
         "[": r"\lbrack",
-        "]": r"\rbrack",
+        "]": r"\rbrack \rangle",
         r"\{": r"\lbrace",
         r"\}": r"\rbrace",
         r"\le": r"\leq \leqslant \leqq ≤ ⩽",
@@ -104,7 +104,8 @@ IGNORED = words(
     r"\, \; \: \! \> \/ \- ~ \par \displaystyle \textstyle \scriptstyle \scriptscriptstyle \limits \nolimits "
     r"\nonumber \notag \allowbreak \displaybreak \thinspace \medspace \thickspace \enspace \negthinspace "
     r"\mathstrut \strut \relax \protect \xspace \small \footnotesize \normalsize \qedhere \square \Box \qed "
-    r"\mathop \mathrel \mathbin \mathord \mathopen \mathclose \ensuremath \smash \mathclap \vdots"
+    r"\mathop \mathrel \mathbin \mathord \mathopen \mathclose \ensuremath \smash \mathclap \vdots "
+    r"\IEEEyesnumber \IEEEnonumber \IEEEyessubnumber"
 ) | {" ", "\\ ", "\\\n"}
 IGNORED_WITH_ARGUMENT = words(
     r"\hspace \vspace \phantom \hphantom \vphantom \color \textcolor \intertext \shortintertext \footnote"

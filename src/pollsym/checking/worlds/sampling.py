@@ -139,7 +139,7 @@ class Sampler:
         return {name: drawn[name] for name in self.free}
 
     def _calmed(self, values: Values, target: Fraction) -> Values:
-        """Scale the arrival rates down, or failing that the other symbols either way, until `target` is met."""
+        """Scale the arrival rates, or failing that the other symbols, until `target` is met."""
         now, step = self._pressure(values), Fraction(2 if target > 0.01 else 1000)
         others = [name for name in self.free if name not in self.rates and name not in self.shares]
         groups = [[name for name in self.free if name in self.rates and name not in self.shares]]
@@ -185,7 +185,7 @@ class Sampler:
         return with_values(replace(model, queues=tuple(queues)), seconds).numeric, chosen
 
 
-def _known_laws(queue: Any, chosen: dict[str, Distribution]) -> dict[str, Distribution]:
+def _known_laws(queue: Any, chosen: dict[str, Distribution]) -> dict[str, Any]:
     return {key: chosen[law.name] for key in TIMES if isinstance(law := getattr(queue, key), General)}
 
 

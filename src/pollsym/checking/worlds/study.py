@@ -18,11 +18,11 @@ from pollsym.model.values import text
 
 MAX_QUEUES = 100
 MAX_LIGHT_QUEUES = 4
-LEAST_SYSTEMS = 4
+LEAST_SYSTEMS = 3
 
 # How near to overload the unbounded queues may come.
 _PRESSURES: dict[Accuracy, Fraction] = {
-    "full": Fraction(4, 5),
+    "full": Fraction(3, 5),
     "floats": Fraction(2, 5),
     "cut": Fraction(1, 10**9),
 }
@@ -60,9 +60,7 @@ class Study:
             self._sized = sized_models(model)
             self.most_queues = max(len(sized.queues) for _, sized in self._sized)
             if self.most_queues > MAX_QUEUES:
-                raise TooLargeError(
-                    f'check tries at most {MAX_QUEUES} queues; write copies = "N" for any number'
-                )
+                raise TooLargeError(f'check tries up to {MAX_QUEUES} queues; write copies = "N"')
             self.largest = next(sized for _, sized in self._sized if len(sized.queues) == self.most_queues)
             self._drawn = cache(self._draw)
             seeds = range(-(-LEAST_SYSTEMS // len(self._sized)))
@@ -84,7 +82,7 @@ class Study:
         return [system for kind in _PLAIN for system in self._drawn(self._position(sizes), kind, 0)]
 
     def special_systems(self, sizes: Mapping[str, int]) -> list[System]:
-        """The special cases in which a formula that fails at `sizes` may hold: there, and at a larger size."""
+        """The special cases in which a formula that fails at `sizes` may hold: there, and when larger."""
         keys = {key == "service" for _, key, law in sampling.laws(self.largest) if law.kind == "general"}
         kinds = [*_SERVICE * (True in keys), *_OTHERS * (False in keys), *_BOTH * (len(keys) == 2)]
         kinds += [_SYMMETRIC] * (not self.is_symmetric)

@@ -6,6 +6,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, Literal
 
+import sympy as sp
+
 from pollsym.checking.worlds import sources
 from pollsym.checking.worlds.sampling import laws
 from pollsym.derivations.symbols import to_sympy
@@ -50,7 +52,7 @@ class System:
         """One of the model's values as a number, or in SymPy while it has symbols."""
         if value is None:
             raise Unevaluable(f"the model has no {name}")
-        if isinstance(value, int | Fraction):
+        if isinstance(value, int | Fraction | sp.Basic):
             return plain(value)
         if self.accuracy != "symbols":
             raise Unevaluable(f"{value} has no value in this model")

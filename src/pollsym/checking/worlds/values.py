@@ -9,13 +9,13 @@ from typing import Any
 import sympy as sp
 
 from pollsym.checking.notation import operators as op
-from pollsym.checking.notation.scope import Clause, Quantity, Role, Scope
-from pollsym.checking.worlds import expectation as chance
-from pollsym.checking.worlds.calculus import derivative
+from pollsym.checking.notation.clauses import Clause, Quantity, Role
+from pollsym.checking.notation.scope import Scope
+from pollsym.checking.worlds.operations import operations
 from pollsym.checking.worlds.system import System, Unknown
+from pollsym.checking.worlds.variables import Entries
 from pollsym.model.values import text
 from pollsym.verification.evaluation import evaluate
-from pollsym.verification.functions import power
 from pollsym.verification.world import MP, Undefined, Unevaluable, World, plain, real
 
 MAX_ITERATIONS = 2000
@@ -44,7 +44,7 @@ def world_of(
         for name, role in variables.items()
     }
     shown = [
-        f"{n} = ({', '.join(map(text, v))})" if isinstance(v, tuple) else f"{n} = {text(v)}"
+        f"{n} = ({', '.join(map(text, v.values))})" if isinstance(v, Entries) else f"{n} = {text(v)}"
         for n, v in point.items()
     ]
     description = ", ".join(filter(None, (system.description, *shown * (not symbolic))))
@@ -56,7 +56,7 @@ def world_of(
 def _drawn(name: str, role: Role, size: int, generator: random.Random | None) -> Any:
     """Between 0 and 1, where both a transform and a generating function exist."""
     if role == "vector" and size > 1:
-        return tuple(_drawn(f"{name}_{k + 1}", "real", size, generator) for k in range(size))
+        return Entries(tuple(_drawn(f"{name}_{k + 1}", "real", size, generator) for k in range(size)))
     return (
         Fraction(generator.choice([n for n in range(13, 94) if n % 2 and n % 5]), 100)
         if generator
@@ -68,7 +68,7 @@ class _Values(dict[str, Callable[..., Any]]):
     world: SystemWorld
 
     def __init__(self, system: System, scope: Scope, point: Mapping[str, Any], optional: bool) -> None:
-        super().__init__(_operators(system))
+        super().__init__(operations(system))
         self.update({name: partial(lambda value: value, value) for name, value in point.items()})
         self.system, self.scope, self.optional = system, scope, optional
         self._known: dict[Any, Any] = {}
@@ -116,11 +116,12 @@ class _Values(dict[str, Callable[..., Any]]):
                 found = compute()
                 if self._open[key] is None:
                     return found
-                if isinstance(found, sp.Basic | tuple | float) or abs(found) > 1e30:
+                if isinstance(found, sp.Basic | Entries | float) or abs(found) > 1e30:
                     break
                 if abs(real(found) - self._open[key]) <= 1000 * MP.eps * abs(real(found)):
                     return real(found)
                 self._open[key] = real(found)
+                self.world.sums.clear()
         finally:
             del self._open[key]
         raise Unevaluable("a symbol is defined through itself, and iterating that does not settle")
@@ -134,6 +135,8 @@ class _Values(dict[str, Callable[..., Any]]):
             for clause in quantity.clauses:
                 if (bound := self._fitted(quantity, clause, given)) is None:
                     continue
+                if clause.fault:
+                    raise Unevaluable(f"a definition that it needs fails: {clause.fault}")
                 if clause.compute:
                     return clause.compute(self.system, *given[: len(clause.pattern.slots)])
                 return evaluate(clause.expression, self.world, bound)
@@ -149,60 +152,3 @@ class _Values(dict[str, Callable[..., Any]]):
                 return None
         bound = dict(zip(quantity.hidden, arguments[len(slots) :], strict=True)) | bound
         return bound if clause.guard is sp.true or evaluate(clause.guard, self.world, bound) else None
-
-
-def _operators(system: System) -> dict[str, Callable[..., Any]]:
-    def mean(value: Any) -> Any:
-        return chance.expectation(system, value)
-
-    def covariance(first: Any, second: Any) -> Any:
-        return chance.total([mean(first * second), -chance.times(mean(first), mean(second))])
-
-    def given(value: Any, condition: Any) -> Any:
-        return chance.ratio(mean(value * condition), mean(condition))
-
-    def entries(vector: Any) -> tuple[Any, ...]:
-        """One number stands for that number at every queue, as in z = 1."""
-        found = vector if isinstance(vector, tuple) else (vector,) * system.size
-        if len(found) != system.size:
-            raise Unevaluable(f"a function has {len(found)} arguments, and needs one for each queue")
-        return found
-
-    def replaced(vector: Any, number: int, value: Any) -> Any:
-        found = tuple(value if k == system.index(number) else x for k, x in enumerate(entries(vector)))
-        return found if system.size > 1 else value
-
-    def partial_derivative(function: Any, order: Any, point: Any, number: int) -> Any:
-        if not number:
-            return derivative(function, order, point)
-        return derivative(
-            lambda x: function(replaced(point, number, x)), order, entries(point)[system.index(number)]
-        )
-
-    def joined(*parts: Any) -> Any:
-        return tuple(entry for part in parts for entry in (part if isinstance(part, tuple) else (part,)))
-
-    operators = {
-        op.MEAN: mean,
-        op.CHANCE: mean,
-        op.VARIANCE: lambda value: covariance(value, value),
-        op.COVARIANCE: covariance,
-        op.MEAN_GIVEN: given,
-        op.CHANCE_GIVEN: given,
-        op.INDICATOR: lambda value: value,
-        op.MOMENT: lambda time, order: mean(power(time, order)),
-        op.TRANSFORM: lambda time, s: mean(sp.exp(-sp.S(s) * time)),
-        op.GENERATING: lambda count, z: mean(sp.Pow(z, count)),
-        op.DERIVATIVE: partial_derivative,
-        op.AT: lambda function, point: function(point),
-        op.LIMIT: lambda function, point: derivative(function, 0, point),
-        op.ENTRY: lambda vector, number: entries(vector)[system.index(number)],
-        op.REPLACED: replaced,
-        op.JOINED: joined,
-        op.MEMBER: lambda element, members: int(element in joined(members)),
-        op.WRAPPED: lambda number: system.index(number) + 1,
-        op.AROUND: lambda low, high: high + system.size * (high < low),
-        op.QUEUES: lambda: system.size,
-    }
-    comparisons = {each.name: partial(chance.event, sign) for sign, each in op.COMPARISONS.items()}
-    return {each.name: function for each, function in operators.items()} | comparisons

@@ -1,0 +1,84 @@
+"""The value of each operator of the notation in one system."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import sympy as sp
+
+from pollsym.checking.notation import operators as op
+from pollsym.checking.worlds.calculus import by_differences, derivative
+from pollsym.checking.worlds.expectation import expectation
+from pollsym.checking.worlds.system import System
+from pollsym.checking.worlds.variables import Entries, event, ratio, times, total
+from pollsym.verification.functions import power
+from pollsym.verification.world import Unevaluable
+
+
+def operations(system: System) -> dict[str, Callable[..., Any]]:
+    mean = partial(expectation, system)
+    table: dict[Any, Any] = {
+        op.MEAN: mean,
+        op.CHANCE: mean,
+        op.VARIANCE: lambda value: _covariance(mean, value, value),
+        op.COVARIANCE: partial(_covariance, mean),
+        op.MEAN_GIVEN: partial(_given, mean),
+        op.CHANCE_GIVEN: partial(_given, mean),
+        op.INDICATOR: lambda value: value,
+        op.MOMENT: lambda time, order: mean(power(time, order)),
+        op.TRANSFORM: lambda time, s: mean(sp.exp(-(time * s))),
+        op.GENERATING: lambda count, z: mean(sp.Pow(z, count)),
+        op.DERIVATIVE: partial(_derivative, system),
+        op.AT: lambda function, point: function(point),
+        op.LIMIT: lambda function, point: by_differences(function, 0, point),
+        op.ENTRY: partial(_entry, system),
+        op.REPLACED: partial(_replaced, system),
+        op.JOINED: _joined,
+        op.MEMBER: lambda element, members: int(element in _joined(members).values),
+        op.WRAPPED: lambda number: system.index(number) + 1,
+        op.AROUND: partial(_around, system),
+        op.QUEUES: lambda: system.size,
+    }
+    table |= {each: partial(event, sign) for sign, each in op.COMPARISONS.items()}
+    return {each.name: function for each, function in table.items()}
+
+
+def _covariance(mean: Callable[[Any], Any], first: Any, second: Any) -> Any:
+    return total([mean(first * second), -times(mean(first), mean(second))])
+
+
+def _given(mean: Callable[[Any], Any], value: Any, condition: Any) -> Any:
+    return ratio(mean(value * condition), mean(condition))
+
+
+def _around(system: System, high: int, low: int, first: int, last: int) -> int:
+    return high + system.size * (last < first or (last == first and high < low))
+
+
+def _joined(*parts: Any) -> Entries:
+    lists = (part.values if isinstance(part, Entries) else part for part in parts)
+    return Entries(tuple(entry for each in lists for entry in (each if isinstance(each, tuple) else (each,))))
+
+
+def _entry(system: System, vector: Any, number: int) -> Any:
+    """One number stands for that number at every queue, as in z = 1."""
+    if not isinstance(vector, Entries):
+        return vector
+    if len(vector.values) != system.size:
+        raise Unevaluable(f"a function has {len(vector.values)} arguments, and needs one for each queue")
+    return vector.values[system.index(number)]
+
+
+def _replaced(system: System, vector: Any, number: int, value: Any) -> Any:
+    others = (_entry(system, vector, k + 1) for k in range(system.size))
+    found = tuple(value if k == system.index(number) else other for k, other in enumerate(others))
+    return Entries(found) if system.size > 1 else value
+
+
+def _derivative(system: System, function: Callable[[Any], Any], order: Any, point: Any, number: int) -> Any:
+    def along(x: Any) -> Any:
+        return function(_replaced(system, point, number, x) if number else x)
+
+    if isinstance(at := _entry(system, point, number) if number else point, Entries):
+        raise Unevaluable("a derivative is taken in one entry of a vector; write which, as in z_j")
+    return derivative(along, order, at, partial(expectation, system))

@@ -1,0 +1,130 @@
+"""`pollsym.check` as a user calls it."""
+
+import pytest
+import sympy as sp
+from support import CASES
+
+import pollsym
+from pollsym import Model, PollsymError, Queue
+
+VACATION = CASES / "claims-vacation.toml"
+WAIT = "lambda*b_m2/(2*(1 - rho)) + r_m2/(2*r)"
+
+
+def verdicts(model, claims, **settings):
+    return [claim.verdict for claim in pollsym.check(model, claims, **settings)]
+
+
+def vacation(**keys):
+    return Model([Queue(arrival_rate="lambda", service="general(b)", switchover="general(r)")], **keys)
+
+
+def test_a_report_can_be_asserted():
+    assert pollsym.check(VACATION, f"E[W] = {WAIT}")
+    assert not pollsym.check(VACATION, f"E[T] = {WAIT}")
+    assert not pollsym.check(VACATION, "E[W] = kappa")
+
+
+def test_sympy_relations_mean_what_their_text_would():
+    lam, b, r, s, i = sp.symbols("lambda b r s i")
+    mean, wait, load = sp.Function("E"), sp.IndexedBase("W"), sp.IndexedBase("rho")
+    claims = [
+        sp.Eq(sp.Symbol("E[C]"), r / (1 - lam * b)),
+        sp.Symbol("mean_cycle") * (1 - sp.Sum(load[i], (i, 1, sp.Symbol("N")))) - r,
+        sp.Eq(sp.IndexedBase("E[T]")[i], mean(wait[i]) + b),
+        sp.Eq(sp.Function("b_star")(s).diff(s, 2).subs(s, 0), sp.Symbol("b_m2")),
+        sp.Le(sp.Symbol("b_m2"), b**2),
+        "E[I] = r",
+    ]
+    assert verdicts(VACATION, claims) == ["confirmed"] * 3 + ["proved", "refuted", "confirmed"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_files_as_people_save_them(encoding, tmp_path):
+    (path := tmp_path / "paper.tex").write_bytes("Café\r\n\\[ E[I] = r \\label{é} \\]\r\n".encode(encoding))
+    claim = pollsym.check(VACATION, str(path))["é"]
+    assert (claim.verdict, claim.note) == ("confirmed", "line 2")
+
+
+def test_a_definition_reaches_back_and_holds_until_the_next():
+    text = r"\[ u = 1 \] where $u := 1$. \[ u = 1 \] Now $u := 2$: \[ u = 2 \]"
+    assert verdicts(VACATION, text) == ["proved"] * 3
+
+
+def test_recursive_definitions_and_those_of_means():
+    text = r"$a_0 := 1$, $a_n := \rho a_{n-1}$, $h := E[B]$"
+    text += r"\[ a_n = \rho^n, n = 0, \dots, 3 \] \[ h^{(2)} = b^{(2)} \]"
+    assert verdicts(VACATION, text) == ["proved"] * 2
+
+
+def test_running_text_and_a_plain_sign_cannot_redefine_what_the_model_derives():
+    assert verdicts(VACATION, r"As $W = r$, \[ W = r \]") == ["refuted"]
+    assert verdicts(VACATION, r"Let $b := r$.") == ["refuted"]
+    assert verdicts(VACATION, r"\[ A = r \] \[ E[I] = A \]") == ["undecided", "confirmed"]
+
+
+def test_a_numbered_name_is_no_queue_if_there_is_no_such_queue():
+    assert verdicts(VACATION, r"\[ E[B^2] = b_2 \]") == ["undecided"]
+    assert verdicts(VACATION, r"$b_2 := b^{(2)}$ \[ E[B^2] = b_2 \]") == ["proved"]
+
+
+def test_a_broken_definition_does_not_fall_back_on_the_default():
+    (claim,) = pollsym.check(VACATION, r"$\rho := \lambda \foo$ \[ E[C] = r/(1-\rho) \]")
+    assert claim.verdict == "undecided"
+    assert r"the definition of \rho (line 1, column 18)" in claim.evidence
+
+
+def test_notation_is_written_in_the_default_names_and_shows_in_the_legend():
+    report = pollsym.check(vacation(notation={"L": "Q", "Q": "L"}), "E[Q] - E[L] = rho")
+    assert report
+    assert ("L := Q", "from [notation]") in report.legend
+
+
+def test_the_other_meaning_of_a_length_is_offered():
+    (claim,) = pollsym.check(VACATION, "E[L] = lambda*E[W]")
+    assert claim.correction.latex == r"E[L] = \lambda E[T]"
+
+
+def test_given_values_and_unread_files_are_noted():
+    report = pollsym.check(vacation(parameters={"r": 2}), r"\input{more} \[ E[I] = 2 \]")
+    assert report
+    assert [note[:26] for note in report.notes] == [
+        r"line 1: \input is not foll",
+        "The verdicts are for r = 2",
+    ]
+
+
+def test_one_copy_may_have_its_own_values():
+    queue = Queue(copies=2, arrival_rate=0.1, service="general(b_i)", switchover="general(r)")
+    model = Model([queue], parameters={"b_2": 2, "b_2_m2": 9})
+    assert verdicts(model, ["b_2^(2) = 9", "b_1^(2) = 9"]) == ["proved", "refuted"]
+
+
+def test_conditions_that_never_hold_decide_nothing():
+    (claim,) = pollsym.check(VACATION, r"\[ E[I] = 0, \quad N = 2 \]")
+    assert claim.verdict == "undecided"
+    assert "conditions hold in none" in claim.evidence
+
+
+def test_running_out_of_time_is_undecided():
+    (claim,) = pollsym.check(VACATION, r"\[ \sum_{k=1}^{10^9} \frac{E[W]}{k} = 1 \]", budget=0.2)
+    assert claim.verdict == "undecided"
+    assert "time budget" in claim.evidence
+
+
+@pytest.mark.parametrize(
+    ("model", "claims", "message"),
+    [
+        (VACATION, "missing.tex", "missing.tex: cannot read"),
+        (VACATION, r"\documentclass{article} No formula.", "no formula to check"),
+        (VACATION, sp.Eq(1, 1), "evaluate=False"),
+        (VACATION, [3], "is not a claim"),
+        (3, "E[C] = r", "is not a model"),
+        (vacation(notation={"a + b": "r"}), "E[C] = r", "more than a name"),
+        (vacation(notation={"a": "r +"}), "E[C] = r", "ends too early"),
+        (vacation(parameters={"lambda": 2, "b": 1}), "E[C] = r", "overloaded"),
+    ],
+)
+def test_bad_input_is_refused(model, claims, message):
+    with pytest.raises(PollsymError, match=message):
+        pollsym.check(model, claims)

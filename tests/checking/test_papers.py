@@ -1,0 +1,93 @@
+"""Formulas in several styles, on models of every family. Each label starts with its verdict."""
+
+from functools import cache
+from pathlib import Path
+
+import pytest
+from support import CASES, assert_compiles, case_names, needs_latex, read_case
+
+import pollsym
+from pollsym.verification.document import document
+
+PAPERS = Path(__file__).parent / "papers"
+VERDICTS = {
+    "true": ("proved", "confirmed"),
+    "false": ("refuted",),
+    "open": ("undecided",),
+    "def": ("definition",),
+    "approx": ("approximation",),
+}
+
+
+@cache
+def checked(name, folder=PAPERS):
+    return pollsym.check(folder / f"{name}.toml", folder / f"{name}.tex")
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in PAPERS.glob("*.tex")))
+def test_each_claim_gets_its_verdict(name):
+    report = checked(name)
+    assert len(report.claims) >= (PAPERS / f"{name}.tex").read_text().count(r"\label")
+    wrong = [str(claim) for claim in report if claim.verdict not in VERDICTS[claim.label.partition("-")[0]]]
+    assert not wrong
+
+
+@pytest.mark.parametrize("name", case_names("claims"))
+def test_the_shared_cases(name):
+    verdicts = {claim.label: claim.verdict for claim in checked(name, CASES)}
+    expected = read_case(name)["holds"]
+    assert verdicts == {label: "confirmed" if holds else "refuted" for label, holds in expected.items()}
+
+
+@pytest.mark.parametrize(
+    ("name", "folder", "label", "edit", "mended"),
+    [
+        ("claims-vacation", CASES, "lost-factor", "a small factor", r"\frac{r^{(2)}}{2 r}"),
+        ("claims-vacation", CASES, "square", "moment against square", "b^{(2)}"),
+        ("claims-conservation", CASES, "wrong-sign", "a sign", r"\rho^{2} - \sum"),
+        ("closed", PAPERS, "false-index", "an index", r"\hat{\pi}_{j}(i)"),
+        ("watson", PAPERS, "false-sign", "a sign", r"\rho^{2} + \sum"),
+    ],
+)
+def test_a_slip_is_mended(name, folder, label, edit, mended):
+    repair = checked(name, folder)[label].to_dict()["repairs"][0]
+    assert repair["edit"] == edit
+    assert mended in repair["latex"]
+    assert checked(name, folder)[label].correction.holds
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "cases", "smallest"),
+    [
+        ("mg1", "false-exponential", ("exponential service",), "erlang(k=2"),
+        ("mg1", "false-tiny", (), "1.00000000000000000001"),
+        ("symmetric", "false-from-four", ("N ≤ 3",), "N = 4,"),
+        ("exhaustive", "false-from-three", ("N ≤ 2", "identical queues"), "N = 3,"),
+        ("exhaustive", "false-symmetric", ("identical queues",), "N = 2,"),
+        ("limited", "false-constant", ("constant switchovers",), "N = 1,"),
+        ("mg1k", "false-one-place", ("K = 1",), "K = 2,"),
+        ("closed", "false-one-customer", ("M = 1",), "M = 2,"),
+    ],
+)
+def test_a_refutation_is_small_and_names_the_cases_that_hold(name, label, cases, smallest):
+    claim = checked(name)[label]
+    assert claim.holds_for == cases
+    assert smallest in claim.evidence
+
+
+def test_an_identity_between_inputs_is_proved_and_a_derived_quantity_is_not():
+    report = checked("exhaustive")
+    assert report["true-identity"].verdict == "proved"
+    assert "N = 5" in report["true-identity"].evidence
+    assert report["true-boxma"].verdict == "confirmed"
+
+
+def test_another_reading_and_a_light_load_are_owned_up_to():
+    assert "round the cycle" in checked("closed")["true-round"].evidence
+    assert "load near 1e-9" in checked("watson")["true-watson"].evidence
+
+
+@needs_latex
+@pytest.mark.parametrize("name", ["mg1", "exhaustive", "closed"])
+def test_the_referees_report_compiles(name, tmp_path):
+    assert_compiles(document(checked(name)), tmp_path)
