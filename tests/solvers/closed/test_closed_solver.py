@@ -101,18 +101,12 @@ def test_polling_instants_and_the_cycle_are_exact(start):
         law = chain.law(at="poll", visit=visit).items()
         assert state.polling_pgf(visit, z) == sum(p * prod(map(pow, z, n)) for n, p in law)
         assert state.polling_mean(visit, 1) == sum(p * n[1] for n, p in law)
-        assert state.location(visit, 1) * model.customers == state.polling_mean(visit, 1)
         assert state.polling_factorial_moment(visit, 0, 2) == sum(p * n[0] * n[2] for n, p in law)
         assert state.polling_factorial_moment(visit, 1, 1) == sum(p * n[1] * (n[1] - 1) for n, p in law)
     assert state.cycle_transform(Fraction(1, 3)) == cycle_of(chain).transform(Fraction(1, 3))
     assert state.cycle_moment(2) == cycle_of(chain).moment(2)
     exact = closed.solve(model.numeric, Request(RATIONALS, options={"start": start}))
     assert numbers(exact) == numbers(chain.result())
-
-
-def test_routing_law_is_stationary_for_the_routing_matrix():
-    state = steady_state(network([[1, 3], [1, 1]], 2, "exhaustive").numeric, RATIONALS)
-    assert list(state.routing_law()) == [Fraction(2, 5), Fraction(3, 5)]
 
 
 def test_a_periodic_network_gives_only_what_does_not_depend_on_the_start():

@@ -123,15 +123,6 @@ class SteadyState:
             (phases - each) % period
         ]
 
-    def routing_law(self) -> Array:
-        """π: each queue's share of the services, which is the stationary law of the routing matrix."""
-        throughput = kernels.cycle_means(self.served, self.service, self.gap, self.visits)[2]
-        return throughput / throughput.sum()
-
-    def location(self, visit: int, queue: int) -> Any:
-        """π̂: the chance that a given customer is at `queue` when `visit` begins."""
-        return self.present[visit, queue] / self.model.customers
-
     def polling_mean(self, visit: int, queue: int) -> Any:
         return self.present[visit, queue]
 
