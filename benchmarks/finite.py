@@ -19,7 +19,7 @@ from pollsym.solvers.finite.system import system_of
 
 # Storm stops at its default precision of 1e-6, which leaves about this much in a long-run average.
 STORM_RTOL = 1e-4
-FRONTIER_QUEUES = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 23)
+FRONTIER_QUEUES = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 22)
 
 
 def ibe_trivedi(stations: int) -> Ring:
@@ -60,7 +60,7 @@ def comparisons() -> list[Comparison]:
         beside_storm("Ibe–Trivedi, 15 stations", ibe_trivedi(15), 1000, timeout=40),
         beside_storm(five, loaded(5, 8), 10, timeout=20),
         beside_storm(f"{five}, a fifth routed on", loaded(5, 8, onward=Fraction(1, 5)), 10, timeout=20),
-        beside_storm(f"{five}, Erlang-10 times", loaded(5, 8, stages=10), 100, timeout=60),
+        beside_storm(f"{five}, Erlang-10 times", loaded(5, 8, stages=10), 100, timeout=40),
         Comparison("Ibe–Trivedi, 22 stations, unequal rates", solving(unequal(ibe_trivedi(22).model()))),
         *(
             Comparison(

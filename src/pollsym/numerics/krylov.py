@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,10 @@ from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
 Operator = Callable[[Array], Array]
 
 TOLERANCE = 2e-13
-MAX_STEPS = 20_000
-# What one run of GMRES can gain, and the floats and vectors that it may store.
-_GAIN = 1e-13
+MAX_STEPS, MAX_ROUNDS = 20_000, 200
+# What one run of GMRES can gain, how much smaller the entries that it settles are, and what it may store.
+_GAIN = 2e-14
+_DEEPER = 1e-11
 _BASIS_ENTRIES = 150_000_000
 _BASIS_VECTORS = 300
 _TASK = "solving for the law at polling instants"
@@ -36,7 +36,7 @@ def stationary_vector(
     solver = _Corrections(step, total)
     x, reach = start + solver.correction(start, step(start) - start, np.ones(len(start)), _GAIN), 1.0
     while True:
-        reach = max(floor, reach * _GAIN * 100)
+        reach = max(floor, reach * _DEEPER)
         x = np.maximum(x, 0)
         x /= total(x)
         moved = step(x)
@@ -68,7 +68,7 @@ def refined(
             return moved / total(moved)
         if error > previous / 2:
             raise _stalled()
-        change = solver.correction(estimate, FLOATS.array(residual / error), scale, _GAIN * 10)
+        change = solver.correction(estimate, FLOATS.array(residual / error), scale, _DEEPER / 10)
         x, previous = x + arithmetic.array(change) * error, error
 
 
@@ -88,20 +88,21 @@ def exact_stationary_vector(step: Operator, size: int, arithmetic: Arithmetic) -
 
 class _Corrections:
     def __init__(self, step: Operator, total: Callable[[Array], Any]) -> None:
-        self.step, self.total, self.steps, self.rounds = step, total, count(1), count(1)
-        self.last_steps = 0
+        self.step, self.total = step, total
+        self.steps = self.rounds = 0
 
     def correction(self, x: Array, residual: Array, scale: Array, gain: float) -> Array:
         """δ with (I − step) δ = residual and total(δ) = 0, by GMRES in the unknowns δ / scale."""
         from scipy.sparse.linalg import LinearOperator, gmres
 
         def deflated(scaled: Array) -> Array:
-            self.last_steps = next(self.steps)
-            progress.report(_TASK, self.last_steps)
+            self.steps += 1
+            progress.report(_TASK, self.steps)
             change = scaled * scale
             return (change - self.step(change) + x * self.total(change)) / scale
 
-        if self.last_steps > MAX_STEPS or next(self.rounds) > 200:
+        self.rounds += 1
+        if self.steps > MAX_STEPS or self.rounds > MAX_ROUNDS:
             raise _stalled()
         size = len(x)
         basis = min(size, _BASIS_VECTORS, _BASIS_ENTRIES // size)

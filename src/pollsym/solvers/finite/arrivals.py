@@ -52,7 +52,7 @@ def arrival_counts(
 def _tables(
     law: Distribution, rates: Sequence[Any], caps: Sequence[int], integrand: Integrand, arithmetic: Arithmetic
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """For blocks of quadrature times: those, the weighted joint law of all counts but the last, and its law."""
+    """Blocks of quadrature times, with the weighted joint law of all counts but the last, and its own."""
     times, weights = nodes(law, integrand, arithmetic)
     for block in _blocks(len(times), math.prod(cap + 1 for cap in caps[:-1]) + max(caps, default=0)):
         rest, last = weights[block, None], weights[block, None] ** 0

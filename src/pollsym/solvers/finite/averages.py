@@ -80,8 +80,10 @@ class Averages:
     def behind(self) -> list[Array]:
         """For each queue, the time in its services with each number waiting."""
         return [
-            kernels.after_arrivals(waiting, self._dwell(buffer.service, (buffer.rate,), buffer.top)[0])
-            for buffer, waiting in zip(self.system.buffers, self.waiting_at_starts, strict=True)
+            kernels.after_arrivals(waiting, self._dwell(buffer.service, (rate,), buffer.top)[0])
+            for buffer, rate, waiting in zip(
+                self.system.buffers, self._rates, self.waiting_at_starts, strict=True
+            )
         ]
 
     @cached_property
@@ -97,7 +99,7 @@ class Averages:
         }
 
     def _away(self, room: int, queues: list[int]) -> Array:
-        rates = tuple(self.system.buffers[queue].rate for queue in queues)
+        rates = tuple(self._rates[queue] for queue in queues)
         column = np.array(queues)[:, None]
         starts: dict[Distribution, Any] = defaultdict(int)
         for tally, at, gap in zip(self.tallies, self.system.visits, self.system.gaps, strict=True):
@@ -118,15 +120,19 @@ class Averages:
         )
 
     @cached_property
+    def _rates(self) -> list[Any]:
+        return [self.arithmetic.number(buffer.rate) for buffer in self.system.buffers]
+
+    @cached_property
     def _dwells(self) -> dict[Any, Array]:
         return {}
 
     def _dwell(self, law: Distribution, rates: tuple[Any, ...], cap: int) -> Array:
         positions = {rate: position for position, rate in enumerate(dict.fromkeys(rates))}
         distinct = tuple(positions)
-        if (law, distinct, cap) not in self._dwells:
-            self._dwells[law, distinct, cap] = dwell_times(law, distinct, cap, self.arithmetic)
-        return self._dwells[law, distinct, cap][[positions[rate] for rate in rates]]
+        if (times := self._dwells.get((law, distinct, cap))) is None:
+            times = self._dwells[law, distinct, cap] = dwell_times(law, distinct, cap, self.arithmetic)
+        return times[[positions[rate] for rate in rates]]
 
     @cached_property
     def lengths(self) -> list[Lengths]:

@@ -108,10 +108,14 @@ def _streams(weigh: Weigh, targets: Sequence[Target], precision: Precision) -> l
     unpooled = _UNPOOLED_FLOATS if precision.arithmetic.dtype is float else _UNPOOLED_OBJECTS
     pools = [[each] for each in targets]
     if precision.cut and len(targets) > 1 and math.prod(each.room + 1 for each in targets) > unpooled:
+        routed = [each for each in targets if each.chance]
+        # A lone target of routing needs a stream anyway, which may as well carry its arrivals.
+        apart = [each for each in targets if each.is_clock or [each] == routed]
+        pooled = [each for each in targets if each not in apart]
         pools = [
-            [replace(each, chance=Fraction(0)) for each in targets if each.rate and not each.is_clock],
-            [replace(each, rate=Fraction(0)) for each in targets if each.chance],
-            [each for each in targets if each.is_clock],
+            [replace(each, chance=Fraction(0)) for each in pooled if each.rate],
+            [replace(each, rate=Fraction(0)) for each in pooled if each.chance],
+            *([each] for each in apart),
         ]
     return [stream for pool in pools if pool for stream in _sized(weigh, pool, precision)]
 
