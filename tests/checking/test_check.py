@@ -100,6 +100,14 @@ def test_one_copy_may_have_its_own_values():
     assert verdicts(model, ["b_2^(2) = 9", "b_1^(2) = 9"]) == ["proved", "refuted"]
 
 
+def test_a_letter_that_a_sum_runs_over_is_no_label():
+    assert pollsym.check(CASES / "claims-conservation.toml", "sum_q rho_q*E[W_q] = sum_i rho_i*E[W_i]")
+
+
+def test_an_environment_with_no_name_is_only_undecided():
+    assert verdicts(VACATION, r"\[ E[I] = r \label\end{a{b}} \]") == ["undecided"]
+
+
 def test_conditions_that_never_hold_decide_nothing():
     (claim,) = pollsym.check(VACATION, r"\[ E[I] = 0, \quad N = 2 \]")
     assert claim.verdict == "undecided"

@@ -89,6 +89,7 @@ def test_spellings_of_one_formula(text):
         (r"P_{12} + P_{N1} + P_{N-1,1}", "P_{1,2} + P_{N,1} + P_{N - 1,1}"),
         (r"\sum_i \rho_i + d", r"\sum_{i=1}^{N} \rho_{i} + d"),
         (r"\sum_{i<j} \rho_i\rho_j", r"\sum_{i=1}^{N} \sum_{j=i + 1}^{N} \rho_{i} \rho_{j}"),
+        (r"\sum_q E[W_q] - \sum_i E[W_i]", r"\sum_{q=1}^{N} E[W_{q}] - \sum_{i=1}^{N} E[W_{i}]"),
         (r"\sum_{k \ge 0} \rho^k", r"\sum_{k=0}^{\infty} \rho^{k}"),
         (r"\prod_i b_i \prod_i d_i", r"(\prod_{i=1}^{N} d_{i}) \prod_{i=1}^{N} b_{i}"),
         (r"b_1 + b_2 + \cdots + b_N", r"\sum_{h=1}^{N} b_{h}"),

@@ -19,7 +19,7 @@ from pollsym.checking.worlds.study import Study
 from pollsym.checking.worlds.system import System, mean_name
 from pollsym.checking.worlds.variables import symbol_of
 from pollsym.model.parameters import numbered
-from pollsym.model.values import Symbol, symbols_in
+from pollsym.model.values import Symbol
 
 # Under each kind of model, its names as `name | other name := meaning`, in plain text.
 _DEFAULTS = {
@@ -120,7 +120,8 @@ def model_scope(study: Study, statements: list[Statement]) -> Scope:
     scope = Scope(study.most_queues)
     own = list(_model_symbols(study))
     taken = {clause.pattern.letter for clause in own} & set(_YIELDING)
-    groups = _groups(study, any("W_q" in spelled(each.tokens).replace("{", "") for each in statements))
+    written = " ".join(spelled(each.tokens) for each in statements).replace("{", "")
+    groups = _groups(study, "W_q" in written and "sum_q" not in written)
     usual = [replace(each, free={}) for group in groups for each in _defaults(group)]
     usual = [
         each for each in usual if each.pattern.letter not in taken or each.pattern.call or each.pattern.accent
@@ -196,8 +197,7 @@ def _pattern(name: str) -> Pattern | None:
 
 def _model_symbols(study: Study) -> Iterator[Clause]:
     model = study.model
-    inner = {name for value in model.parameters.values() for name in symbols_in(value)}
-    names = sorted({*model.parameters, *model.mentioned, *inner} - {"i"})
+    names = sorted({*model.parameters, *model.mentioned} - {"i"})
     timed = {mean_name(law) for _, _, law in laws(model)}
     patterns = {name: found for name in names if not name.endswith("_m2") and (found := _pattern(name))}
     for name, found in patterns.items():

@@ -1,6 +1,7 @@
 """The words for a model's inputs and for what it derives. All default names are defined in these."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -101,84 +102,64 @@ def _top(system: System) -> int:
     return min(rooms)
 
 
-def primitives() -> Iterator[Clause]:
+def _found(system: System, i: int, j: int) -> Any:
+    return symbol_of("found", system.index(j), system.index(i))
+
+
+def _setting(key: str, system: System, i: int) -> Any:
+    queue = system.queue(i)
+    value = queue.discipline.parameters.get("k") if key == "limit" else getattr(queue, key)
+    return system.number(value, f"{key} at queue {system.index(i) + 1}")
+
+
+def _routing(system: System, i: int, j: int) -> Any:
+    return system.number(system.model.routes[system.index(i)].get(system.index(j), 0))
+
+
+def _customers(system: System) -> Any:
+    return system.number(system.model.customers or system.model.sources, "customers")
+
+
+def primitives() -> list[Clause]:
+    return [*_random_variables(), *_derived_numbers(), *_inputs()]
+
+
+def _random_variables() -> Iterator[Clause]:
+    given, time = partial(_word, random="input"), partial(_word, random="output")
+    count = partial(time, counts=True)
     for key in ("service", "switchover", "setup"):
-        yield _word(key, "i", f"the {key} time of queue i", _input_time(key), random="input")
-    yield _word(
-        "batch", "i", "the size of a batch at queue i", _variable("batch"), random="input", counts=True
-    )
+        yield given(key, "i", f"the {key} time of queue i", _input_time(key))
+    yield given("service", "", "the service time of an arbitrary customer", _variable("service"))
+    yield given("batch", "i", "the size of a batch at queue i", _variable("batch"), counts=True)
+    yield given("residual", "X", "the residual life of X", _residual)
     for word, meaning in _TIMES.items():
-        yield _word(word, "i", meaning, _variable(word.removesuffix("_period")), random="output")
-    for word, meaning in _COUNTS.items():
-        yield _word(word, "i", meaning, _variable(word), random="output", counts=True)
+        yield time(word, "i", meaning, _variable(word.removesuffix("_period")))
     for word in ("wait", "sojourn"):
-        yield _word(word, "", f"the {word} time of an arbitrary customer", _variable(word), random="output")
-    yield _word(
-        "service", "", "the service time of an arbitrary customer", _variable("service"), random="input"
-    )
-    yield _word("cycle", "", "the time between two starts of the cycle", _variable("cycle"), random="output")
-    yield _word(
-        "found",
-        "ij",
-        "the number at queue j when queue i is polled",
-        lambda system, i, j: symbol_of("found", system.index(j), system.index(i)),
-        random="output",
-        counts=True,
-    )
-    yield _word(
-        "batches",
-        "",
-        "the number of batches present",
-        lambda _: symbol_of("batches", 0),
-        random="output",
-        counts=True,
-    )
-    yield _word("residual", "X", "the residual life of X", _residual, random="input")
+        yield time(word, "", f"the {word} time of an arbitrary customer", _variable(word))
+    yield time("cycle", "", "the time between two starts of the cycle", _variable("cycle"))
+    for word, meaning in _COUNTS.items():
+        yield count(word, "i", meaning, _variable(word))
+    yield count("found", "ij", "the number at queue j when queue i is polled", _found)
+    yield count("batches", "", "the number of batches present", lambda _: symbol_of("batches", 0))
+
+
+def _derived_numbers() -> Iterator[Clause]:
     yield _word("variation", "X", "the coefficient of variation of X", _variation)
     yield _word("deviation", "X", "the standard deviation of X", _deviation)
     for word, meaning in _FIELDS.items():
         yield _word(word, "i", meaning, _field(word))
     yield _word("utilization", "", "the fraction of time spent serving", _field("utilization"))
     for sizes in ("k", "kl", "klm"):
-        yield _word(
-            "stack", sizes, "the chance that the batches present have these sizes, oldest first", _stack
-        )
-    yield from _inputs()
+        yield _word("stack", sizes, "the chance that these batches are present, oldest first", _stack)
 
 
 def _inputs() -> Iterator[Clause]:
-    def of_queue(read: Callable[[Any], Any], name: str) -> Callable[..., Any]:
-        return lambda system, i: system.number(
-            read(system.queue(i)), f"{name} at queue {system.index(i) + 1}"
-        )
-
-    yield _word(
-        "arrival_rate", "i", "the arrival rate at queue i", of_queue(lambda q: q.arrival_rate, "rate")
-    )
-    yield _word("capacity", "i", "the capacity of queue i", of_queue(lambda q: q.capacity, "capacity"))
-    yield _word(
-        "waiting_room", "i", "the waiting room of queue i", of_queue(lambda q: q.waiting_room, "waiting_room")
-    )
-    yield _word(
-        "limit",
-        "i",
-        "the most services in a visit to queue i",
-        of_queue(lambda q: q.discipline.parameters.get("k"), "limit"),
-    )
+    for key in ("arrival_rate", "capacity", "waiting_room", "limit"):
+        yield _word(key, "i", f"the {key.replace('_', ' ')} of queue i", partial(_setting, key))
     yield _word("load", "i", "the load offered to queue i", _load)
-    yield _word(
-        "routing",
-        "ij",
-        "the chance of going from queue i to queue j",
-        lambda system, i, j: system.number(system.model.routes[system.index(i)].get(system.index(j), 0)),
-    )
+    yield _word("routing", "ij", "the chance of going from queue i to queue j", _routing)
     yield _word("queues", "", "the number of queues", lambda system: system.size)
-    yield _word(
-        "customers",
-        "",
-        "the number of customers or sources",
-        lambda system: system.number(system.model.customers or system.model.sources, "customers"),
-    )
+    yield _word("customers", "", "the number of customers or sources", _customers)
     yield _word("top", "", f"the most customers at a queue, or {USUAL_TOP} if there is no bound", _top)
     for kind in ("exhaustive", "gated", "limited"):
         yield _word(kind, "", f"the queues with {kind} service", _served_by(kind))

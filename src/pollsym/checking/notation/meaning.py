@@ -27,7 +27,7 @@ class Meaning:
 
     def __init__(self, scope: Scope, reader: Clause, outer: Iterable[str] = ()) -> None:
         self.scope, self.reader = scope, reader
-        self.bound = {slot.text for slot in reader.pattern.slots}
+        self.bound = {slot.text for slot in reader.pattern.slots if slot.kind != "constant"}
         # Variables that are free somewhere in the formula, so that no sum takes them for its own.
         self.outer = set(outer)
         # Where each free variable first stands, and the order in which the parts were written.

@@ -31,7 +31,7 @@ def reference(meaning: "Meaning", name: Written, row: "Row") -> Any:
     is_bound = name.letter in meaning.bound and not (name.accent or name.marks)
     if is_bound and (name.below is None or not meaning.scope.find(name, None, meaning.reader)):
         return _variable(meaning, name)
-    found = meaning.scope.find(name, call and call[0], meaning.reader)
+    found = meaning.scope.find(name, call and call[0], meaning.reader, meaning.bound)
     if found is None:
         return _undefined(meaning, name, row)
     pattern = found[0][0].pattern

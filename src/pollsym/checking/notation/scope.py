@@ -1,6 +1,6 @@
 """Which definition a name refers to, and what is known of the quantities that result."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -50,11 +50,14 @@ class Scope:
         return sorted((each for each in self.clauses.get(letter, ()) if each.origin >= lowest), key=rank)
 
     def find(
-        self, name: Written, call: Node | None, reader: Clause
+        self, name: Written, call: Node | None, reader: Clause, bound: Collection[str] = ()
     ) -> tuple[list[Clause], list[Node]] | None:
-        """The clauses that may give `name` its value, and its arguments."""
+        """The clauses that may give `name` its value, and its arguments. A `bound` letter is no label:
+        under a sum over q, W_q is the wait at queue q."""
         fits = []
         for clause in self.visible(name.letter, reader):
+            if any(Slot("label", letter) in clause.pattern.below for letter in bound):
+                continue
             arguments = clause.pattern.arguments(name, call, lambda part: self._names_a_time(part, reader))
             if arguments is not None and _may_fit(clause, arguments):
                 fits.append((clause, arguments))

@@ -58,7 +58,8 @@ def statements(regions: Iterable[Region]) -> list[Statement]:
                 each.conditions.append(_without_stop(cleaned(region.tokens)))
             continue
         else:
-            own, open_to_conditions = [replace(each, in_passing=True) for each in own], []
+            own = [replace(each, in_passing=True) for each in own if each.fault or _relations(each.tokens)]
+            open_to_conditions = []
         found += own
     return found
 

@@ -35,7 +35,7 @@ def spelled(tokens: Iterable[Token]) -> str:
 
 
 def placed(texts: Iterable[str], place: Place) -> list[Token]:
-    return [Token(text, place) for text in texts]
+    return [Token(text, place) for text in texts if text]
 
 
 def tex_tokens(text: str, line: int = 1) -> list[Token]:

@@ -10,7 +10,7 @@ from pollsym.checking.worlds import sampling
 from pollsym.checking.worlds.sampling import Sampler, Shape, constant, exponential, irregular, two_stages
 from pollsym.checking.worlds.sizes import Sizes, count_symbols, sized_models, with_values
 from pollsym.checking.worlds.system import Accuracy, System, has_equal_queues
-from pollsym.errors import TooLargeError, located
+from pollsym.errors import PollsymError, TooLargeError, located
 from pollsym.model import Model
 from pollsym.model.parameters import numbered
 from pollsym.model.symmetry import acts_as_symmetric_one_limited
@@ -79,7 +79,7 @@ class Study:
 
     def plain_systems(self, sizes: Mapping[str, int]) -> list[System]:
         """Systems with small numbers, which make a readable counterexample."""
-        return [system for kind in _PLAIN for system in self._drawn(self._position(sizes), kind, 0)]
+        return [system for kind in _PLAIN for system in self._if_possible(self._position(sizes), kind, 0)]
 
     def special_systems(self, sizes: Mapping[str, int]) -> list[System]:
         """The special cases in which a formula that fails at `sizes` may hold: there, and when larger."""
@@ -88,7 +88,9 @@ class Study:
         kinds += [_SYMMETRIC] * (not self.is_symmetric)
         larger = max(at for at, (own, _) in enumerate(self._sized) if not at or max(own.values()) <= 3)
         places = enumerate((self._position(sizes), larger))
-        found = [system for seed, at in places for kind in kinds for system in self._drawn(at, kind, seed)]
+        found = [
+            system for seed, at in places for kind in kinds for system in self._if_possible(at, kind, seed)
+        ]
         return [
             s for s in found if s.tags != (_SYMMETRIC.case,) or (s.size > 1 and has_equal_queues(s.model))
         ]
@@ -107,6 +109,13 @@ class Study:
 
     def _position(self, sizes: Mapping[str, int]) -> int:
         return [own for own, _ in self._sized].index(dict(sizes))
+
+    def _if_possible(self, at: int, kind: _Kind, seed: int) -> list[System]:
+        """The model's constraints may leave no point of a special kind."""
+        try:
+            return self._drawn(at, kind, seed)
+        except PollsymError:
+            return []
 
     def _draw(self, at: int, kind: _Kind, seed: int) -> list[System]:
         system = self._system(at, kind, seed, "full")

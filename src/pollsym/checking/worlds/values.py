@@ -20,6 +20,8 @@ from pollsym.verification.world import MP, Undefined, Unevaluable, World, plain,
 
 MAX_ITERATIONS = 2000
 
+_HUNDREDTHS = [n for n in range(13, 94) if n % 2 and n % 5]
+
 
 class SystemWorld(World):
     """Values are kept by `_Values`, which knows when one is only provisional."""
@@ -57,11 +59,7 @@ def _drawn(name: str, role: Role, size: int, generator: random.Random | None) ->
     """Between 0 and 1, where both a transform and a generating function exist."""
     if role == "vector" and size > 1:
         return Entries(tuple(_drawn(f"{name}_{k + 1}", "real", size, generator) for k in range(size)))
-    return (
-        Fraction(generator.choice([n for n in range(13, 94) if n % 2 and n % 5]), 100)
-        if generator
-        else sp.Symbol(name)
-    )
+    return Fraction(generator.choice(_HUNDREDTHS), 100) if generator else sp.Symbol(name)
 
 
 class _Values(dict[str, Callable[..., Any]]):
@@ -146,9 +144,8 @@ class _Values(dict[str, Callable[..., Any]]):
         slots = clause.pattern.slots
         bound: dict[str, Any] = {}
         for slot, argument in zip(slots, arguments, strict=False):
-            if argument != (
-                int(slot.text) if slot.kind == "constant" else bound.setdefault(slot.text, argument)
-            ):
+            wanted = int(slot.text) if slot.kind == "constant" else bound.setdefault(slot.text, argument)
+            if argument != wanted:
                 return None
         bound = dict(zip(quantity.hidden, arguments[len(slots) :], strict=True)) | bound
         return bound if clause.guard is sp.true or evaluate(clause.guard, self.world, bound) else None
