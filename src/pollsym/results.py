@@ -15,6 +15,18 @@ from pollsym.extras import require
 # A float; an mpmath number under `digits`; a Fraction from an exact reference.
 Number = Any
 
+# The fields that every polling model has.
+MEAN_FIELDS = (
+    "mean_cycle",
+    "utilization",
+    "throughput",
+    "mean_wait",
+    "mean_sojourn",
+    "mean_queued",
+    "mean_length",
+    "mean_at_polling",
+)
+
 
 class _Record:
     """Fields that only some methods give live in `details`, and read as attributes and JSON fields."""

@@ -14,7 +14,8 @@ RATE, LOAD, GAP, RESIDUALS = 0.2, 0.2, 1.0, 1.25
 class Unchecked(Discipline):
     """A plain function as the law, so that the references read it without any derivation."""
 
-    chances = ()
+    def __post_init__(self):
+        pass
 
 
 def custom(law, **parameters):

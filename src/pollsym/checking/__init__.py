@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 
 from pollsym import progress
+from pollsym.budget import OutOfTime, cpu_budget
 from pollsym.checking.claims import Understood, defined, understood
 from pollsym.checking.defaults import model_scope
 from pollsym.checking.definitions import Entry, add_notation, entries
@@ -29,7 +30,6 @@ from pollsym.model import Model
 from pollsym.model.decoding import read_text
 from pollsym.model.files import load
 from pollsym.model.values import text
-from pollsym.verification.budget import OutOfTime, cpu_budget
 from pollsym.verification.verdicts import Judgement, Report
 
 BUDGET = 20.0

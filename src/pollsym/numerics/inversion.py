@@ -48,8 +48,8 @@ def percentiles(
     arithmetic: Arithmetic,
     max_terms: int = MAX_TERMS,
     guesses: Array | None = None,
-) -> Array:
-    """The times below which `levels` per cent of T lie, by Newton's method kept inside a bracket."""
+) -> tuple[Array, Array]:
+    """The times below which `levels` per cent of T lie, and their errors, by Newton's method kept inside a bracket."""
     euler = _Euler(arithmetic, max_terms)
     tails = arithmetic.array([1 - level / 100 for level in levels])
     if np.any(tails < 1000 * euler.tolerance):
@@ -58,19 +58,20 @@ def percentiles(
         )
     tolerance = PERCENTILE_TOLERANCE if arithmetic.digits is None else euler.tolerance
     live = np.flatnonzero(tails < _beyond_zero(transform, mean, arithmetic)[0] - euler.tolerance)
-    times = arithmetic.zeros(len(tails))
+    times, errors = arithmetic.zeros(2, len(tails))
     times[live] = -arithmetic.function("log")(tails[live]) * mean
     if guesses is not None:
         times[live] = np.where(guesses[live] > 0, arithmetic.array(guesses[live]), times[live])
     low, high = 0 * times, mean / tails * (1 + tolerance)  # Markov's inequality
     for _ in range(MAX_SEARCH_STEPS + 4 * (arithmetic.digits or 0)):
         if not live.size:
-            return times
+            return times, errors
         now = times[live]
         tail, density, error = euler.invert(transform, now)
         excess = tail - tails[live]
         low[live], high[live] = np.where(excess > 0, now, low[live]), np.where(excess > 0, high[live], now)
-        guess = now + excess / np.where(density > 0, density, 1 / mean)
+        slope = np.where(density > 0, density, 1 / mean)
+        guess, errors[live] = now + excess / slope, error / slope + tolerance * now
         inside = (density > 0) & (guess >= low[live]) & (guess <= high[live])
         times[live] = np.where(inside, guess, (low[live] + np.minimum(high[live], 3 * now)) / 2)
         moved = abs(times[live] - now) / now

@@ -40,7 +40,7 @@ def solve(model: Model, request: Request) -> Result:
 
     shape = (2 * len(order) + 1, len(order))
     share, load, delay, stretch, unfinished = (each.astype(float) for each in periods)
-    relations = partial(kernels.relations, exhaustive, *periods)
+    relations: Callable[[Array], Any] = partial(kernels.relations, exhaustive, *periods)
     linear = partial(kernels.relations, exhaustive, share, load, 0 * delay, stretch, 0 * unfinished)
     state = affine_fixed_point(
         _on_vectors(relations, shape), _on_vectors(linear, shape), shape[0] * shape[1], arithmetic

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from importlib import import_module
 
+from pollsym.budget import OutOfTime, cpu_budget
 from pollsym.derivations.branching import steps
 from pollsym.derivations.record import Derivation
 from pollsym.errors import InputError, TooLargeError, located
 from pollsym.model import Model
 from pollsym.symbolic.branching import closed_forms
-from pollsym.verification.budget import OutOfTime, cpu_budget
 
 BUDGET = 60.0
 

@@ -16,24 +16,15 @@ from pollsym.derivations.record import Derivation, Equation, Formula
 from pollsym.display import printable
 from pollsym.errors import InputError, UnsupportedError, located, quoted, suggestion
 from pollsym.model import Model
+from pollsym.results import MEAN_FIELDS
 from pollsym.symbolic.derivation import BUDGET, derivation_of
 from pollsym.symbolic.needed import needed_parts
 from pollsym.symbolic.scope import with_symbols
 
 QUANTITIES = (
-    "mean_cycle",
-    "utilization",
-    "throughput",
-    "mean_wait",
-    "mean_sojourn",
-    "mean_queued",
-    "mean_length",
-    "mean_at_polling",
-    "blocking",
-    "length_pmf",
-    "cycle_m2",
-    "wait_m2",
-    "wait_transform",
+    *MEAN_FIELDS,
+    *("blocking", "routed_blocking", "job_blocking", "cycle_m2", "wait_m2", "wait_transform"),
+    *("polling_moments", "busy_period", "busy_period_moments"),
 )
 WIDTH = 100
 
@@ -51,18 +42,17 @@ def derive(
     Where a closed form would be unreadable, or would take more than `budget` seconds, the equations are
     given.
     """
+    if quantity not in (None, *QUANTITIES):
+        raise InputError(f"unknown quantity {quoted(quantity)}; {suggestion(str(quantity), QUANTITIES)}")
     symbolic, defaults = with_symbols(model, values)
     derivation = derivation_of(symbolic, quantity, budget, with_steps=False)
-    if quantity is not None and not derivation.formulas:
-        others = (
-            derivation_of(symbolic, None, budget, with_steps=False).formulas if not derivation.notes else ()
-        )
-        known = dict.fromkeys([*(each.quantity for each in others), *(() if others else QUANTITIES)])
-        if others or quantity not in known:
+    # Where other quantities have a closed form, the size of the model is not why this one has none.
+    if quantity and not derivation.formulas and not (symbolic.family == "branching" and derivation.notes):
+        others = derivation_of(symbolic, None, budget, with_steps=False).formulas
+        if others:
+            known = ", ".join(dict.fromkeys(each.quantity for each in others))
             with located(model.source):
-                raise InputError(
-                    f"there is no formula for {quoted(quantity)}; {suggestion(str(quantity), known)}"
-                )
+                raise UnsupportedError(f"this model has no formula for {quantity}; choose from {known}")
     return Formulas(symbolic, defaults, derivation, quantity)
 
 

@@ -24,6 +24,7 @@ from pollsym.model import Model
 from pollsym.model.reach import refuse_traps
 from pollsym.numerics.arithmetic import FLOATS
 from pollsym.numerics.broadcasting import in_cache_runs
+from pollsym.results import MEAN_FIELDS
 from pollsym.solvers.branching.batch import in_runs, stacked
 from pollsym.solvers.branching.cycle import Inputs, Rule
 from pollsym.solvers.branching.network import Network
@@ -35,16 +36,6 @@ from pollsym.symbolic.scope import with_symbols
 # From three queues on, the expanded weights of a closed form would lose digits under heavy load.
 MAX_CLOSED_FORM_QUEUES = 2
 
-_BRANCHING_FIELDS = (
-    "mean_cycle",
-    "utilization",
-    "throughput",
-    "mean_wait",
-    "mean_sojourn",
-    "mean_queued",
-    "mean_length",
-    "mean_at_polling",
-)
 _IMPORTS = """from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -201,7 +192,7 @@ def _from_kernels(model: Model, signature: _Signature) -> Iterator[str]:
     )
     yield f"def _all(given: list[Any]) -> dict[str, Any]:\n{INDENT}return in_runs(_inputs, given, {entries})"
     yield signature.function("solve", "dict[str, Any]", "Every field, by name.", "_all({})")
-    for quantity in _BRANCHING_FIELDS:
+    for quantity in MEAN_FIELDS:
         yield signature.function(quantity, "Any", f"The field {quantity}.", f'_all({{}})["{quantity}"]')
 
 

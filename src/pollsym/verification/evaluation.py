@@ -9,9 +9,9 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from pollsym.budget import step
 from pollsym.derivations.papers import Vector, Where
 from pollsym.verification import analysis
-from pollsym.verification.budget import step
 from pollsym.verification.comparison import satisfies
 from pollsym.verification.functions import FUNCTIONS, power
 from pollsym.verification.world import MP, Unevaluable, World, plain

@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
+from pollsym.budget import OutOfTime, cpu_budget
 from pollsym.derivations.papers import Claim
-from pollsym.verification.budget import OutOfTime, cpu_budget
 from pollsym.verification.comparison import DIGITS
 from pollsym.verification.edits import Alternatives
 from pollsym.verification.repair import repairs

@@ -9,8 +9,8 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from pollsym.budget import OutOfSteps, check_time, metered
 from pollsym.derivations.papers import Relation, Vector
-from pollsym.verification.budget import OutOfSteps, check_time, metered
 from pollsym.verification.comparison import satisfies
 from pollsym.verification.edits import Alternatives, Vocabulary, edits, lost_factors, respelt, shifted
 from pollsym.verification.evaluation import evaluate

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from pollsym.budget import check_time
 from pollsym.derivations.papers import Relation
 from pollsym.errors import PollsymError
-from pollsym.verification.budget import check_time
 from pollsym.verification.comparison import TooCoarse, reduces_to_zero, satisfies
 from pollsym.verification.evaluation import Bound, bindings, evaluate
 from pollsym.verification.functions import is_exact

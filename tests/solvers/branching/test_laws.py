@@ -50,7 +50,9 @@ def test_mm1_tails_percentiles_moments_and_lengths(discipline, load):
     errors = abs(queue.wait_tail - load * np.exp(-decay * times))
     assert np.all(errors <= queue.wait_tail_error)
     assert max(queue.wait_tail_error) < 1e-9
-    assert queue.wait_percentiles == pytest.approx([0, math.log(1000 * load) / decay], rel=1e-7)
+    errors = abs(np.array(queue.wait_percentiles) - [0, math.log(1000 * load) / decay])
+    assert np.all(errors <= queue.wait_percentiles_error)
+    assert errors[1] < 1e-7 * queue.wait_percentiles[1]
     assert queue.wait_m5 == pytest.approx(120 * load / decay**5, rel=1e-10)
     geometric = decay * load ** np.arange(len(queue.length_pmf))
     assert abs(queue.length_pmf - geometric).max() <= queue.length_pmf_error < 1e-9

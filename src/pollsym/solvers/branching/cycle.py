@@ -85,7 +85,8 @@ def solve_cycle(inputs: Inputs, fixed_points: Callable[..., Any] = by_doubling) 
     visits, rate, r, r_variance = inputs.visits, inputs.rate, inputs.r, inputs.r_variance
     routing = routing_matrix(inputs)
     theta_z, theta_s, theta_y, *second, nu, nu_z, nu_s, nu_y = visit_derivatives(inputs, routing)
-    matrix, change, *seen = cycle_matrix(visits, rate, routing, theta_z, theta_s, theta_y)
+    matrix, change, here, others, routes = cycle_matrix(visits, rate, routing, theta_z, theta_s, theta_y)
+    seen = (here, others, routes)
 
     from_empty, _ = means(visits, rate, r, change, 0 * rate)
     start, cumulants_given = fixed_points(matrix, from_empty[..., -1, :])

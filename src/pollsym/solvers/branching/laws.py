@@ -100,8 +100,14 @@ def _add_waits(
                 )
         if request.percentiles:
             levels = request.percentiles
-            extras[index]["wait_percentiles"] = inversion.percentiles(
-                transform, levels, means[index], arithmetic, guesses=_rough_percentiles(model, index, request)
+            extras[index]["wait_percentiles"], extras[index]["wait_percentiles_error"] = (
+                inversion.percentiles(
+                    transform,
+                    levels,
+                    means[index],
+                    arithmetic,
+                    guesses=_rough_percentiles(model, index, request),
+                )
             )
         progress.report("waiting-time laws", done, len(queues))
 
@@ -113,7 +119,9 @@ def _rough_percentiles(model: Model, queue: int, request: Request) -> Array | No
     with suppress(PollsymError):
         state = SteadyState(model, FLOATS)
         mean = state.fields()["mean_wait"][queue]
-        return inversion.percentiles(partial(state.wait_transform, queue), request.percentiles, mean, FLOATS)
+        return inversion.percentiles(partial(state.wait_transform, queue), request.percentiles, mean, FLOATS)[
+            0
+        ]
     return None
 
 

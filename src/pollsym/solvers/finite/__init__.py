@@ -117,7 +117,9 @@ def _wait_law(wait: waits.Wait, mean_sojourn: Any, request: Request) -> dict[str
                 transform, request.tail, **settings
             )
     if request.percentiles:
-        found["wait_percentiles"] = percentiles(wait.transform, request.percentiles, **settings)
+        found["wait_percentiles"], found["wait_percentiles_error"] = percentiles(
+            wait.transform, request.percentiles, **settings
+        )
     return found
 
 
