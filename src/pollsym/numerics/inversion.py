@@ -49,7 +49,8 @@ def percentiles(
     max_terms: int = MAX_TERMS,
     guesses: Array | None = None,
 ) -> tuple[Array, Array]:
-    """The times below which `levels` per cent of T lie, and their errors, by Newton's method kept inside a bracket."""
+    """The times below which `levels` per cent of T lie, and their errors, by Newton's method kept inside a
+    bracket."""
     euler = _Euler(arithmetic, max_terms)
     tails = arithmetic.array([1 - level / 100 for level in levels])
     if np.any(tails < 1000 * euler.tolerance):
