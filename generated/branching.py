@@ -292,13 +292,6 @@ def sources(
     )
     one = np.asarray(rate, dtype).flat[0] ** 0
     zero = one - one
-    # Batches add to the diagonal only.
-    diagonal = (
-        pairs[..., None, :]
-        * (r[..., :, None]
-            + found[..., :, None] * theta_s[..., :, None] * here
-            - found[..., :, None] * theta_s[..., :, None])
-    )
     by_here = (
         found[..., :, None]
         * (theta_zz[..., :, None] * here
@@ -318,6 +311,13 @@ def sources(
             - theta_zy[..., :, None] * here)
     )
     by_rate = r_variance[..., :, None] * rate[..., None, :]
+    # Batches add to the diagonal only.
+    diagonal = (
+        pairs[..., None, :]
+        * (r[..., :, None]
+            + found[..., :, None] * theta_s[..., :, None] * here
+            - found[..., :, None] * theta_s[..., :, None])
+    )
     each_u = np.arange(V - 1)
     each_v = np.arange(V)
     inflow = (
@@ -344,6 +344,63 @@ def sources(
         + (by_others.swapaxes(-1, -2) @ others)
         + (rate[..., None, :] * np.sum(by_rate.swapaxes(-1, -2), axis=-1)[..., :, None])
         + (by_routes.swapaxes(-1, -2) @ routes)
+    )
+    return inflow, noise
+
+
+def plain_sources(
+    queue: Array,
+    rate: Array,
+    pairs: Array,
+    r: Array,
+    r_variance: Array,
+    found: Array,
+    here: Array,
+    others: Array,
+    routes: Array,
+    theta_s: Array,
+    theta_zz: Array,
+    theta_zs: Array,
+    theta_zy: Array,
+    theta_ss: Array,
+    theta_sy: Array,
+    theta_yy: Array,
+) -> tuple[Array, Array]:
+    """What services and switchovers add to the second cumulants: before visit v, to those of its queue with
+    queue k (inflow), and over the whole cycle (noise). With no routing and no batches.
+
+    Takes queue[V], rate[...,N], pairs[...,N], r[...,V], r_variance[...,V], found[...,V], here[...,V,N],
+    others[...,V,N], routes[...,V,N], theta_s[...,V], theta_zz[...,V], theta_zs[...,V], theta_zy[...,V],
+    theta_ss[...,V], theta_sy[...,V], theta_yy[...,V]. Returns inflow[...,V,N], noise[...,N,N]. Operations
+    in its equations: 31.
+    """
+    V = queue.shape[-1]
+    dtype = (
+        np.result_type(rate, pairs, r, r_variance, found, here, others, routes, theta_s, theta_zz,
+        theta_zs, theta_zy, theta_ss, theta_sy, theta_yy, float)
+    )
+    one = np.asarray(rate, dtype).flat[0] ** 0
+    zero = one - one
+    by_here = found[..., :, None] * (theta_zz[..., :, None] * here - theta_zs[..., :, None] * others)
+    by_others = found[..., :, None] * (theta_ss[..., :, None] * others - theta_zs[..., :, None] * here)
+    by_rate = r_variance[..., :, None] * rate[..., None, :]
+    each_u = np.arange(V - 1)
+    each_v = np.arange(V)
+    inflow = (
+        (np.where(each_u[None, :] <= each_v[:, None] - 1,
+                by_here[..., :max(0, V - 1), queue].swapaxes(-1, -2), zero)
+            @ here[..., :max(0, V - 1), :])
+        + (np.where(each_u[None, :] <= each_v[:, None] - 1,
+                by_others[..., :max(0, V - 1), queue].swapaxes(-1, -2), zero)
+            @ others[..., :max(0, V - 1), :])
+        + (rate[..., None, :]
+            * np.sum(np.where(each_u[None, :] <= each_v[:, None] - 1,
+                    by_rate[..., :max(0, V - 1), queue].swapaxes(-1, -2), zero), axis=-1)[..., :, None])
+    )
+    noise = (
+        (by_here.swapaxes(-1, -2) @ here)
+        + (by_others.swapaxes(-1, -2) @ others)
+        + (rate[..., None, :] * np.sum(by_rate.swapaxes(-1, -2), axis=-1)[..., :, None])
     )
     return inflow, noise
 

@@ -30,7 +30,16 @@ def kernels() -> list[Kernel]:
         for name, function in disciplines.BUILT_IN.items()
         for kernel in discipline_kernels(name.replace("-", "_"), disciplines.law_of(function))
     ]
-    moments = [traffic(), cycle_matrix(), means(), sources(), cumulant_rows(), cycle_noise(), time_averages()]
+    moments = [
+        traffic(),
+        cycle_matrix(),
+        means(),
+        sources(),
+        sources(plain=True),
+        cumulant_rows(),
+        cycle_noise(),
+        time_averages(),
+    ]
     return [*own_kernels, *moments, queue_means(), *transform_kernels()]
 
 
@@ -141,26 +150,25 @@ def _cumulant_parts() -> tuple[sp.Expr, sp.Expr]:
     return law.cumulant_step().as_independent(row, own, as_Add=True)
 
 
-def sources() -> Kernel:
-    weights = _separated(_cumulant_parts()[0], k)
-    diagonal = array("diagonal", V, N)
-    body = [
-        Assign(
-            diagonal[v, j], weights.pop(sp.KroneckerDelta(j, k)), comment="Batches add to the diagonal only."
-        )
-    ]
+def sources(plain: bool = False) -> Kernel:
+    """The `plain` kernel leaves out the terms of routing and batches, which are half the work."""
+    absent = {each: 0 for index in (j, k) for each in (law.routes[v, index], law.pairs[index]) if plain}
+    weights = _separated(_cumulant_parts()[0].xreplace(absent), k)
+    on_diagonal = weights.pop(sp.KroneckerDelta(j, k), None)
     named = {array(f"by_{factor.base}", V, N): factor for factor in weights}
-    body += [Assign(weight[v, j], weights[factor]) for weight, factor in named.items()]
     step = sp.Add(*(weight[v, j] * factor for weight, factor in named.items()))
-    earlier_diagonal = sp.Sum(diagonal[u, k], (u, 0, v)) - diagonal[v, k]
-    body += [
-        Assign(inflow[v, k], _summed(step, EARLIER, queue[v]) + here[v, k] * earlier_diagonal),
-        Assign(noise[j, k], _summed(step, CYCLE) + sp.KroneckerDelta(j, k) * sp.Sum(diagonal[u, j], CYCLE)),
-    ]
+    body = [Assign(weight[v, j], weights[factor]) for weight, factor in named.items()]
+    earlier, whole = _summed(step, EARLIER, queue[v]), _summed(step, CYCLE)
+    if on_diagonal is not None:
+        diagonal = array("diagonal", V, N)
+        body.append(Assign(diagonal[v, j], on_diagonal, comment="Batches add to the diagonal only."))
+        earlier += here[v, k] * (sp.Sum(diagonal[u, k], (u, 0, v)) - diagonal[v, k])
+        whole += sp.KroneckerDelta(j, k) * sp.Sum(diagonal[u, j], CYCLE)
+    body += [Assign(inflow[v, k], earlier), Assign(noise[j, k], whole)]
     doc = (
         "What services and switchovers add to the second cumulants: before visit v, to those of its queue "
         "with queue k (inflow), and over the whole cycle (noise)."
-    )
+    ) + " With no routing and no batches." * plain
     inputs = (
         queue,
         law.rate,
@@ -171,7 +179,7 @@ def sources() -> Kernel:
         *SEEN,
         *_derivatives(("theta_s", *SECOND)),
     )
-    return Kernel("sources", doc, inputs, tuple(body), (inflow, noise))
+    return Kernel("plain_sources" if plain else "sources", doc, inputs, tuple(body), (inflow, noise))
 
 
 def cumulant_rows() -> Kernel:

@@ -10,6 +10,7 @@ from pollsym.generated.branching import (
     cycle_matrix,
     cycle_noise,
     means,
+    plain_sources,
     queue_means,
     sources,
     time_averages,
@@ -93,7 +94,8 @@ def solve_cycle(inputs: Inputs, fixed_points: Callable[..., Any] = by_doubling) 
     path, found = means(visits, rate, r, change, start)
     polled = path[..., :-1, :]
 
-    inflow, noise = sources(visits, rate, inputs.pairs, r, r_variance, found, *seen, theta_s, *second)
+    added = sources if len(inputs.links) or inputs.pairs.any() else plain_sources
+    inflow, noise = added(visits, rate, inputs.pairs, r, r_variance, found, *seen, theta_s, *second)
     cumulants = cumulants_given(cycle_noise(change, noise, *cumulant_rows(visits, change, inflow, 0 * noise)))
     row, own = cumulant_rows(visits, change, inflow, cumulants)
 
