@@ -104,14 +104,20 @@ class Discipline:
         return f"{self.name}({arguments})" if arguments else self.name
 
 
+def _form(name: str) -> str:
+    return f"{name}({keys[0]}=...)" if (keys := _BUILT_IN[name]) else name
+
+
 def to_discipline(given: Any) -> Discipline:
     """A discipline from its text, such as `limited(k=2)`."""
     if isinstance(given, Discipline):
         return given
     if callable(given):
         return to_discipline(given())
-    if not isinstance(given, str):
-        raise InputError(f"{quoted(given)} is not a discipline; choose from {', '.join(_BUILT_IN)}")
+    if not (isinstance(given, str) and given.strip()[:1].isalpha()):
+        raise InputError(
+            f"{quoted(given)} is not a discipline; choose from {', '.join(map(_form, _BUILT_IN))}"
+        )
     call = parse_call(given)
     name = call.name.replace("_", "-")
     if name not in _BUILT_IN:
@@ -119,6 +125,5 @@ def to_discipline(given: Any) -> Discipline:
     keys = _BUILT_IN[name]
     values = dict(zip(keys, call.positional, strict=False)) | call.keywords
     if tuple(values) != keys or len(call.positional) + len(call.keywords) != len(keys):
-        form = f"{name}({keys[0]}=...)" if keys else name
-        raise InputError(f'{quoted(given)} has the wrong arguments; write "{form}"')
+        raise InputError(f'{quoted(given)} has the wrong arguments; write "{_form(name)}"')
     return Discipline(name, {key: to_value(value) for key, value in values.items()})

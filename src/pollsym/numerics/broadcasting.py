@@ -10,10 +10,15 @@ RUN = 8192
 
 
 def in_cache_runs(
-    formula: Callable[..., Any], values: Sequence[Any], count: int, columns: Sequence[int | None] | None
+    formula: Callable[..., Any],
+    values: Sequence[Any],
+    count: int,
+    strict: int,
+    columns: Sequence[int | None] | None,
 ) -> Any:
-    """`formula` returns `count` results, then margins; a point where one is not positive gets NaN. `columns`
-    lays the results along a last axis, with NaN for None; without it there is one result and no such axis."""
+    """`formula` returns `count` results, then `strict` margins that must be positive, then others that must
+    not be negative; a point that fails gets NaN. `columns` lays the results along a last axis, with NaN for
+    None; without it there is one result and no such axis."""
     given = [np.asarray(each, dtype=float) for each in values]
     shape = np.broadcast_shapes(*(each.shape for each in given))
     flat = [each[()] if each.ndim == 0 else np.broadcast_to(each, shape).ravel() for each in given]
@@ -25,9 +30,10 @@ def in_cache_runs(
             part = table[:, start : start + RUN]
             for row, column in enumerate(columns or [0]):
                 part[row] = np.nan if column is None else found[column]
-            for margin in found[count:]:
-                if not np.min(margin) > 0:
-                    np.copyto(part, np.nan, where=np.logical_not(margin > 0))
+            for at, margin in enumerate(found[count:]):
+                holds = np.greater if at < strict else np.greater_equal
+                if not holds(np.min(margin), 0):
+                    np.copyto(part, np.nan, where=~holds(margin, 0))
     return (
         table.reshape(shape)[()] if columns is None else np.moveaxis(table.reshape(len(table), *shape), 0, -1)
     )

@@ -12,9 +12,6 @@ import numpy as np
 
 from pollsym.numerics.arithmetic import Arithmetic, Array
 
-# Given A and g: x, and the function that takes Q to X.
-FixedPoints = Callable[[Array, Array], tuple[Array, Callable[[Array], Array]]]
-
 # 2^n cycles cost n bits, so past this many doublings fewer than six digits of a double would be left.
 MAX_DOUBLINGS = 36
 
@@ -22,7 +19,7 @@ MAX_DOUBLINGS = 36
 def by_doubling(
     matrix: Array, offset: Array, epsilon: Any = 2.0**-52, limit: int = MAX_DOUBLINGS
 ) -> tuple[Array, Callable[[Array], Array]]:
-    """Both fixed points; NaN where `limit` doublings do not reach them."""
+    """x, and the function that takes Q to X; NaN where `limit` doublings do not reach them."""
     powers: list[Array] = []
     power, vector = matrix, offset
     while True:
@@ -45,7 +42,7 @@ def by_doubling(
 def by_elimination(
     matrix: Array, offset: Array, arithmetic: Arithmetic
 ) -> tuple[Array, Callable[[Array], Array]]:
-    """Both fixed points of one small matrix, in exact arithmetic."""
+    """The same for one small matrix, in exact arithmetic."""
     size = len(matrix)
     rows, columns = map(list, zip(*combinations_with_replacement(range(size), 2), strict=True))
 

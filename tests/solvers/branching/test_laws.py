@@ -121,3 +121,10 @@ def test_other_refusals():
         pollsym.solve(one_queue(0.5, "moments(1, 2)"), tail=[1])
     with pytest.raises(TooLargeError, match="--queue"):
         pollsym.solve(one_queue(0.001, copies=300), tail=[1])
+
+
+def test_factorial_moments_of_the_counts():
+    """M/M/1 with exponential vacations: a poll finds a geometric number, and the length adds another."""
+    state = SteadyState(one_queue(0.5, switchover="exponential(2)").numeric, RATIONALS)
+    assert state.polling_moments(0, 0, 3) == [1, 2, 6]
+    assert state.length_moments(0, 3) == [2, 6, 24]

@@ -10,8 +10,9 @@ from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
 from pollsym.results import QueueResult, Result
 from pollsym.solvers.branching import traffic
 from pollsym.solvers.branching.batch import in_runs
+from pollsym.solvers.branching.means import refuse_size
 from pollsym.solvers.branching.network import Network
-from pollsym.solvers.branching.steady import SteadyState, refuse_size
+from pollsym.solvers.branching.steady import SteadyState
 from pollsym.solvers.request import Request
 
 VANISHING = "There is no switchover, so these are the limits as equal switchovers shrink to nothing."

@@ -1,78 +1,26 @@
-"""The steady state of a network: its means at once, and its transforms and higher moments on request."""
+"""The transforms and higher moments of a network in steady state."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from math import factorial
 from typing import Any
 
 import numpy as np
 
-from pollsym.errors import TooLargeError, UnsupportedError
+from pollsym.errors import UnsupportedError
 from pollsym.generated import branching as kernels
-from pollsym.model import Model
-from pollsym.model.reach import refuse_traps
-from pollsym.numerics.arithmetic import GUARD_DIGITS, Arithmetic, Array
-from pollsym.numerics.lyapunov import MAX_DOUBLINGS, by_doubling, by_elimination
-from pollsym.solvers.branching import traffic
+from pollsym.numerics.arithmetic import Array
 from pollsym.solvers.branching.closure import Closure
-from pollsym.solvers.branching.cycle import mean_fields, solve_cycle, station_throughputs
-from pollsym.solvers.branching.network import Network
+from pollsym.solvers.branching.means import Means
 from pollsym.solvers.branching.spaces import SeriesSpace, Space
 from pollsym.solvers.branching.walk import Start, Walk
-from pollsym.solvers.times import known_moment
 
-# Visits times stations. The largest model takes 3 GB in doubles.
-MAX_ENTRIES = 10_000_000
-MAX_MULTIPRECISION_ENTRIES = 10_000
-MAX_EXACT_UNKNOWNS = 500
 # Columns times stations in one walk.
 WALK_ENTRIES = 1_000_000
 
 
-def refuse_size(network: Network, arithmetic: Arithmetic) -> None:
-    stations, visits = len(network.stations), len(network.visits)
-    limit = MAX_ENTRIES if arithmetic.dtype is float else MAX_MULTIPRECISION_ENTRIES
-    if stations * visits > limit:
-        raise TooLargeError(
-            f"{stations:,} queues (a globally gated one counts twice) times {visits:,} visits are above the "
-            f"limit of {limit:,}; {'use simulate' if limit == MAX_ENTRIES else 'drop --digits'}"
-        )
-
-
-class SteadyState:
+class SteadyState(Means):
     """Visits and queues count from 0, as in `Model.visits`."""
-
-    def __init__(self, model: Model, arithmetic: Arithmetic, network: Network | None = None) -> None:
-        """A `network` of one's own stands in for the model's, unchecked: its numbers may be symbols."""
-        self.arithmetic, self.network = arithmetic, network or Network.of(model)
-        if network is None:
-            refuse_size(self.network, arithmetic)
-            refuse_traps(model)
-            for law in (
-                law for queue in model.queues for law in (queue.service, queue.switchover, queue.setup)
-            ):
-                if law is not None and law.kind == "general":
-                    known_moment(law, 2)
-        self.inputs = self.network.inputs(arithmetic.array)
-        self.throughput = station_throughputs(self.inputs, arithmetic.solve)
-        if network is None:
-            traffic.refuse_overload(self.inputs, self.throughput, arithmetic)
-
-    @cached_property
-    def cycle(self) -> Any:
-        return solve_cycle(self.inputs, self._fixed_points)
-
-    def _fixed_points(self, matrix: Array, offset: Array) -> tuple[Array, Callable[[Array], Array]]:
-        if not self.arithmetic.epsilon:
-            return by_elimination(matrix, offset, self.arithmetic)
-        limit = MAX_DOUBLINGS if self.arithmetic.digits is None else 3 * GUARD_DIGITS
-        vector, second = by_doubling(matrix, offset, self.arithmetic.epsilon, limit)
-        if np.any(vector != vector):
-            raise traffic.too_close(self.arithmetic)
-        return vector, second
-
-    def fields(self) -> dict[str, Any]:
-        return mean_fields(self.inputs, self.throughput, self.cycle)
 
     def polling_mean(self, visit: int, j: int) -> Any:
         polled = self.cycle.polled[self.network.gates + visit]
@@ -80,30 +28,39 @@ class SteadyState:
 
     def polling_factorial_moment(self, visit: int, j: int, k: int) -> Any:
         """E[X^j X^k], or E[X^j (X^j − 1)] where j = k."""
-        space, step = SeriesSpace(self.arithmetic, 3), 2 * (self.network.gates + visit)
-        unit = space.variable(self.arithmetic.array([1]))
-        starts = [
-            Start(step, self.network.members(each), [column], unit) for column, each in enumerate((j, k))
-        ]
-        starts += [Start(step, self.network.members(each), [2], unit) for each in (j, k)]
-        alone, other, both = (
-            -2 * Walk(self.network, space).complements(starts, 3, self._closure(space)).terms[2]
-        )
-        return (alone if j == k else (both - alone - other) / 2) * self.network.scale
+        if j == k:
+            return self.polling_moments(visit, j, 2)[1]
+        space = SeriesSpace(self.arithmetic, 3)
+        markers = {j: [1, 0, 1], k: [0, 1, 1]}
+        series = {each: space.variable(self.arithmetic.array(slopes)) for each, slopes in markers.items()}
+        alone, other, both = self._polled(visit, series, space).terms[2]
+        return both - alone - other
+
+    def polling_moments(self, visit: int, j: int, order: int) -> list[Any]:
+        """The factorial moments 1…order of X^j."""
+        space, x = self._series(max(order, 2) + 1)
+        return _moments(self._polled(visit, {j: x}, space), order)[:, 0].tolist()
 
     def polling_pgf(self, visit: int, z: Sequence[Any]) -> Any:
-        space, step = Space(self.arithmetic), 2 * (self.network.gates + visit)
+        markers = dict(enumerate(1 - self.arithmetic.array(z)[:, None]))
+        return self._polled(visit, markers, Space(self.arithmetic))[0]
+
+    def _polled(self, visit: int, markers: Mapping[int, Array], space: Space) -> Any:
+        """F_v, where each queue in `markers` has that value of 1 − z."""
+        network, width = self.network, next(iter(markers.values())).shape[-1]
         starts = [
-            Start(step, self.network.members(j), 0, 1 - x) for j, x in enumerate(self.arithmetic.array(z))
+            Start(2 * (network.gates + visit), network.members(j), slice(None), x) for j, x in markers.items()
         ]
-        return (
-            1 - Walk(self.network, space).complements(starts, 1, self._closure(space))[0] * self.network.scale
-        )
+        return 1 - Walk(network, space).complements(starts, width, self._closure(space)) * network.scale
+
+    def _series(self, size: int) -> tuple[SeriesSpace, Array]:
+        """A space of series, and its variable in one column."""
+        space = SeriesSpace(self.arithmetic, size)
+        return space, space.variable(self.arithmetic.array([1]))
 
     def period_moments(self, period: str, order: int, visit: int = 0) -> list[Any]:
         """The moments 1…order of a "cycle", "visit" or "intervisit" time."""
-        space = SeriesSpace(self.arithmetic, max(order, 2) + 1)
-        transform = self._period(period, visit, space, space.variable(self.arithmetic.array([1])))
+        transform = self._period(period, visit, *self._series(max(order, 2) + 1))
         return _moments(transform, order)[:, 0].tolist()
 
     def period_transform(self, period: str, s: Any, visit: int = 0) -> Any:
@@ -115,19 +72,15 @@ class SteadyState:
         here, count = network.gates + visit, len(network.visits)
         ahead = min((other - here - 1) % count for other in network.visits_to(network.visits[here]))
         offset, steps = {"cycle": (0, 2 * count), "visit": (0, 1), "intervisit": (1, 2 * ahead + 1)}[period]
-        return (
-            1
-            - Walk(network, space).elapsed(2 * here + offset, steps, omega, self._closure(space))
-            * network.scale
-        )
+        rest = Walk(network, space).elapsed(2 * here + offset, steps, omega, self._closure(space))
+        return 1 - rest * network.scale
 
     def wait_moment(self, queue: int, order: int) -> Any:
         return self.wait_moments([queue], order)[-1, 0]
 
     def wait_moments(self, queues: Sequence[int], order: int) -> Array:
         """The moments 1…order (rows) of the wait at each of `queues` (columns)."""
-        space = SeriesSpace(self.arithmetic, order + 2)
-        omega = space.variable(self.arithmetic.array([1]))
+        space, omega = self._series(order + 2)
         groups = [[queue for queue in queues if not self._batched(queue)]]
         groups += [[queue] for queue in queues if self._batched(queue)]
         found: dict[int, Any] = {}
@@ -145,17 +98,18 @@ class SteadyState:
 
     def length_transform(self, queue: int, x: Array) -> Array:
         """E[z^L] at z = 1 − x, for the number present."""
+        return self._in_parts(partial(self._length, queue, Space(self.arithmetic)), queue, x)
 
-        def values(part: Array) -> Array:
-            walk = Walk(self.network, Space(self.arithmetic))
-            entrance = self.network.members(queue)[-1]
-            served = walk.space.complement(
-                self.network.stations[queue].service, walk.arrivals(entrance, part)
-            )
-            (waiting,) = self._left_waiting(walk, [queue], [part], [served], [self.throughput[queue]])
-            return kernels.queue_length(waiting, served, self._ahead(walk, queue, part))
+    def length_moments(self, queue: int, order: int) -> list[Any]:
+        """The factorial moments 1…order of the number present."""
+        return _moments(self._length(queue, *self._series(order + 2)), order)[:, 0].tolist()
 
-        return self._in_parts(values, queue, x)
+    def _length(self, queue: int, space: Space, x: Array) -> Any:
+        walk, marker = Walk(self.network, space), space.wrap(x)
+        arrivals = walk.arrivals(self.network.members(queue)[-1], marker)
+        served = space.complement(self.network.stations[queue].service, arrivals)
+        (waiting,) = self._left_waiting(walk, [queue], [x], [served], [self.throughput[queue]])
+        return kernels.queue_length(waiting, served, self._ahead(walk, queue, marker))
 
     def _in_parts(self, function: Callable[[Array], Array], queue: int, points: Array) -> Array:
         run = max(1, WALK_ENTRIES // (2 * len(self.network.visits_to(queue)) * len(self.network.stations)))
