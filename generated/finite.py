@@ -123,14 +123,15 @@ def single_buffer_weights(gap_empty: Array, gap_any: Array, visit: Array) -> tup
     return from_empty, from_any
 
 
-def single_buffer_visit(before: Array, from_empty: Array, from_any: Array) -> Array:
-    """One gap and visit with those weights. The visited queue is the last axis of `before`, and the queue
-    just left becomes the first axis of `after`.
+def single_buffer_visit(before: Array, weights: Array) -> Array:
+    """One gap and visit with those weights. The visited queue is the last axis of `before` and of `weights`,
+    and the queue just left becomes the first axis of `after`.
 
-    Takes before[...,width,2], from_empty[...,2,width], from_any[...,2,width]. Returns after[...,2,width].
-    Operations in its equations: 3.
+    Takes before[...,width,2], weights[...,2,width,2]. Returns after[...,2,width]. Operations in its
+    equations: 2.
     """
-    after = before[..., None, :, 0] * from_empty + before[..., None, :, 1] * from_any
+    terms = before[..., None, :, :] * weights
+    after = terms[..., :, :, 0] + terms[..., :, :, 1]
     return after
 
 

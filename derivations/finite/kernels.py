@@ -112,14 +112,18 @@ def single_buffer_weights() -> Kernel:
 
 
 def single_buffer_visit() -> Kernel:
-    before, after = array("before", width, 2), array("after", 2, width)
-    from_empty, from_any = array("from_empty", 2, width), array("from_any", 2, width)
-    body = (Assign(after[m, c], from_empty[m, c] * before[c, 0] + from_any[m, c] * before[c, 1]),)
-    doc = (
-        "One gap and visit with those weights. The visited queue is the last axis of `before`, and the "
-        "queue just left becomes the first axis of `after`."
+    before, weights = array("before", width, 2), array("weights", 2, width, 2)
+    terms, after = array("terms", 2, width, 2), array("after", 2, width)
+    # All products are taken first, since they can run through memory in order.
+    body = (
+        Assign(terms[m, c, n], weights[m, c, n] * before[c, n]),
+        Assign(after[m, c], terms[m, c, 0] + terms[m, c, 1]),
     )
-    return Kernel("single_buffer_visit", doc, (before, from_empty, from_any), body, (after,))
+    doc = (
+        "One gap and visit with those weights. The visited queue is the last axis of `before` and of "
+        "`weights`, and the queue just left becomes the first axis of `after`."
+    )
+    return Kernel("single_buffer_visit", doc, (before, weights), body, (after,))
 
 
 def time_averages() -> Kernel:

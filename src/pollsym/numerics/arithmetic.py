@@ -44,6 +44,8 @@ class Arithmetic:
 
     def finish(self, value: Any) -> Any:
         """A number or array as results hold it: a float, or a tuple of them. NaN becomes None."""
+        if isinstance(value, float):
+            return None if value != value else self._rounded(float(value))
         if np.ndim(value):
             return tuple(map(self.finish, value))
         return None if value is None or value != value else self._rounded(np.asarray(value).item())

@@ -37,14 +37,12 @@ class KroneckerSum:
         from scipy.sparse import dia_array
 
         size = axes[0][0] * axes[0][1]
-        bands: dict[int, Array] = defaultdict(lambda: np.zeros(size))
+        diagonals: dict[int, Array] = defaultdict(lambda: np.zeros(size))
         for length, after, weight in axes:
-            # Even and odd levels are moved apart, which tells what stays from what rises.
-            levels = np.arange(length)
-            moved = self.move(np.eye(2)[levels % 2], weight)
-            bands[0].reshape(-1, length, after)[...] += moved[levels, levels % 2, None]
-            bands[-after].reshape(-1, length, after)[:, :-1] += moved[levels[1:], levels[:-1] % 2, None]
-        return dia_array((list(bands.values()), list(bands)), shape=(size, size))
+            staying, rising = bands(self.move, length, weight)
+            diagonals[0].reshape(-1, length, after)[...] += staying[:, None]
+            diagonals[-after].reshape(-1, length, after)[:, :-1] += rising[:, None]
+        return dia_array((list(diagonals.values()), list(diagonals)), shape=(size, size))
 
     def __call__(self, tensors: Array) -> Array:
         parts = (self.move(tensors.reshape(-1, length, after), weight) for length, after, weight in self.axes)
@@ -60,6 +58,14 @@ class KroneckerSum:
         if blocks.shape[1] < _SHORT_BLOCK:
             return (self.banded @ blocks.T).T
         return np.array([self.banded @ block for block in blocks])
+
+
+def bands(move: Callable[[Array, Any], Array], length: int, weight: float) -> tuple[Array, Array]:
+    """What `move` leaves at each index, and what it raises from each but the last."""
+    # Even and odd levels are moved apart, which tells the two from each other.
+    levels = np.arange(length)
+    moved = move(np.eye(2)[levels % 2], weight)
+    return moved[levels, levels % 2], moved[levels[1:], levels[:-1] % 2]
 
 
 def polynomial(weights: Array, operators: Sequence[Operator], tensors: Array) -> Array:

@@ -34,7 +34,10 @@ def stationary_vector(
     A small Krylov residual says nothing about entries below it. So each round rescales the unknowns by
     the current estimate and solves for a correction, which reaches entries some 1e11 times smaller."""
     solver = _Corrections(step, total)
-    x, reach = start + solver.correction(start, step(start) - start, np.ones(len(start)), _GAIN), 1.0
+    x, reach = start, 1.0
+    residual = step(start) - start
+    if (error := np.linalg.norm(residual) / np.linalg.norm(start)) > _GAIN:
+        x = start + solver.correction(start, residual, np.ones(len(start)), _GAIN / error)
     while True:
         reach = max(floor, reach * _DEEPER)
         x = np.maximum(x, 0)
@@ -93,7 +96,6 @@ class _Corrections:
 
     def correction(self, x: Array, residual: Array, scale: Array, gain: float) -> Array:
         """δ with (I − step) δ = residual and total(δ) = 0, by GMRES in the unknowns δ / scale."""
-        from scipy.sparse.linalg import LinearOperator, gmres
 
         def deflated(scaled: Array) -> Array:
             self.steps += 1
@@ -106,9 +108,33 @@ class _Corrections:
             raise _stalled()
         size = len(x)
         basis = min(size, _BASIS_VECTORS, _BASIS_ENTRIES // size)
-        operator = LinearOperator((size, size), deflated, dtype=float)
-        found, _ = gmres(operator, residual / scale, rtol=gain, restart=basis, maxiter=1)
-        return found * scale
+        return _gmres(deflated, residual / scale, gain, basis) * scale
+
+
+def _gmres(operator: Operator, right: Array, gain: float, most: int) -> Array:
+    """x from at most `most` steps, or as soon as |operator(x) − right| is within `gain` of |right|.
+
+    SciPy's orthogonalizes against one vector at a time in Python, which costs more than a small operator.
+    Here two rounds of Gram-Schmidt take the whole basis at once."""
+    basis, hessenberg = np.empty((most + 1, len(right))), np.zeros((most + 1, most))
+    # The residual is along this vector, which annuls the Hessenberg matrix, and is 1 / its length.
+    null = np.ones(most + 1)
+    length = np.linalg.norm(right)
+    basis[0] = right / length
+    for count in range(1, most + 1):
+        known, column, image = basis[:count], hessenberg[:, count - 1], operator(basis[count - 1])
+        for _ in range(2):
+            column[:count] += (parts := known @ image)
+            image -= parts @ known
+        column[count] = math.sqrt(image @ image)
+        if column[count] <= FLOATS.epsilon * np.linalg.norm(column):
+            break
+        null[count] = -(null[:count] @ column[:count]) / column[count]
+        if np.linalg.norm(null[: count + 1]) * gain >= 1:
+            break
+        np.divide(image, column[count], out=basis[count])
+    weights = np.linalg.lstsq(hessenberg[: count + 1, :count], np.eye(1, count + 1)[0], FLOATS.epsilon)[0]
+    return (weights * length) @ basis[:count]
 
 
 def _stalled() -> NotConvergedError:

@@ -1,7 +1,7 @@
 """Where each queue spends its time in one cycle, from the laws at the start of every service and gap."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from pollsym.model.distributions import Distribution
 from pollsym.numerics.arithmetic import Arithmetic, Array
 from pollsym.solvers.finite.arrivals import arrival_counts, dwell_times
 from pollsym.solvers.finite.cycle import Tally
-from pollsym.solvers.finite.system import System
+from pollsym.solvers.finite.system import Buffer, System
 
 
 class Lengths(NamedTuple):
@@ -40,23 +40,41 @@ class Averages:
         if self.cycle == 0:
             raise UnstableError("routing: customers circulate forever in no time; let some leave")
 
-    def of_visits(self, queue: int) -> list[Tally]:
-        return [tally for tally, at in zip(self.tallies, self.system.visits, strict=True) if at == queue]
-
     def _starts(self, source: int, queue: int) -> Array:
         """The services at `source`, by the length of `queue` as they start."""
-        return np.sum([tally.starts[queue] for tally in self.of_visits(source)], axis=0)
+        return self._all_starts[source, queue, : self.system.shape[queue]]
+
+    @cached_property
+    def _all_starts(self) -> Array:
+        return self._by_queue([tally.starts for tally in self.tallies])
+
+    def _by_queue(self, of_visits: Sequence[Any]) -> Array:
+        """Adds up what the visits to each queue bring."""
+        totals = self.arithmetic.zeros(len(self.system.buffers), *np.shape(of_visits[0]))
+        np.add.at(totals, list(self.system.visits), np.array(of_visits))
+        return totals
+
+    def _together(self, find: Callable[[Buffer, list[int]], Iterable[Any]]) -> list[Any]:
+        """A value for each queue, from one call for all those with the places of a given buffer."""
+        groups, found = defaultdict(list), {}
+        for queue, buffer in enumerate(self.system.buffers):
+            groups[buffer.room, buffer.top].append(queue)
+        for queues in groups.values():
+            found.update(zip(queues, find(self.system.buffers[queues[0]], queues), strict=True))
+        return [found[queue] for queue in range(len(found))]
 
     @cached_property
     def waiting_at_starts(self) -> list[Array]:
         """For each queue, its services by the number who wait as they start."""
-        found = []
-        for queue, buffer in enumerate(self.system.buffers):
-            starts = self._starts(queue, queue)
-            waiting = kernels.service_begun(starts[:, None])[: buffer.top + 1, 0]
-            waiting[0] += sum(tally.walk_ins for tally in self.of_visits(queue))
-            found.append(waiting)
-        return found
+        walk_ins = self._by_queue([tally.walk_ins for tally in self.tallies])
+
+        def find(like: Buffer, queues: list[int]) -> Array:
+            starts = self._all_starts[queues, queues, : like.room + 1, None]
+            waiting = kernels.service_begun(starts)[:, : like.top + 1, 0]
+            waiting[:, 0] += walk_ins[queues]
+            return waiting
+
+        return self._together(find)
 
     @cached_property
     def served(self) -> list[Any]:
@@ -79,34 +97,30 @@ class Averages:
     @cached_property
     def behind(self) -> list[Array]:
         """For each queue, the time in its services with each number waiting."""
-        return [
-            kernels.after_arrivals(waiting, self._dwell(buffer.service, (rate,), buffer.top)[0])
-            for buffer, rate, waiting in zip(
-                self.system.buffers, self._rates, self.waiting_at_starts, strict=True
-            )
-        ]
+
+        def find(like: Buffer, queues: list[int]) -> Array:
+            laws = (self.system.buffers[queue].service for queue in queues)
+            dwells = [
+                self._dwell(law, (self._rates[j],), like.top) for j, law in zip(queues, laws, strict=True)
+            ]
+            return kernels.after_arrivals(_rows(self.waiting_at_starts, queues), np.concatenate(dwells))
+
+        return self._together(find)
 
     @cached_property
-    def away(self) -> dict[int, Array]:
+    def away(self) -> list[Array]:
         """For each queue, the time with each length while the server switches or serves elsewhere."""
-        by_room = defaultdict(list)
-        for queue, buffer in enumerate(self.system.buffers):
-            by_room[buffer.room].append(queue)
-        return {
-            queue: times
-            for room, queues in by_room.items()
-            for queue, times in zip(queues, self._away(room, queues), strict=True)
-        }
+        return self._together(lambda like, queues: self._away(like.room, queues))
 
     def _away(self, room: int, queues: list[int]) -> Array:
         rates = tuple(self._rates[queue] for queue in queues)
-        column = np.array(queues)[:, None]
+        elsewhere = self._all_starts[:, queues, : room + 1]
+        elsewhere[queues, range(len(queues))] *= 0
         starts: dict[Distribution, Any] = defaultdict(int)
-        for tally, at, gap in zip(self.tallies, self.system.visits, self.system.gaps, strict=True):
-            starts[self.system.buffers[at].service] += np.array([tally.starts[j] for j in queues]) * (
-                column != at
-            )
-            lengths = np.array([tally.ended[queue] for queue in queues])
+        for buffer, services in zip(self.system.buffers, elsewhere, strict=True):
+            starts[buffer.service] += services
+        for tally, gap in zip(self.tallies, self.system.gaps, strict=True):
+            lengths = tally.ended[queues, : room + 1]
             for position, law in enumerate(gap):
                 if position:
                     counts = [
@@ -136,12 +150,12 @@ class Averages:
 
     @cached_property
     def lengths(self) -> list[Lengths]:
-        found = []
-        for queue, behind in enumerate(self.behind):
-            away = self.away[queue].copy()
-            away[0] += self.idle_time
-            found.append(Lengths(*kernels.time_averages(away, behind, away.sum() + behind.sum())))
-        return found
+        def find(_: Buffer, queues: list[int]) -> Iterable[Lengths]:
+            away, behind = _rows(self.away, queues), _rows(self.behind, queues)
+            away[:, 0] += self.idle_time
+            return map(Lengths, *kernels.time_averages(away, behind, away.sum(-1) + behind.sum(-1)))
+
+        return self._together(find)
 
     def blocking(self, queue: int) -> Any:
         """Poisson arrivals see time averages."""
@@ -154,7 +168,10 @@ class Averages:
 
     def at_polling(self, queue: int) -> Array:
         """The law of the number found, over all the queue's visits."""
-        return np.mean([tally.polled for tally in self.of_visits(queue)], axis=0)
+        laws = [
+            tally.polled for tally, at in zip(self.tallies, self.system.visits, strict=True) if at == queue
+        ]
+        return sum(laws[1:], laws[0]) / len(laws)
 
     def at_completions(self, source: int, queue: int) -> Array:
         """The services at `source`, by the number that they leave at `queue` before any routing."""
@@ -176,3 +193,7 @@ class Averages:
                 sent[queue] += found.sum()
                 lost[queue] += found[self.system.buffers[queue].room :].sum()
         return [part / whole if whole else None for part, whole in zip(lost, sent, strict=True)]
+
+
+def _rows(laws: Sequence[Array], queues: list[int]) -> Array:
+    return np.array([laws[queue] for queue in queues])

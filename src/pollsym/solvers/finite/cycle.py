@@ -20,12 +20,13 @@ from pollsym.solvers.finite.visits import Operators, marginals
 @dataclass(frozen=True)
 class Tally:
     """One visit in the steady state: the law of its own queue when polled, and for each queue the law of
-    its length as the visit ends and the mean number of services that start with each length there.
+    its length as the visit ends and the mean number of services that start with each length there,
+    in rows that are padded with zeros.
     `walk_ins` is the mean number served without passing through a waiting room that has no place."""
 
     polled: Array
-    starts: list[Array]
-    ended: list[Array]
+    starts: Array
+    ended: Array
     walk_ins: Any = 0
 
 
@@ -107,27 +108,32 @@ class Cycle:
 
 class Stationary:
     """The solved cycle. Probabilities above `smallest` have full relative accuracy.
-    A `rougher` solution of the same system saves work."""
+    A `rougher` solution saves work. It may be that of smaller buffers."""
 
     def __init__(
         self, system: System, arithmetic: Arithmetic, smallest: float, rougher: "Stationary | None" = None
     ) -> None:
         self.system, self.arithmetic = system, arithmetic
         self.cycle = Cycle(system, precision_for(arithmetic, smallest))
-        if rougher:
+        if rougher and rougher.arithmetic is arithmetic:
             self.cycle.operators.measures = rougher.cycle.operators.measures
-        self._law = self.cycle.uncensored(self._censored_law(smallest))
+        self._censored = self._censored_law(smallest, rougher)
+        self._law = self.cycle.uncensored(self._censored)
         self.idle = 0
         if system.idles:
             self.idle, self._law.flat[0] = self._law.flat[0], arithmetic.number(0)
 
-    def _censored_law(self, smallest: float) -> Array:
+    def _censored_law(self, smallest: float, rougher: "Stationary | None") -> Array:
         size = prod(self.cycle.shape)
         if not self.arithmetic.epsilon:
             return krylov.exact_stationary_vector(self.cycle.step, size, self.arithmetic)
         in_floats = self.arithmetic.dtype is float
         twin = self.cycle if in_floats else Cycle(self.system, precision_for(FLOATS, smallest))
-        found = krylov.stationary_vector(twin.step, twin.escape[0], smallest / size)
+        start = twin.escape[0]
+        if rougher and rougher.cycle.anchor == twin.anchor:
+            known = FLOATS.array(rougher._censored).reshape(rougher.cycle.shape)
+            start = np.pad(known, [(0, more) for more in np.subtract(twin.shape, known.shape)]).ravel()
+        found = krylov.stationary_vector(twin.step, start, smallest / size)
         if in_floats:
             return found
         return krylov.refined(self.cycle.step, twin.step, found, smallest / size, self.arithmetic)
@@ -140,14 +146,20 @@ class Stationary:
         found = {}
         for visit, polled, ended in self.laws():
             queue, operators = self.system.visits[visit], self.cycle.operators
-            starts = operators.visit(queue).service_starts(polled)
-            if walk_ins := self.cycle.walk_ins(visit, self.idle):
-                for each in starts:
-                    each[0] += walk_ins
-            found[visit] = Tally(
-                marginals(polled)[queue], starts, marginals(operators.padded(ended)), walk_ins
+            starts, walk_ins = (
+                operators.visit(queue).service_starts(polled),
+                self.cycle.walk_ins(visit, self.idle),
             )
+            starts, ended = self._rows(starts), self._rows(marginals(operators.padded(ended)))
+            starts[:, 0] += walk_ins
+            found[visit] = Tally(marginals(polled)[queue], starts, ended, walk_ins)
         return [found[visit] for visit in sorted(found)]
+
+    def _rows(self, laws: list[Array]) -> Array:
+        rows = self.arithmetic.zeros(len(laws), max(self.system.shape))
+        for row, law in zip(rows, laws, strict=True):
+            row[: len(law)] = law
+        return rows
 
 
 def precision_for(arithmetic: Arithmetic, smallest: float) -> Precision:

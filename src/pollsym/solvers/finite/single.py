@@ -54,8 +54,7 @@ class _Visit(NamedTuple):
     """The weights of a gap and the visit after it, and the gap's transform at the points that `tally` reads:
     with the visited queue's z at 0, and at 1."""
 
-    from_empty: Array
-    from_any: Array
+    weights: Array
     gap_empty: Array
     gap_any: Array
 
@@ -74,7 +73,7 @@ class _Visits:
         self.visits = [self._visit(visit) for visit in range(len(system.visits))]
 
     def advance(self, ended: Array, visit: int) -> Array:
-        return kernels.single_buffer_visit(ended.reshape(-1, 2), *self.visits[visit][:2]).ravel()
+        return kernels.single_buffer_visit(ended.reshape(-1, 2), self.visits[visit].weights).ravel()
 
     def step(self, ended: Array) -> Array:
         return reduce(self.advance, range(len(self.visits)), ended)
@@ -86,15 +85,15 @@ class _Visits:
     def _visit(self, visit: int) -> _Visit:
         (own, *others), gap = self._queues(visit), self.system.gaps[visit - 1]
         buffer = self.system.buffers[own]
-        chances = self.arithmetic.array([buffer.routes.get(queue, 0) for queue in others])
-        if (key := (*self.rates[[own, *others]], *chances, gap, buffer.service)) not in self._alike:
+        chances = tuple(buffer.routes.get(queue, 0) for queue in others)
+        if (key := (*self.rates[[own, *others]].tolist(), chances, gap, buffer.service)) not in self._alike:
             s = _sums_over_zeros(self.rates[others])
             service = self._transform([buffer.service], s)
             if buffer.routes:
-                service *= 1 - _sums_over_zeros(chances)
+                service *= 1 - _sums_over_zeros(self.arithmetic.array(chances))
             gaps = self._transform(gap, s + self.rates[own]), self._transform(gap, s)
-            weights = (each.reshape(2, -1) for each in kernels.single_buffer_weights(*gaps, service))
-            self._alike[key] = _Visit(*weights, *(each[self.after] for each in gaps))
+            weights = np.stack(kernels.single_buffer_weights(*gaps, service), -1).reshape(2, -1, 2)
+            self._alike[key] = _Visit(weights, *(each[self.after] for each in gaps))
         return self._alike[key]
 
     def _transform(self, laws: Sequence[Distribution], s: Array) -> Array:
@@ -113,7 +112,7 @@ class _Visits:
         starts, ended = self.arithmetic.zeros(2, len(queues), 2)
         starts[queues[1:], 0], ended[queues, 0] = served[1:], after[self.after]
         starts[:, 1], ended[:, 1] = served[0] - starts[:, 0], after[-1] - ended[:, 0]
-        return Tally(np.array([both_empty[0], served[0]]), list(starts), list(ended))
+        return Tally(np.array([both_empty[0], served[0]]), starts, ended)
 
 
 def _sums_over_zeros(values: Array) -> Array:

@@ -71,7 +71,8 @@ Weigh = Callable[[tuple[Stream, ...]], Array]
 
 
 class Period:
-    """The operator of one period, on rows that each hold a flat tensor of `shape`."""
+    """The operator of one period, on rows that each hold a flat tensor of `shape`.
+    Its `work` is the size of a row times the number of terms in the polynomial."""
 
     def __init__(
         self, weigh: Weigh, targets: Sequence[Target], shape: Sequence[int], precision: Precision
@@ -87,6 +88,7 @@ class Period:
             self.operators.append(KroneckerSum(after_arrival, shape, shares))
         if len(self.weights) > 1:
             _check_size(self.weights.shape[2:], shape, 1)
+        self.work = math.prod(shape) * math.prod(self.weights.shape[2:])
 
     def __call__(self, rows: Array) -> Array:
         return polynomial(self.weights, self.operators, rows)

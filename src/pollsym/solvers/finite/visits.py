@@ -20,6 +20,7 @@ from pollsym.numerics.arithmetic import Array
 from pollsym.numerics.counts import convolve_pairs
 from pollsym.numerics.kronecker import KroneckerSum
 from pollsym.solvers.finite.arrivals import Discount, arrival_counts
+from pollsym.solvers.finite.shortcuts import Elapse, Shortcuts
 from pollsym.solvers.finite.streams import Period, Precision, Stream, Target, Weigh, remembered
 from pollsym.solvers.finite.system import System
 
@@ -35,17 +36,24 @@ class Operators:
         self.system, self.precision, self.discount = system, precision, discount
         self.arithmetic = precision.arithmetic
         self.measures: dict[Hashable, Array] = {}
-        self._periods: dict[Hashable, Period] = {}
+        self._elapses: dict[Hashable, Elapse] = {}
+        self._shortcuts = Shortcuts(system) if self.arithmetic.dtype is float and not discount else None
         self._visits: dict[int, Visit] = {}
 
     def elapse(self, law: Distribution, x: Array) -> Array:
         """The law after the arrivals of one independent time."""
         shape = self.system.shape
         emptied = next((axis for axis, length in enumerate(shape) if x.shape[axis] < length), None)
-        if (law, emptied) not in self._periods:
-            self._periods[law, emptied] = self._period(law, emptied)
-        rows = self._periods[law, emptied](x.reshape(1, -1))
-        return rows.reshape(shape) if emptied is None else _from_rows(rows, emptied, shape)
+        if (elapse := self._elapses.get((law, emptied))) is None:
+            elapse = self._elapses[law, emptied] = self._quickest(law, emptied)
+        return elapse(x)
+
+    def _quickest(self, law: Distribution, emptied: int | None) -> Elapse:
+        period, shape = self._period(law, emptied), self.system.shape
+        if emptied is not None:
+            return lambda x: _from_rows(period(x.reshape(1, -1)), emptied, shape)
+        shortcut = self._shortcuts and self._shortcuts.quicker(law, period.work)
+        return shortcut or (lambda x: period(x.reshape(1, -1)).reshape(shape))
 
     def _period(self, law: Distribution, emptied: int | None) -> Period:
         own = [] if emptied is None else [self.system.buffers[emptied]]
