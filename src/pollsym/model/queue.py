@@ -11,7 +11,7 @@ from pollsym.model.disciplines import to_discipline
 from pollsym.model.distributions import to_distribution
 from pollsym.model.spelling import as_name
 from pollsym.model.syntax import to_value
-from pollsym.model.values import Value, substitute, symbols_in
+from pollsym.model.values import Expression, Value, substitute, symbols_in
 
 MAX_QUEUES = 10_000
 MAX_BUFFER = 10_000_000
@@ -72,7 +72,7 @@ class Queue:
 
     def substituted(self, lookup: Callable[[str], Value], **changes: Any) -> Self:
         """A copy with each symbol replaced by `lookup(name)`, and checked again."""
-        for key in ("arrival_rate", "batch_sizes", "routing", "discipline", *_TIMES, *_COUNTS):
+        for key in dict(self.symbols()):
             with located(key):
                 changes.setdefault(key, _substituted(getattr(self, key), lookup))
         return replace(self, **changes)
@@ -86,7 +86,8 @@ class Queue:
                 yield from ((key, name) for name in law.symbols())
         tables = {"batch_sizes": self.batch_sizes, "routing": self.routing}
         for key, table in (tables | {"discipline": self.discipline.parameters}).items():
-            yield from ((key, name) for value in table.values() for name in symbols_in(value))
+            symbolic = (value for value in table.values() if isinstance(value, Expression))
+            yield from ((key, name) for value in symbolic for name in symbols_in(value))
 
 
 def to_name(given: Any) -> str:

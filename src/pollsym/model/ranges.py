@@ -1,5 +1,6 @@
 """Checks that a value lies in its range. A symbolic value passes, and is checked once it is a number."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
@@ -47,12 +48,18 @@ def whole(name: str, value: Any, low: int, high: int) -> None:
 
 def probabilities(name: str, values: Iterable[Any], *, complete: bool) -> None:
     """Each is a probability, and they add up to 1, or to at most 1 where not `complete`."""
-    listed = list(values)
-    for value in listed:
-        probability(f"an entry of {name}", value)
-    known = [value for value in listed if isinstance(value, Fraction)]
-    total = sum(known, Fraction())
-    if total > 1 or (complete and total < 1 and len(known) == len(listed)):
+    # Whole numbers are ten times quicker than fractions, and a network may have a million routes.
+    numerators, symbolic = defaultdict[int, int](int), False
+    for value in values:
+        if isinstance(value, Fraction):
+            numerator, denominator = value.as_integer_ratio()
+            if not 0 <= numerator <= denominator:
+                probability(f"an entry of {name}", value)
+            numerators[denominator] += numerator
+        else:
+            symbolic = True
+    total = sum(Fraction(numerator, denominator) for denominator, numerator in numerators.items())
+    if total > 1 or (complete and total < 1 and not symbolic):
         raise InputError(
             f"the probabilities of {name} add up to {shown(total)}; make them add up to "
             f'{"" if complete else "at most "}1 (decimals are exact, so write a third as "1/3")'

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from pollsym.errors import InputError, TooLargeError, quoted
@@ -36,7 +37,7 @@ class Call:
 
 def to_value(given: Any) -> Value:
     """A number or the text of an expression, exactly: 0.1 is 1/10."""
-    if isinstance(given, Fraction | Expression):
+    if isinstance(given, (Fraction, Expression)):
         return given
     if isinstance(given, str):
         parser = _Parser(plain(given))
@@ -45,10 +46,11 @@ def to_value(given: Any) -> Value:
             raise parser.unexpected("one number, with a decimal point as in 0.5")
         parser.expect("")
         return value
-    if isinstance(given, numbers.Rational) and not isinstance(given, bool):
-        return combine("/", int(given.numerator), int(given.denominator))
-    if isinstance(given, numbers.Real | Decimal) and not isinstance(given, bool):
-        return _decimal(str(given))
+    if not isinstance(given, bool):
+        if isinstance(given, numbers.Rational):
+            return combine("/", int(given.numerator), int(given.denominator))
+        if isinstance(given, (Decimal, numbers.Real)):
+            return _decimal(str(given))
     raise InputError(f'{quoted(given)} is not a number; write one such as 0.5, "1/3" or "2*lambda_1"')
 
 
@@ -87,6 +89,7 @@ def parse_call(source: str) -> Call:
     return Call(re.sub(r"[_\- ]+", "_", head[1].strip().lower()), tuple(positional), keywords)
 
 
+@lru_cache(maxsize=4096)
 def _decimal(digits: str) -> Fraction:
     try:
         number = Decimal(digits)
