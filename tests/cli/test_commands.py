@@ -8,7 +8,7 @@ from support import CASES
 
 from pollsym import __version__, example
 from pollsym.cli import COMMANDS, bars
-from pollsym.examples import descriptions
+from pollsym.examples import descriptions, example_text
 from pollsym.sweeps import plan
 
 
@@ -42,6 +42,19 @@ def test_compare_sets_the_methods_side_by_side(pollsym):
     assert others == pytest.approx([exact, exact], rel=0.03)
 
 
+def test_compare_goes_on_without_a_simulation_that_cannot_run(pollsym):
+    Path("closed.toml").write_text(example_text("closed-network"))
+    for line in ("model.toml --set lambda_1=0,lambda_2=0", "closed.toml --set M=1e6"):
+        found = json.loads(pollsym(f"solve {line} --compare --json").out)
+        assert found["results"][0]["exact"] and "simulation" in found["skipped"]
+
+
+def test_a_percentile_may_have_its_percent_sign(pollsym):
+    assert pollsym("solve model.toml --json --percentiles 95%") == pollsym(
+        "solve model.toml --json --percentiles 95"
+    )
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -56,8 +69,9 @@ def test_compare_sets_the_methods_side_by_side(pollsym):
         ("solve model.toml --set lambda_1=9^9^9^9", "limit"),
         ("solve model.toml --set lambda_1=0,5", "decimal point"),
         ("solve model.toml --tail 1,x", "tail"),
+        ("solve model.toml --percentiles 0.5,0.95", "write 95 for 0.95"),
         ("solve model.toml --queue Q3", "no queue is called 'Q3'"),
-        ("solve model.toml --start 1", "each of the 2 queues"),
+        ("simulate model.toml --start 1", "only a closed network"),
         ("solve model.toml --compare --method mva", "drop --method"),
         ("simulate model.toml --precision x", "precision"),
         ("simulate model.toml --jobs 0", "--jobs"),

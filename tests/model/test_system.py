@@ -24,6 +24,8 @@ def test_copies_number_their_symbols_by_position():
 def test_a_copy_falls_back_on_the_value_for_all_copies():
     model = Model([Queue(copies="N", arrival_rate="x_i", service=UNIT)], parameters={"N": 3, "x_i": "i/10"})
     assert rates(model.with_parameters(x_2=7)) == [Fraction(1, 10), 7, Fraction(3, 10)]
+    with pytest.raises(InputError, match="no symbol x_j"):
+        model.with_parameters(x_j=7)
 
 
 def test_parameters_follow_those_that_they_are_written_in():

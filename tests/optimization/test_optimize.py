@@ -35,6 +35,13 @@ def test_the_buffer_of_a_single_queue(loss, size):
     assert (optimum.sizes, optimum.proved) == ({"Q1": size}, True)
 
 
+def test_only_a_size_that_is_chosen_needs_no_value():
+    queues = [replace(queue, capacity=f"K_{queue.name}") for queue in PAIR.queues]
+    assert pollsym.optimize(Model(queues), loss=[0.1, 0.2]) == pollsym.optimize(PAIR, loss=[0.1, 0.2])
+    with pytest.raises(InputError, match="K_B has no value"):
+        pollsym.optimize(Model(queues), loss={"A": 0.1})
+
+
 def test_a_waiting_room_stays_one():
     optimum = pollsym.optimize(Model([replace(MM1.queues[0], waiting_room=7)]), loss=1e-6)
     assert optimum.model.queues[0].waiting_room == 18

@@ -180,7 +180,7 @@ def test_storage_is_limited(monkeypatch):
         ({"routing": {"Q1": 0.5}}, UnstableError, "load"),
         ({"routing": {"Q1": 1}}, UnstableError, "never leave"),
         ({"discipline": "limited(k=1)", "switchover": EXP}, UnstableError, "raise k"),
-        ({"arrival_rate": 0}, InputError, "nobody ever arrives"),
+        ({"arrival_rate": 0}, UnsupportedError, "nobody ever arrives"),
         ({"service": "moments(1, 2)", "capacity": 3}, UnsupportedError, "gamma"),
     ],
 )
@@ -205,7 +205,7 @@ def test_refused_networks():
         {"precision": 0},
         {"precision": "fine"},
         {"replications": 1},
-        {"max_events": 10},
+        {"max_events": 0},
         {"tail": [-1]},
         {"percentiles": [100]},
         {"start": [1]},

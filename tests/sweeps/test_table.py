@@ -58,6 +58,12 @@ def test_a_plot_has_a_line_for_each_queue_and_marks_instability(swept, tmp_path)
     assert (tmp_path / "waits.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_a_plot_spells_out_what_its_fonts_lack():
+    model = pollsym.Model([pollsym.Queue("Жé队", arrival_rate=1, service="exponential(1)")])
+    (frame,) = pollsym.sweep(model, {"load": [0.5]}).plot().axes
+    assert frame.get_lines()[0].get_label() == "Жé[U+961F]"
+
+
 def test_a_second_parameter_gives_a_panel_for_each_queue():
     model = pollsym.example("two-queues")
     figure = pollsym.sweep(model, {"lambda_1": "0.1:0.3:3", "lambda_2": [0.1, 0.2]}).plot()

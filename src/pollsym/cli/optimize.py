@@ -7,7 +7,6 @@ import pollsym
 from pollsym.cli import options
 from pollsym.cli.bars import progress_bars
 from pollsym.cli.printing import show
-from pollsym.model import Model
 
 EXAMPLES = """
 pollsym optimize model.toml --loss 1e-3
@@ -40,10 +39,10 @@ def run(arguments: Namespace) -> None:
     with progress_bars():
         optimum = pollsym.optimize(
             model,
-            loss=_numbers("--loss", arguments.loss, model),
-            holding=_numbers("--holding", arguments.holding, model),
-            lost_sale=_numbers("--lost-sale", arguments.lost_sale, model),
-            start=options.by_queue("--start", arguments.start, model) or None,
+            loss=_numbers("--loss", arguments.loss),
+            holding=_numbers("--holding", arguments.holding),
+            lost_sale=_numbers("--lost-sale", arguments.lost_sale),
+            start=options.by_queue("--start", arguments.start),
             max_buffer=arguments.max_buffer,
             budget=arguments.budget,
             **options.method(arguments),
@@ -54,7 +53,6 @@ def run(arguments: Namespace) -> None:
         show(optimum._blocks())
 
 
-def _numbers(flag: str, given: list[str], model: Model) -> Any:
-    if len(options.items(given)) == 1 and "=" not in given[0]:
-        return given[0]
-    return options.by_queue(flag, given, model) or None
+def _numbers(flag: str, given: list[str]) -> Any:
+    numbers = options.by_queue(flag, given)
+    return numbers[0] if isinstance(numbers, list) and len(numbers) == 1 else numbers

@@ -64,13 +64,13 @@ def method(arguments: Namespace) -> dict[str, Any]:
     return {name: value.lower() for name, value in given.items() if value is not None}
 
 
-def questions(arguments: Namespace, model: Model) -> dict[str, Any]:
+def questions(arguments: Namespace) -> dict[str, Any]:
     """The keywords of `solve` and `simulate` that `add_questions` stands for, where given."""
     given = {
         "moments": arguments.moments != 1 and arguments.moments,
         "tail": items(arguments.tail),
         "percentiles": items(arguments.percentiles),
-        "start": by_queue("--start", arguments.start, model),
+        "start": by_queue("--start", arguments.start),
     }
     return {name: value for name, value in given.items() if value}
 
@@ -91,19 +91,9 @@ def pairs(flag: str, given: Iterable[str]) -> dict[str, str]:
     return found
 
 
-def by_queue(flag: str, given: list[str], model: Model) -> dict[str, str]:
+def by_queue(flag: str, given: list[str]) -> dict[str, str] | list[str] | None:
     """`A=1,B=2`, or else `1,2` with a value for each queue in order."""
-    if not given:
-        return {}
-    names = list(model.positions)
-    if not any("=" in each for each in given):
-        if len(values := items(given)) != len(names):
-            raise InputError(
-                f"{flag}: give a value for each of the {len(names)} queues, or write QUEUE=VALUE"
-            )
-        return dict(zip(names, values, strict=True))
-    with located(flag):
-        return {names[model.position(name)]: value for name, value in pairs(flag, given).items()}
+    return pairs(flag, given) if any("=" in each for each in given) else items(given) or None
 
 
 def check_output(path: str | None, *inputs: str | None) -> None:

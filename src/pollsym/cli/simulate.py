@@ -34,7 +34,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     model = options.read_model(arguments)
-    asked = options.questions(arguments, model)
+    asked = options.questions(arguments)
     settings = {name: value for name in _SETTINGS if (value := getattr(arguments, name)) is not None}
     with workers(arguments) as executor, progress_bars():
         result = pollsym.simulate(model, executor=executor, **settings, **asked)

@@ -34,7 +34,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     model = options.read_model(arguments)
-    asked = options.questions(arguments, model)
+    asked = options.questions(arguments)
     settings = {"digits": arguments.digits, "laws": arguments.laws, "queues": arguments.queue or None}
     settings |= options.method(arguments)
     if arguments.compare:

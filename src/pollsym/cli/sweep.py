@@ -52,7 +52,7 @@ def run(arguments: Namespace) -> None:
     vary = options.pairs("--vary", arguments.vary)
     if len(vary) < len(arguments.vary):
         raise InputError("--vary: a name is given twice; list its values together, as in x=1,2,5")
-    settings = options.method(arguments) | options.questions(arguments, model)
+    settings = options.method(arguments) | options.questions(arguments)
     if arguments.queue and settings.keys() & {"moments", "tail", "percentiles"}:
         settings["queues"] = arguments.queue
     checkpoint = _checkpoint(arguments.output)

@@ -41,6 +41,11 @@ def numbered(name: str, number: int) -> str:
     return _COPY_SUBSCRIPT.sub(f"_{number}", name)
 
 
+def is_copy(name: str, symbol: str) -> bool:
+    """Whether `name` is `symbol` as it reads in some copy."""
+    return any(numbered(symbol, int(number)) == name for number in re.findall(r"_(\d{1,9})", name))
+
+
 def resolver(values: Mapping[str, Value], number: int | None = None) -> Callable[[str], Value]:
     """The lookup of symbols; one with no value stays a symbol. In the copy that is queue `number`,
     `x_i` is `x_<number>`, which falls back on a value given for `x_i`, and `i` is the number."""

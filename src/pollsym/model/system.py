@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pollsym.display import Block, Displayed
 from pollsym.errors import InputError, TooLargeError, located, quoted, suggestion
 from pollsym.model.distributions import Distribution, General
-from pollsym.model.parameters import numbered, read_parameters, resolver
+from pollsym.model.parameters import is_copy, numbered, read_parameters, resolver
 from pollsym.model.queue import MAX_QUEUES, Queue, to_count
 from pollsym.model.spelling import name_matcher
 from pollsym.model.structure import check_structure
@@ -73,8 +73,7 @@ class Model(Displayed):
             given = read_parameters({**(values or {}), **more})
             known = {*self.parameters, *self.mentioned}
             for name in given:
-                subscript = name.partition("_")[2].partition("_")[0]
-                if name not in known and name.replace(f"_{subscript}", "_i", 1) not in known:
+                if name not in known and not any(is_copy(name, symbol) for symbol in known):
                     raise InputError(f"the model has no symbol {name}; {suggestion(name, sorted(known))}")
             return replace(self, parameters={**self.parameters, **given})
 

@@ -1,14 +1,14 @@
 """Choosing buffer sizes, base-stock levels or a visit order."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from pollsym.errors import InputError, TooLargeError, UnsupportedError, located, quoted
 from pollsym.model import Model, ranges
-from pollsym.model.queue import MAX_BUFFER, to_count
-from pollsym.model.syntax import to_number
+from pollsym.model.arguments import read_by_queue, read_number, read_whole
+from pollsym.model.queue import MAX_BUFFER
 from pollsym.optimization.buffers import smallest_buffers
 from pollsym.optimization.optimum import Optimum
 from pollsym.optimization.stock import cheapest_levels
@@ -24,7 +24,7 @@ def optimize(
     loss: Any = None,
     holding: Any = None,
     lost_sale: Any = None,
-    start: Mapping[str, Any] | None = None,
+    start: Any = None,
     max_buffer: int | None = None,
     budget: float = 30.0,
     **options: Any,
@@ -33,22 +33,19 @@ def optimize(
 
     With `loss`, the least total buffer space that meets that target. With `holding` and `lost_sale`, the
     cheapest base-stock levels. For a closed network, the visit order of least `holding` cost from the
-    lengths `start`. A target or a cost is one number, or a number for each queue by name. Sizes stay within
+    lengths `start`. A target or a cost is one number, or a list or a mapping by queue. Sizes stay within
     `max_buffer`, no solve starts after `budget` seconds, and `options` are those of `solve`.
     """
     if not isinstance(model, Model):
         raise InputError(f"{quoted(model)} is not a model; read a file with pollsym.load(path)")
-    written, model = model, model.numeric
+    written, model = model, model.expanded
     with located(model.source):
         if model.family == "closed":
-            _refuse("a visit order", loss=loss, lost_sale=lost_sale, max_buffer=max_buffer, **options)
+            _refuse("a closed network", loss=loss, lost_sale=lost_sale, max_buffer=max_buffer, **options)
             return _visit_order(model, 1 if holding is None else holding, start)
         _refuse("an open model", start=start)
-        with located("budget"):
-            ranges.positive("the time", seconds := to_number(budget))
-        with located("max_buffer"):
-            largest = MAX_BUFFER if max_buffer is None else to_number(max_buffer)
-        largest = to_count("max_buffer", largest, 1, MAX_BUFFER)
+        ranges.positive("budget", seconds := read_number("budget", budget))
+        largest = MAX_BUFFER if max_buffer is None else read_whole("max_buffer", max_buffer, 1, MAX_BUFFER)
 
         def trials(sized: Iterable[int]) -> Trials:
             if len(listed := list(sized)) > MAX_SIZED:
@@ -71,18 +68,19 @@ def _refuse(goal: str, **given: Any) -> None:
             raise InputError(f"--{name.replace('_', '-')} does not apply to {goal}; drop it")
 
 
+def _is_single(given: Any) -> bool:
+    return isinstance(given, str) or not isinstance(given, Iterable)
+
+
 def _by_index(model: Model, name: str, given: Any, usual: Iterable[int]) -> dict[int, Fraction]:
-    """A number for each queue named, or one number for all of the `usual` queues."""
-    with located(name):
-        if isinstance(given, Mapping):
-            numbers = {model.position(queue): to_number(value) for queue, value in given.items()}
-        else:
-            numbers = dict.fromkeys(usual, to_number(given))
-        if not numbers:
-            raise InputError("it applies to no queue; name one that has arrivals")
-        for number in numbers.values():
-            ranges.nonnegative("a value", number)
-    return dict(sorted(numbers.items()))
+    """A number for each queue named or listed, or one number for all of the `usual` queues."""
+    if _is_single(given):
+        given = {model.queues[index].name: given for index in usual}
+    if not (numbers := read_by_queue(name, model, given)):
+        raise InputError(f"{name}: it applies to no queue; name one that has arrivals")
+    for number in numbers.values():
+        ranges.nonnegative(name, number)
+    return numbers
 
 
 def _buffers(model: Model, loss: Any, trials: Callable[[Iterable[int]], Trials]) -> Optimum:
@@ -97,7 +95,7 @@ def _levels(
     model: Model, holding: Any, lost_sale: Any, trials: Callable[[Iterable[int]], Trials], bounded: bool
 ) -> Optimum:
     items: Iterable[int] = [index for index, queue in enumerate(model.queues) if queue.arrival_rate]
-    if isinstance(lost_sale, Mapping):
+    if not _is_single(lost_sale):
         items = _by_index(model, "lost_sale", lost_sale, ())
     held = _by_index(model, "holding", holding, items)
     lost = _by_index(model, "lost_sale", lost_sale, held)
@@ -112,18 +110,11 @@ def _levels(
     return cheapest_levels(trials(held), list(held.values()), list(lost.values()), bounded=bounded)
 
 
-def _visit_order(model: Model, holding: Any, start: Mapping[str, Any] | None) -> Optimum:
-    if start is None:
-        first = model.queues[0].name
-        raise InputError(
-            f"the best order depends on the queue lengths; give them, as in --start {first}={model.customers}"
-        )
-    tour = optimal_tour(
-        model, start, holding if isinstance(holding, Mapping) else dict.fromkeys(model.positions, holding)
-    )
+def _visit_order(model: Model, holding: Any, start: Any) -> Optimum:
+    tour = optimal_tour(model, start, [holding] * len(model.queues) if _is_single(holding) else holding)
     return Optimum(
         goal="cheapest visit order",
-        proved=tour.optimal,
+        proved=True,
         evidence="the order follows an index rule, which no exchange of visits can improve",
         model=replace(model, table=tour.order),
         order=tour.order,

@@ -9,7 +9,7 @@ from pollsym.errors import NotConvergedError, TooLargeError
 from pollsym.model import Model, Queue
 from pollsym.model.parameters import numbered, resolver
 from pollsym.model.queue import MAX_QUEUES, to_count
-from pollsym.model.values import Symbol, substitute
+from pollsym.model.values import Expression, Symbol, substitute
 from pollsym.progress import listening, report
 from pollsym.results import QueueResult
 from pollsym.solvers import solve
@@ -50,17 +50,24 @@ class Trials:
     def __init__(
         self, model: Model, sized: Sequence[int], largest: int, seconds: float, options: Mapping[str, Any]
     ) -> None:
-        self.model, self.sized, self.largest, self.options = model.numeric, sized, largest, options
-        self.queues = [self.model.queues[index] for index in sized]
+        self.model, self.sized, self.largest, self.options = model.expanded, sized, largest, options
         self._leaders = _leaders(model, sized)
+        # A size that is to be chosen needs no value.
+        given = [_size(self.model.queues[index]) for index in sized]
+        unknown = {at for at, size in enumerate(given) if isinstance(size, Expression)}
+        self.model = self._with(
+            dict.fromkeys((i for i, at in self._leaders.items() if at in unknown), 1)
+        ).numeric
+        self.queues = [self.model.queues[index] for index in sized]
         self.exact = True
         self._solved: dict[Sizes, list[QueueResult]] = {}
         self._seconds, self._start = seconds, time.monotonic()
 
     def model_with(self, sizes: Sizes) -> Model:
-        queues = list(self.model.queues)
-        for index, leader in self._leaders.items():
-            queues[index] = _resized(queues[index], sizes[leader])
+        return self._with({index: sizes[leader] for index, leader in self._leaders.items()})
+
+    def _with(self, sizes: Mapping[int, int]) -> Model:
+        queues = (_resized(q, sizes[at]) if at in sizes else q for at, q in enumerate(self.model.queues))
         return replace(self.model, queues=tuple(queues))
 
     def results(self, sizes: Sizes) -> list[QueueResult]:

@@ -1,14 +1,12 @@
 """Refusal of the models that have no steady state, from the balance of flows alone."""
 
 from collections import Counter
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from pollsym.errors import InputError, UnstableError, UnsupportedError, quoted
+from pollsym.errors import UnstableError, UnsupportedError, quoted
 from pollsym.model import Model, Queue
-from pollsym.model.queue import to_count
 from pollsym.model.reach import joined_queues, reached, refuse_traps, senders
 
 # Flows are solved in doubles, so a load this near to its limit counts as reaching it.
@@ -52,20 +50,6 @@ def check_steady_state(model: Model) -> None:
     elif model.model == "polling":
         refuse_traps(model)
         _check_load(model)
-
-
-def read_start(model: Model, start: Any) -> tuple[int, ...]:
-    """The lengths at the first poll of a closed network, given in file order or by name."""
-    if model.customers is None:
-        raise InputError("start: only a closed network has a start state; drop it")
-    if isinstance(start, Mapping) and start.keys() <= model.positions.keys():
-        start = [start.get(name, 0) for name in model.positions]
-    given = start if isinstance(start, list | tuple | np.ndarray) else ()
-    lengths = tuple(to_count("start", count, 0, model.customers) for count in given)
-    whole = all(isinstance(count, int) for count in lengths)
-    if not whole or len(lengths) != len(model.queues) or sum(lengths) != model.customers:
-        raise InputError(f"start: give a whole number for each queue, adding up to {model.customers}")
-    return lengths
 
 
 def _check_closed(model: Model) -> None:

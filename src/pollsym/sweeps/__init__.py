@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import closing
 from itertools import islice
@@ -14,6 +14,7 @@ import numpy as np
 from pollsym import __version__
 from pollsym.errors import InputError, TooLargeError, UnsupportedError, located, quoted
 from pollsym.model import Model
+from pollsym.model.arguments import as_list
 from pollsym.model.parameters import to_symbol
 from pollsym.numerics.arithmetic import Array
 from pollsym.progress import report
@@ -108,7 +109,8 @@ def _plan(model: Model, axes: Mapping[str, Array], options: Mapping[str, Any]) -
             raise UnsupportedError(f"{name}: a sweep is a table of floats; use solve for each point")
     by_load = "load" in axes and "load" not in model.mentioned
     if by_load:
-        check_scalable(model)
+        with located(model.source):
+            check_scalable(model)
     symbols = tuple(name for name in axes if not (by_load and name == "load"))
     try:
         model.with_parameters(dict.fromkeys(symbols, 1))
@@ -117,13 +119,9 @@ def _plan(model: Model, axes: Mapping[str, Array], options: Mapping[str, Any]) -
             f"{error} (vary load, or put a symbol in the model where a number should vary)"
         ) from None
     given = {name: value for name, value in options.items() if value is not None}
-    given |= {name: _as_list(given[name]) for name in ("tail", "percentiles", "queues") if name in given}
+    # An iterator would be used up by the first point.
+    given |= {name: as_list(given[name]) for name in ("tail", "percentiles", "queues") if name in given}
     return Plan(model, symbols, by_load, given).with_batches(_points(axes, 0, 1))
-
-
-def _as_list(given: Any) -> list[Any]:
-    """An iterator would be used up by the first point."""
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _task_size(plan: Plan, axes: Mapping[str, Array], count: int) -> int:

@@ -11,6 +11,7 @@ import matplotlib
 import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
 from matplotlib.ticker import MaxNLocator
 
 from pollsym.codegen.typeset.notation import latex_name
@@ -26,8 +27,9 @@ MAX_PANELS = 12
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^Dv"
+_FONTS = ["STIXGeneral", "DejaVu Serif"]
 _STYLE = {
-    "font.family": ["STIXGeneral", "DejaVu Serif"],
+    "font.family": _FONTS,
     "mathtext.fontset": "stix",
     "font.size": 10,
     "axes.spines.top": False,
@@ -104,8 +106,14 @@ def _check_size(count: int, limit: int, what: str, cure: str) -> None:
 
 
 def _literal(name: str) -> str:
-    """Matplotlib typesets between dollar signs, and leaves a label that starts with _ out of the legend."""
-    return ("$\\,$" if name.startswith("_") else "") + printable(name).replace("$", r"\$")
+    """Matplotlib typesets between dollar signs, and leaves a label that starts with _ out of the legend.
+    A character that the fonts lack is shown as its code point."""
+    fonts = [get_font(findfont(family)) for family in _FONTS]
+    text = "".join(
+        c if any(font.get_char_index(ord(c)) for font in fonts) else f"[U+{ord(c):04X}]"
+        for c in printable(name)
+    )
+    return ("$\\,$" if name.startswith("_") else "") + text.replace("$", r"\$")
 
 
 def _panels(field: str, values: Array, queues: Sequence[str], others: Mapping[str, Array]) -> list[_Panel]:

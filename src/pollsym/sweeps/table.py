@@ -11,6 +11,7 @@ import numpy as np
 from pollsym.display import Block, Displayed, Heading, Table, number_text
 from pollsym.errors import InputError, quoted, suggestion
 from pollsym.extras import require
+from pollsym.model.arguments import as_list
 from pollsym.model.spelling import as_key, name_matcher
 from pollsym.numerics.arithmetic import Array
 from pollsym.sweeps import formats
@@ -41,7 +42,7 @@ class Sweep(Displayed):
         kept = {name: answers.fields[name] for name in self._fields(fields)}
         if queues is None or not answers.queues:
             return replace(self, _answers=replace(answers, fields=kept))
-        names = tuple(dict.fromkeys(map(name_matcher(self.queues), _listed(queues))))
+        names = tuple(dict.fromkeys(map(name_matcher(self.queues), as_list(queues))))
         columns = [self.queues.index(_chosen("queue", name, self.queues)) for name in names]
         kept = {name: array[:, columns] if array.ndim == 2 else array for name, array in kept.items()}
         return replace(self, _answers=replace(answers, queues=names, fields=kept))
@@ -53,7 +54,7 @@ class Sweep(Displayed):
         # `wait_tail` stands for `wait_tail(1)`, `wait_tail(2)` and so on.
         families = (
             [k for k in known if as_key(name) in (k, k.partition("(")[0])] or [name]
-            for name in _listed(asked)
+            for name in as_list(asked)
         )
         return [_chosen("field", name, known) for family in families for name in family]
 
@@ -139,10 +140,6 @@ class Sweep(Displayed):
         cells = (map(number_text, column[:MAX_ROWS_SHOWN].tolist()) for column in columns.values())
         table = Table(list(columns), list(map(list, zip(*cells, strict=True))), len(self.axes) + 1)
         return [Heading(repr(self)), table, *notes]
-
-
-def _listed(names: Iterable[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
 
 
 def _chosen(kind: str, name: str, known: Iterable[str]) -> str:

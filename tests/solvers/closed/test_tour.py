@@ -63,9 +63,9 @@ def test_equal_costs_keep_the_models_own_order():
 def test_refusals():
     model, state, costs = random_case(0)
     first, *rest = model.queues
-    with pytest.raises(InputError, match="costs: queue 'B': it has no value"):
+    with pytest.raises(InputError, match="holding: some queues have no cost"):
         optimal_tour(model, state, {"A": 1})
-    with pytest.raises(InputError, match="state: it places 0"):
+    with pytest.raises(InputError, match="start: it places 0"):
         optimal_tour(model, {}, costs)
     with pytest.raises(UnsupportedError, match="global gating"):
         optimal_tour(replace(model, queues=[replace(first, discipline="gated"), *rest]), state, costs)

@@ -61,6 +61,8 @@ def to_distribution(given: Any) -> Distribution:
     """A distribution from its text, such as `erlang(k=2, mean=1)`. A bare 0 is no time at all."""
     if isinstance(given, Distribution):
         return given
+    if isinstance(given, dict | list) or given == "":
+        raise InputError(f'{quoted(given)} is not a distribution; write text such as "exponential(mean=1)"')
     if not isinstance(given, str) or not given.strip()[:1].isalpha():
         if (value := to_value(given)) == 0:
             return Deterministic(Fraction(0))

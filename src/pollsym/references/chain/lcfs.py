@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from pollsym.model import Model
+from pollsym.model.arguments import read_start
 from pollsym.references.chain.graph import ONE, Event, Move, Timer, rational
-from pollsym.references.steady_state import read_start
 
 
 class Stack(NamedTuple):

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 from pollsym.errors import InputError
 from pollsym.model import Model
+from pollsym.model.arguments import read_start
 from pollsym.references.chain.graph import MAX_STATES, ONE, Event, Move, Timer, rational
 from pollsym.references.plans import NOTHING, SKIP, plan_of
-from pollsym.references.steady_state import read_start, switching_time
+from pollsym.references.steady_state import switching_time
 
 
 class State(NamedTuple):

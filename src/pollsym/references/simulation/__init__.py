@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pollsym import progress
-from pollsym.errors import InputError, NotConvergedError, located, quoted
+from pollsym.errors import InputError, NotConvergedError, TooLargeError, located, quoted
 from pollsym.model import Model
 from pollsym.references.simulation.estimates import Estimates, packed
 from pollsym.references.simulation.layout import Layout, lay_out
@@ -67,8 +67,8 @@ def _rounds(model: Model, settings: Settings, executor: Executor | None) -> tupl
     layout, root = lay_out(model, settings), np.random.SeedSequence(settings.seed)
     size, left = len(model.visits) + (model.customers or 0) + 4, settings.max_events // settings.replications
     if left < _FEWEST * size:
-        raise InputError(
-            f"max_events: this model needs at least {_FEWEST * size * settings.replications:,}; raise it"
+        raise TooLargeError(
+            f"this model needs at least {_FEWEST * size * settings.replications:,} events; raise --max-events"
         )
     length, events = left if settings.precision is None else _FIRST * size, 0
     while True:
@@ -104,14 +104,14 @@ def _replications(
 def _check_settled(estimates: Estimates) -> None:
     if estimates.too_short():
         raise NotConvergedError(
-            "the runs are too short to show the steady state; raise max_events, or use fewer replications"
+            "the runs are too short to show the steady state; raise --max-events, or lower --replications"
         )
     if drifting := estimates.drifting():
         queue = estimates.model.queues[drifting[0]]
         cure = "" if queue.bounded or estimates.layout.start else ", or check that the queue is stable"
         raise NotConvergedError(
             f"the length of queue {quoted(queue.name)} is still drifting at the end of the runs; "
-            f"raise max_events{cure}"
+            f"raise --max-events{cure}"
         )
 
 
@@ -119,10 +119,10 @@ def _notes(estimates: Estimates, chose_start: bool) -> list[str]:
     model, settings, notes = estimates.model, estimates.settings, list(estimates.layout.notes)
     if unobserved := estimates.unobserved():
         name = quoted(model.queues[unobserved[0]].name)
-        notes.append(f"No service was seen at queue {name}, so the runs are too short; raise max_events.")
+        notes.append(f"No service was seen at queue {name}, so the runs are too short; raise --max-events.")
     elif settings.precision is not None and (reached := estimates.precision()) > settings.precision:
         notes.append(
-            f"The precision {settings.precision:g} was not reached, only {reached:.2g}; raise max_events."
+            f"The precision {settings.precision:g} was not reached, only {reached:.2g}; raise --max-events."
         )
     if estimates.has_cycles and not estimates.tallies["cycles"].any():
         notes.append("The server completed no cycle, so there is no mean cycle.")

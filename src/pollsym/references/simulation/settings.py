@@ -3,10 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-from pollsym.errors import InputError, TooLargeError
+from pollsym.errors import InputError, TooLargeError, UnsupportedError
 from pollsym.model import Model
-from pollsym.model.arguments import MAX_MOMENTS, read_number, read_percentiles, read_points, read_whole
-from pollsym.references.steady_state import read_start, recurrent_queue
+from pollsym.model.arguments import (
+    MAX_MOMENTS,
+    read_number,
+    read_percentiles,
+    read_points,
+    read_start,
+    read_whole,
+)
+from pollsym.references.steady_state import recurrent_queue
 
 MAX_EVENTS = 10**13
 MAX_REPLICATIONS = 1000
@@ -48,7 +55,9 @@ def read_settings(model: Model, **given: Any) -> Settings:
 def _start(model: Model, given: Any) -> tuple[int, ...] | None:
     if model.customers is None:
         if not any(queue.arrival_rate for queue in model.queues):
-            raise InputError("nobody ever arrives, so there is nothing to simulate; give an arrival_rate")
+            raise UnsupportedError(
+                "nobody ever arrives, so there is nothing to simulate; give an arrival_rate"
+            )
         return None if given is None else read_start(model, given)
     if model.customers > MAX_PRESENT:
         raise TooLargeError(f"customers: the simulator holds at most {MAX_PRESENT:,}; use solve")

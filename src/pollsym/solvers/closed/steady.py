@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from pollsym.errors import InputError, TooLargeError, UnsupportedError, located
+from pollsym.errors import InputError, TooLargeError, UnsupportedError
 from pollsym.generated import closed as kernels
 from pollsym.model import Model
+from pollsym.model.arguments import read_start
 from pollsym.model.closed_network import Network
 from pollsym.numerics import markov
 from pollsym.numerics.arithmetic import Arithmetic, Array
-from pollsym.solvers.closed.inputs import read_state
 
 # Visits times the square of the number of queues: 3000 queues in doubles, or 200 in mpmath.
 MAX_WORK, MAX_DIGITS_WORK = 3000**3, 200**3
@@ -31,8 +31,7 @@ def steady_state(model: Model, arithmetic: Arithmetic, start: Any = None) -> "St
     """`start` places the customers when the first cycle begins. It matters only in a periodic network."""
     _check_size(model, arithmetic)
     network = Network(model)
-    with located("start"):
-        placed = None if start is None else read_state(model, start)
+    placed = None if start is None else read_start(model, start)
     if network.period == 1 or model.customers == 1:
         return SteadyState(network, arithmetic, Counter({0: model.customers}))
     if placed is None:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pollsym.errors import UnsupportedError, located
+from pollsym.errors import InputError, UnsupportedError
 from pollsym.generated import closed as kernels
 from pollsym.model import Model
+from pollsym.model.arguments import read_by_queue, read_start
 from pollsym.numerics.arithmetic import FLOATS, RATIONALS
 from pollsym.numerics.scaling import within_range
-from pollsym.solvers.closed.inputs import by_queue, read_state
 
 
 @dataclass(frozen=True)
@@ -22,19 +22,20 @@ class Tour:
     expected_cost: float
     table_cost: float
     mean_cycle: float
-    optimal: bool = True
 
 
-def optimal_tour(model: Model, state: Any, costs: Any) -> Tour:
-    """`state` holds the customers at each queue when the cycle starts, and `costs` what a customer pays
+def optimal_tour(model: Model, start: Any, holding: Any) -> Tour:
+    """`start` holds the customers at each queue when the cycle starts, and `holding` what a customer pays
     there per unit time. The order is found in exact arithmetic, and ties keep the model's own."""
     model = model.numeric
-    with located(model.source):
-        _check(model)
-    with located("state"):
-        count = RATIONALS.array(read_state(model, state))
-    with located("costs"):
-        cost = RATIONALS.array(by_queue(model, costs))
+    _check(model)
+    if start is None:
+        lengths = f"{model.queues[0].name}={model.customers}"
+        raise InputError(f"the best order depends on the queue lengths; give them, as in --start {lengths}")
+    count = RATIONALS.array(read_start(model, start))
+    if len(costs := read_by_queue("holding", model, holding)) < len(model.queues):
+        raise InputError("holding: some queues have no cost; give one for each queue")
+    cost = RATIONALS.array(list(costs.values()))
     service, setup, switchover = (_means(model, key) for key in ("service", "setup", "switchover"))
     routes = [(chance, i, j) for i, row in enumerate(model.routes) for j, chance in row.items()]
     edges = map(np.array, zip(*routes, strict=True))
