@@ -98,3 +98,22 @@ def test_the_keys_decide_the_family(queue, settings, family):
 def test_keys_that_do_not_fit_together_are_refused(queues, settings, message):
     with pytest.raises(InputError, match=message):
         rates(Model([Queue(service=UNIT, **keys) for keys in queues], **settings))
+
+
+@pytest.mark.parametrize("third", [1 / 3, "0.333333333333333", "0.333333333333334"])
+def test_probabilities_may_miss_one_by_rounding(third):
+    thirds = dict.fromkeys((1, 2, 3), third)
+    law = f"hyperexponential([{third}, {third}, {third}], [1, 1, 1])"
+    closed = Model((Queue(name, service=law, routing=thirds) for name in thirds), customers=2).numeric
+    assert all(sum(routes.values()) == 1 for routes in closed.routes)
+    assert closed.queues[0].service.moment(1) == 1
+    assert sum(Queue(service=UNIT, batch_sizes=thirds).batch_sizes.values()) == 1
+
+
+def test_a_generator_may_miss_zero_by_rounding():
+    law = f"phase_type([1, 0], [[-0.3, {0.1 + 0.2}], [0, -1]])"
+    assert sum(Queue(service=law).service.generator[0]) == 0
+
+
+def test_an_infinite_capacity_is_no_bound():
+    assert not Queue(service=UNIT, capacity=float("inf")).bounded

@@ -16,7 +16,6 @@ from pollsym.model.toml_text import read_toml
 
 _QUEUE_BLOCK = re.compile(r"^[^\S\n]*+\[++\W{0,9}queue", re.IGNORECASE | re.MULTILINE)
 _MARKDOWN_FENCE = re.compile(r"^```\w*+[ \t]*+$", re.MULTILINE)
-_UNBOUNDED = ("inf", "infinity", "infinite", "unlimited", "unbounded", "∞")
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -50,7 +49,7 @@ def _model(written: dict[str, Any], lines: Sequence[int], source: str | None) ->
     queues = []
     for index, block in enumerate(blocks):
         with located(f"line {lines[index]}" if lines else _place(block, index + 1)):
-            queues.append(_queue(block))
+            queues.append(Queue(**known_keys(block.items(), QUEUE_KEYS)))
     if isinstance(kind := document.get("model"), str):
         document["model"] = as_key(kind).replace("_", "-")
     return _with_matched_parameters(Model(tuple(queues), source=source, **document))
@@ -59,14 +58,6 @@ def _model(written: dict[str, Any], lines: Sequence[int], source: str | None) ->
 def _place(block: dict[str, Any], number: int) -> str:
     name = next((value for key, value in block.items() if as_key(key) == "name"), None)
     return f"queue {quoted(name if isinstance(name, str) else f'Q{number}')}"
-
-
-def _queue(block: dict[str, Any]) -> Queue:
-    keys = known_keys(block.items(), QUEUE_KEYS)
-    for key in ("capacity", "waiting_room"):
-        if key in keys and str(keys[key]).strip().lower() in _UNBOUNDED:
-            del keys[key]
-    return Queue(**keys)
 
 
 def _with_matched_parameters(model: Model) -> Model:

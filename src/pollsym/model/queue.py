@@ -19,6 +19,7 @@ MAX_BATCH = 1_000_000
 MAX_NAME = 200
 
 _TIMES = ("service", "switchover", "setup")
+_UNBOUNDED = ("inf", "infinity", "infinite", "unlimited", "unbounded", "∞")
 _COUNTS = {"capacity": (1, MAX_BUFFER), "waiting_room": (0, MAX_BUFFER), "copies": (1, MAX_QUEUES)}
 
 
@@ -45,6 +46,9 @@ class Queue:
             self._read("name", to_name)
         if self.service is None:
             raise InputError('service is missing; add a line such as service = "exponential(mean=1)"')
+        for key in ("capacity", "waiting_room"):
+            if str(getattr(self, key)).strip().lower() in _UNBOUNDED:
+                object.__setattr__(self, key, None)
         if self.capacity is not None and self.waiting_room is not None:
             raise InputError("capacity and waiting_room are both given; keep one")
         self._read("arrival_rate", to_value)
@@ -124,8 +128,8 @@ def _batch_sizes(given: Any) -> dict[int, Value]:
     sizes = {to_count("a size", size, 1, MAX_BATCH): to_value(chance) for size, chance in given.items()}
     if len(sizes) < len(given) or not all(isinstance(size, int) for size in sizes):
         raise InputError("write each size once, as a whole number")
-    ranges.probabilities("the sizes", sizes.values(), complete=True)
-    return {size: chance for size, chance in sorted(sizes.items()) if chance != 0}
+    chances = ranges.probabilities("the sizes", sizes.values(), complete=True)
+    return {size: chance for size, chance in sorted(zip(sizes, chances, strict=True)) if chance != 0}
 
 
 def _routing(given: Any) -> dict[str, Value]:
@@ -134,5 +138,4 @@ def _routing(given: Any) -> dict[str, Value]:
     if not isinstance(given, Mapping):
         raise InputError("write a table of name = probability, such as { Q2 = 0.3 }")
     routes = {str(name): to_value(chance) for name, chance in given.items()}
-    ranges.probabilities("the routes", routes.values(), complete=False)
-    return routes
+    return dict(zip(routes, ranges.probabilities("the routes", routes.values(), complete=False), strict=True))

@@ -10,6 +10,8 @@ from pollsym.model.values import text
 
 # Squares and cubes of these still fit a double.
 SMALLEST, LARGEST = Fraction(1, 10**60), Fraction(10**60)
+# The relative error of a sum of computed floats, or of a spreadsheet's 15 digits.
+ROUNDING = Fraction(1, 10**14)
 
 
 def shown(value: Any) -> str:
@@ -46,21 +48,28 @@ def whole(name: str, value: Any, low: int, high: int) -> None:
         raise TooLargeError(f"{name} is {shown(value)}, above the limit of {high:,}; give a smaller number")
 
 
-def probabilities(name: str, values: Iterable[Any], *, complete: bool) -> None:
-    """Each is a probability, and they add up to 1, or to at most 1 where not `complete`."""
+def probabilities(name: str, values: Iterable[Any], *, complete: bool) -> tuple[Any, ...]:
+    """The `values`, which add up to 1, or to at most 1 where not `complete`. If they miss it only by
+    rounding, the largest makes up for that."""
+    listed = list(values)
+    known = [value for value in listed if isinstance(value, Fraction)]
+    total = _total(name, known)
+    if total > 1 or (complete and total < 1 and len(known) == len(listed)):
+        if abs(total - 1) > ROUNDING:
+            raise InputError(
+                f"the probabilities of {name} add up to {shown(total)}; make them add up to "
+                f'{"" if complete else "at most "}1 (decimals are exact, so write a third as "1/3")'
+            )
+        listed[listed.index(max(known, key=float))] += 1 - total
+    return tuple(listed)
+
+
+def _total(name: str, chances: Iterable[Fraction]) -> Fraction:
     # Whole numbers are ten times quicker than fractions, and a network may have a million routes.
-    numerators, symbolic = defaultdict[int, int](int), False
-    for value in values:
-        if isinstance(value, Fraction):
-            numerator, denominator = value.as_integer_ratio()
-            if not 0 <= numerator <= denominator:
-                probability(f"an entry of {name}", value)
-            numerators[denominator] += numerator
-        else:
-            symbolic = True
-    total = sum(Fraction(numerator, denominator) for denominator, numerator in numerators.items())
-    if total > 1 or (complete and total < 1 and not symbolic):
-        raise InputError(
-            f"the probabilities of {name} add up to {shown(total)}; make them add up to "
-            f'{"" if complete else "at most "}1 (decimals are exact, so write a third as "1/3")'
-        )
+    numerators = defaultdict[int, int](int)
+    for chance in chances:
+        numerator, denominator = chance.as_integer_ratio()
+        if not 0 <= numerator <= denominator:
+            probability(f"an entry of {name}", chance)
+        numerators[denominator] += numerator
+    return sum((Fraction(above, below) for below, above in numerators.items()), Fraction())

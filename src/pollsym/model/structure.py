@@ -1,6 +1,7 @@
 """Checks that the keys of an expanded model fit together."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pollsym.errors import InputError, located, quoted, suggestion
@@ -29,8 +30,6 @@ def check_structure(model: "Model") -> None:
                     raise InputError(
                         f"routing: no queue is called {quoted(target)}; {suggestion(target, names)}"
                     )
-            if model.customers is not None:
-                _check_closed(queue)
 
 
 def _check_table(table: tuple[str, ...], names: Counter[str]) -> None:
@@ -43,12 +42,16 @@ def _check_table(table: tuple[str, ...], names: Counter[str]) -> None:
             raise InputError(f"table: {quoted(name)} is never visited; add it to the table")
 
 
-def _check_closed(queue: Queue) -> None:
-    if queue.arrival_rate != 0 or queue.batched:
-        key = "batch_sizes" if queue.batched else "arrival_rate"
-        raise InputError(f"{key}: nobody arrives in a closed network; remove this key, or customers")
-    with located("routing: nobody leaves a closed network"):
-        ranges.probabilities("the routes", queue.routing.values(), complete=True)
+def closed_queue(queue: Queue) -> Queue:
+    """A queue of a closed network, with routes that add up to exactly 1."""
+    with located(f"queue {quoted(queue.name)}"):
+        if queue.arrival_rate != 0 or queue.batched:
+            key = "batch_sizes" if queue.batched else "arrival_rate"
+            raise InputError(f"{key}: nobody arrives in a closed network; remove this key, or customers")
+        with located("routing: nobody leaves a closed network"):
+            chances = ranges.probabilities("the routes", queue.routing.values(), complete=True)
+    routing = dict(zip(queue.routing, chances, strict=True))
+    return queue if routing == queue.routing else replace(queue, routing=routing)
 
 
 def _check_lcfs(model: "Model") -> None:

@@ -1,6 +1,6 @@
 """A whole model, and its expansion into named queues with numbers."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -11,7 +11,7 @@ from pollsym.model.distributions import Distribution, General
 from pollsym.model.parameters import is_copy, numbered, read_parameters, resolver
 from pollsym.model.queue import MAX_QUEUES, Queue, to_count
 from pollsym.model.spelling import name_matcher
-from pollsym.model.structure import check_structure
+from pollsym.model.structure import check_structure, closed_queue
 from pollsym.model.summary import summary
 from pollsym.model.values import substitute, symbols_in
 
@@ -39,7 +39,10 @@ class Model(Displayed):
     source: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.queues, list | tuple) and self.queues):
+        object.__setattr__(
+            self, "queues", tuple(self.queues if isinstance(self.queues, Iterable) else [self.queues])
+        )
+        if not self.queues:
             raise InputError("there is no queue; add a [[queue]] block")
         if not all(isinstance(queue, Queue) for queue in self.queues):
             raise InputError("queues holds something else; give a list of Queue objects")
@@ -57,7 +60,6 @@ class Model(Displayed):
             isinstance(self.notation, Mapping) and all(isinstance(v, str) for v in self.notation.values())
         ):
             raise InputError("notation: write a table of text = text")
-        object.__setattr__(self, "queues", tuple(self.queues))
         object.__setattr__(self, "parameters", read_parameters(self.parameters))
         for key in _POPULATIONS:
             object.__setattr__(self, key, to_count(key, getattr(self, key), 1, MAX_POPULATION))
@@ -109,6 +111,8 @@ class Model(Displayed):
             table = self.table and tuple(map(match, self.table))
             model = replace(self, queues=queues, table=table, parameters={}, **populations)
             check_structure(model)
+            if model.customers is not None:
+                model = replace(model, queues=tuple(map(closed_queue, queues)))
         model.__dict__["expanded"] = model
         return model
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from pollsym.errors import InputError, located, quoted, suggestion
 from pollsym.model import Model
-from pollsym.model.arguments import MAX_MOMENTS, read_percentiles, read_points, read_whole
+from pollsym.model.arguments import MAX_MOMENTS, as_list, read_percentiles, read_points, read_whole
 from pollsym.numerics.arithmetic import FLOATS, Multiprecision
 from pollsym.results import Result
 from pollsym.solvers.request import Request
@@ -46,13 +46,9 @@ def solve(
         tail=read_points("tail", tail),
         percentiles=read_percentiles(percentiles),
         laws=laws,
-        selected=None if queues is None else _indices(numeric, queues),
+        selected=None if queues is None else tuple(map(numeric.position, as_list(queues))),
         options={name: value for name, value in options.items() if value is not None},
     )
     solver = import_module(f"pollsym.solvers.{METHODS[method] or numeric.family}")
     with located(model.source):
         return solver.solve(numeric, request)
-
-
-def _indices(model: Model, names: Iterable[str]) -> tuple[int, ...]:
-    return tuple(map(model.position, [names] if isinstance(names, str) else names))

@@ -37,7 +37,7 @@ class Distribution:
         self.check()
 
     def check(self) -> None:
-        """Refuse parameters that are out of range."""
+        """Refuse parameters that are out of range, and mend those that are so only by rounding."""
 
     def moment(self, order: int) -> Any:
         """E[T^order], exactly."""

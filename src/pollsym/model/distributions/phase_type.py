@@ -27,14 +27,10 @@ class PhaseType(Distribution):
             raise TooLargeError(f"{size} phases are above the limit of {MAX_PHASES}; fit a smaller law")
         if any(len(row) != size for row in (self.generator, *self.generator)):
             raise InputError(f"generator must be {size} by {size}: one row and column for each phase")
-        ranges.probabilities("initial", self.initial, complete=True)
+        object.__setattr__(self, "initial", ranges.probabilities("initial", self.initial, complete=True))
         if not all(isinstance(rate, Fraction) for row in self.generator for rate in row):
             return
-        for i, row in enumerate(self.generator):
-            for rate in (*row[:i], *row[i + 1 :]):
-                ranges.nonnegative("a rate off the diagonal of generator", rate)
-            if sum(row) > 0:
-                raise InputError(f"row {i + 1} of generator adds up to more than 0; lower its diagonal")
+        object.__setattr__(self, "generator", tuple(map(_checked_row, self.generator, range(size))))
         ending = [i for i, row in enumerate(self.generator) if sum(row) < 0]
         for j in ending:
             ending.extend([i for i in range(size) if self.generator[i][j] > 0 and i not in ending])
@@ -101,3 +97,13 @@ def _resolvent(generator: Any, s: Any, right: list[Any]) -> list[Any]:
         known = sum(solution[j] * rows[k][j] for j in range(k + 1, size) if not _is_zero(rows[k][j]))
         solution[k] = (rows[k][size] - known) / rows[k][k]
     return solution
+
+
+def _checked_row(row: tuple[Fraction, ...], phase: int) -> tuple[Fraction, ...]:
+    """The diagonal makes up for a sum that is above 0 only by rounding."""
+    before, after, excess = row[:phase], row[phase + 1 :], max(sum(row), Fraction())
+    for rate in (*before, *after):
+        ranges.nonnegative("a rate off the diagonal of generator", rate)
+    if excess > ranges.ROUNDING * abs(row[phase]):
+        raise InputError(f"row {phase + 1} of generator adds up to more than 0; lower its diagonal")
+    return (*before, row[phase] - excess, *after)

@@ -155,7 +155,7 @@ class Hyperexponential(Distribution):
     def check(self) -> None:
         if len(self.probs) != len(self.means):
             raise InputError("probs and means differ in length; give one probability for each mean")
-        ranges.probabilities("probs", self.probs, complete=True)
+        object.__setattr__(self, "probs", ranges.probabilities("probs", self.probs, complete=True))
         for mean in self.means:
             ranges.nonnegative("an entry of means", mean)
 
