@@ -36,7 +36,7 @@ def test_sympy_relations_mean_what_their_text_would():
         sp.Le(sp.Symbol("b_m2"), b**2),
         "E[I] = r",
     ]
-    assert verdicts(VACATION, claims) == ["confirmed"] * 3 + ["proved", "refuted", "confirmed"]
+    assert verdicts(VACATION, claims) == ["proved"] * 4 + ["refuted", "confirmed"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -136,3 +136,48 @@ def test_running_out_of_time_is_undecided():
 def test_bad_input_is_refused(model, claims, message):
     with pytest.raises(PollsymError, match=message):
         pollsym.check(model, claims)
+
+
+@pytest.mark.parametrize(
+    ("claim", "verdict"),
+    [
+        (r"E[C] = \frac{r}{\max(1 - \rho, 0.15)}", "refuted"),
+        (r"b^{(2)} \le 10 b^2", "refuted"),
+        (r"b^{(2)} \ge 1.1 b^2", "refuted"),
+        (r"e^{-s} \ge 1/3, \quad s \ge 0", "refuted"),
+        (r"n^2 < 20, \quad n \ge 1", "refuted"),
+        (r"E[W] \ge r/2", "confirmed"),
+    ],
+)
+def test_a_bound_is_tried_far_from_the_ordinary(claim, verdict):
+    (judged,) = pollsym.check(VACATION, rf"\[ {claim} \]")
+    assert judged.verdict == verdict
+    assert "max" in claim or not judged.repairs
+
+
+def test_a_bound_is_tried_in_overload_and_a_size_is_mended():
+    model = Model([Queue(arrival_rate="lambda", service="exponential(rate=mu)", capacity="K")])
+    bound, slip = pollsym.check(model, ["P_B < 1/(K + 1)", "L = rho/(1-rho) - K*rho^(K+1)/(1-rho^(K+1))"])
+    assert bound.verdict == "refuted"
+    assert slip.repairs[0].edit == "a size off by one"
+
+
+def test_a_range_that_was_cut_short_is_owned_up_to():
+    (claim,) = pollsym.check(VACATION, r"\[ E[\binom{X_1}{n}] = \lambda^n r^{(n)}/n!, \quad n \ge 1 \]")
+    assert claim.holds
+    assert claim.evidence.endswith("n went only as far as shown")
+
+
+def test_a_lost_subscript_and_a_fault_of_one_queue_alone():
+    claims = ["E[V_i] = rho*E[C], N <= 2", "E[X_{i+1}^i] = lambda_i*r_i + (N - 1)/max(N - 1, 1) - 1"]
+    subscript, alone = pollsym.check(CASES / "claims-conservation.toml", claims)
+    assert r"\rho_{i} E[C]" in subscript.correction.latex
+    assert alone.holds_for == ("N ≥ 2",)
+
+
+def test_the_law_of_the_number_waiting():
+    claims = [r"\[ E[z^Q] = W^*(\lambda - \lambda z) \]", r"\[ E[Q(Q-1)] = \lambda^2 E[W^2] \]"]
+    assert pollsym.check(VACATION, claims)
+    sizes = {1: "1/2", 3: "1/2"}
+    model = Model([Queue(arrival_rate="lambda", batch_sizes=sizes, service="general(b)")])
+    assert pollsym.check(model, r"\[ z E[z^Q] = E[z^L] - (1 - z)(1 - \rho) \]")

@@ -19,8 +19,12 @@ VERDICTS = {
 }
 
 
-@cache
 def checked(name, folder=PAPERS):
+    return _checked(name, folder)
+
+
+@cache
+def _checked(name, folder):
     return pollsym.check(folder / f"{name}.toml", folder / f"{name}.tex")
 
 
@@ -34,9 +38,9 @@ def test_each_claim_gets_its_verdict(name):
 
 @pytest.mark.parametrize("name", case_names("claims"))
 def test_the_shared_cases(name):
-    verdicts = {claim.label: claim.verdict for claim in checked(name, CASES)}
-    expected = read_case(name)["holds"]
-    assert verdicts == {label: "confirmed" if holds else "refuted" for label, holds in expected.items()}
+    report, expected = checked(name, CASES), read_case(name)["holds"]
+    assert {claim.label: claim.holds for claim in report} == expected
+    assert all(claim.holds or claim.verdict == "refuted" for claim in report)
 
 
 @pytest.mark.parametrize(
@@ -75,16 +79,19 @@ def test_a_refutation_is_small_and_names_the_cases_that_hold(name, label, cases,
     assert smallest in claim.evidence
 
 
-def test_an_identity_between_inputs_is_proved_and_a_derived_quantity_is_not():
+def test_an_identity_is_proved_at_every_size_and_a_derived_quantity_at_small_ones():
     report = checked("exhaustive")
     assert report["true-identity"].verdict == "proved"
     assert "N = 5" in report["true-identity"].evidence
-    assert report["true-boxma"].verdict == "confirmed"
+    assert report["true-boxma"].verdict == "proved"
+    assert "reduces to zero for N = 1; N = 2; it holds" in report["true-boxma"].evidence
 
 
 def test_another_reading_and_a_light_load_are_owned_up_to():
     assert "round the cycle" in checked("closed")["true-round"].evidence
     assert "load near 1e-9" in checked("watson")["true-watson"].evidence
+
+    assert r"\rho^{6}" in checked("watson")["open-unseen"].evidence
 
 
 @needs_latex

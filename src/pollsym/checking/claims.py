@@ -16,8 +16,8 @@ from pollsym.checking.notation.scope import Scope, strongest
 from pollsym.checking.tree import Node, Undecidable
 from pollsym.derivations.papers import Relation
 
-# How many values of an index are tried when its range has no end.
-OPEN_RANGE = 3
+# How far an index is tried beyond its start when its range has no end. The model's inputs cost little.
+OPEN_RANGE, OPEN_RANGE_OF_INPUTS = 3, 11
 
 _SIGNS = {
     "=": "=",
@@ -33,11 +33,13 @@ _SIGNS = {
 
 @dataclass(frozen=True)
 class Understood:
-    """`variables` are the free real ones, and `order` is the order in which the parts were written."""
+    """`variables` are the free real ones, and `order` is the order in which the parts were written.
+    `endless` are the indices whose range was cut short."""
 
     relation: Relation
     variables: dict[str, Role] = field(default_factory=dict)
     order: dict[Any, int] = field(default_factory=dict)
+    endless: tuple[Any, ...] = ()
 
 
 def understood(scope: Scope, entry: Entry) -> Understood:
@@ -63,9 +65,13 @@ def understood(scope: Scope, entry: Entry) -> Understood:
     indices = [name for name, role in roles.items() if role not in ("real", "vector")]
     indices.sort(key=lambda name: roles[name] != "queue")
     over, where = conditions.spans(indices, whole[1], lambda name: _usual(meaning, roles[name]))
-    over = [(index, low, low + OPEN_RANGE if high is None else high) for index, low, high in over]
+    endless = tuple(index for index, _, high in over if high is None)
+    is_derived = any(clause.random == "output" for each in scope.used(whole) for clause in each.clauses)
+    reach = OPEN_RANGE if is_derived or whole.has(op.DERIVATIVE, sp.oo) else OPEN_RANGE_OF_INPUTS
+    over = [(index, low, low + reach if high is None else high) for index, low, high in over]
     relation = Relation(tuple(whole[0]), tuple(_SIGNS[sign] for sign in chain.value[1:]), tuple(over), where)
-    return Understood(relation, {n: role for n, role in roles.items() if n not in indices}, meaning.order)
+    variables = {name: role for name, role in roles.items() if name not in indices}
+    return Understood(relation, variables, meaning.order, endless)
 
 
 def defined(scope: Scope, clause: Clause) -> Understood:
@@ -155,6 +161,8 @@ def _free_roles(meaning: Meaning, whole: Any, named: set[str]) -> dict[str, Role
     """A letter is a variable only by its position or by a condition. Any other is an unknown symbol."""
     roles, found = meaning.scope.roles(whole), {}
     arguments = {part.name for node in whole.atoms(sp.Function) for part in node.args if part.is_Symbol}
+    for name in {symbol.name for node in whole.atoms(sp.exp) for symbol in node.free_symbols}:
+        roles.setdefault(name, {"real"} if name in VARIABLE_LETTERS else set())
     for name, place in meaning.free.items():
         if sp.Symbol(name) not in whole.free_symbols:
             continue

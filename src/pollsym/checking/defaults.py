@@ -88,7 +88,9 @@ _DEFAULTS = {
         p_n | P_n := Pr(length_1 = n)""",
     "vacations": """
         S := switchover_1 + setup_1
-        r := E[switchover_1 + setup_1]
+        r := E[switchover_1 + setup_1]""",
+    "alike polling": """
+        V := visit_1
         I := intervisit_1""",
     "batches": "X := batch_1",
     "closed": """
@@ -152,6 +154,7 @@ def _groups(study: Study, textbook: bool) -> list[str]:
         "batches": single and model.queues[0].batched,
         "several": not single,
         "alike": single or study.is_symmetric,
+        "alike polling": (single or study.is_symmetric) and any(model.gaps),
         "unlike": not (single or study.is_symmetric),
         "polling": model.family != "lcfs",
         "any": True,

@@ -1,7 +1,7 @@
 """The slips that this field's notation invites, as edits for the repair search."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -9,26 +9,44 @@ import sympy as sp
 from pollsym.checking.notation import operators as op
 from pollsym.checking.notation.clauses import Origin
 from pollsym.checking.notation.meaning import Meaning
+from pollsym.checking.notation.names import SIZE_LETTERS
 from pollsym.checking.notation.references import prepare
 from pollsym.checking.notation.scope import Scope
+from pollsym.checking.tree import Undecidable
 
-_WITH_OR_WITHOUT_SERVICE = {"W": "T", "T": "W", "L": "Q", "Q": "L"}
+# For a default name, the one that it is mistaken for.
+_MISTAKEN = {
+    "with or without the service": {"W": "T", "T": "W", "L": "Q", "Q": "L"},
+    "offered against carried": {"lambda": "Lambda"},
+}
 
 
-def slips(scope: Scope, node: Any) -> Iterator[tuple[str, Any]]:
+def slips(scope: Scope, indices: Sequence[Any], node: Any) -> Iterator[tuple[str, Any]]:
+    """`indices` are the claim's free ones."""
     yield from (("moment against square", other) for other in _moment_swaps(scope, node))
-    yield from (("with or without the service", other) for other in _service_swaps(scope, node))
-
-
-def _service_swaps(scope: Scope, node: Any) -> Iterator[Any]:
-    quantity = scope.quantity(node)
-    if quantity is None or quantity.clauses[0].origin != Origin.DEFAULT:
+    if (quantity := scope.quantity(node)) is None:
         return
-    letter = _WITH_OR_WITHOUT_SERVICE.get(quantity.pattern.letter, "")
-    for clause in scope.clauses.get(letter, ()):
-        if clause.origin == Origin.DEFAULT and clause.pattern == replace(quantity.pattern, letter=letter):
-            prepare(Meaning(scope, clause), clause, None)
-            yield op.applied(scope.register([clause], ()).name, node.args)
+    letter = quantity.pattern.letter
+    if letter in SIZE_LETTERS:
+        yield from (("a size off by one", node + step) for step in (1, -1))
+    for edit, letters in _MISTAKEN.items():
+        if letter in letters and quantity.clauses[0].origin >= Origin.MODEL:
+            yield from ((edit, other) for other in _named(scope, letters[letter], node.args))
+    for subscripts in [()] if node.args else [(index,) for index in indices]:
+        yield from (("an index", other) for other in _named(scope, letter, subscripts))
+
+
+def _named(scope: Scope, letter: str, subscripts: Sequence[Any]) -> Iterator[Any]:
+    """The plain letter with these subscripts, if that has a meaning."""
+    for clause in sorted(scope.clauses.get(letter, ()), key=lambda each: each.origin):
+        shape = clause.pattern
+        is_plain = not (shape.accent or shape.marks or shape.above or shape.call)
+        if is_plain and [slot.kind for slot in shape.below] == ["parameter"] * len(subscripts):
+            with suppress(Undecidable):
+                prepare(Meaning(scope, clause), clause, None)
+                if not clause.free:
+                    yield op.applied(scope.register([clause], ()).name, subscripts)
+            return
 
 
 def _moment_swaps(scope: Scope, node: Any) -> Iterator[Any]:

@@ -1,13 +1,11 @@
 """When two values count as equal, as different, or as too close to tell."""
 
 import operator
-from functools import cache
-from math import prod
 from typing import Any
 
 import sympy as sp
-from flint import fmpq, fmpq_mpoly_ctx
 
+from pollsym.derivations.rational_functions import RationalFunctions, unknowns_in
 from pollsym.verification.functions import is_exact
 from pollsym.verification.world import Unevaluable, real
 
@@ -65,56 +63,14 @@ def reduces_to_zero(difference: Any) -> bool | None:
     difference = sp.Add(difference, 0)
     if difference.has(sp.Float, sp.nan, sp.zoo):
         return None
-    unknowns = _unknowns(difference)
-    if _numerator(difference, unknowns).is_zero():
+    if _cancels(difference):
         return True
-    if all(unknown.is_Symbol for unknown in unknowns):
+    if all(unknown.is_Symbol for unknown in unknowns_in(difference)):
         return False
     expanded = sp.expand(difference, multinomial=False, mul=False)
-    return _numerator(expanded, _unknowns(expanded)).is_zero() or sp.simplify(difference) == 0 or None
+    return _cancels(expanded) or sp.simplify(difference) == 0 or None
 
 
-def _is_field_operation(node: Any) -> bool:
-    return node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer)
-
-
-def _unknowns(expression: Any) -> list[Any]:
-    """The largest parts that are not built by field operations."""
-    seen, stack = {expression: None}, [expression]
-    while stack:
-        if _is_field_operation(node := stack.pop()):
-            fresh = [part for part in node.args if part not in seen]
-            seen.update(dict.fromkeys(fresh))
-            stack.extend(fresh)
-    return [node for node in seen if not (node.is_Rational or _is_field_operation(node))]
-
-
-def _numerator(expression: Any, unknowns: list[Any]) -> Any:
-    """Over one denominator, in FLINT: SymPy's own `cancel` is far slower with many unknowns."""
-    ring = fmpq_mpoly_ctx.get(("x", max(len(unknowns), 1)), "lex")
-    generators, one = dict(zip(unknowns, ring.gens(), strict=False)), ring.constant(1)
-
-    @cache
-    def fraction(node: Any) -> tuple[Any, Any]:
-        if node in generators:
-            return generators[node], one
-        if node.is_Rational:
-            return ring.constant(fmpq(int(node.p), int(node.q))), one
-        if node.is_Pow:
-            top, bottom = fraction(node.base)[:: 1 if node.exp > 0 else -1]
-            if bottom.is_zero():
-                raise ZeroDivisionError
-            return top ** abs(int(node.exp)), bottom ** abs(int(node.exp))
-        parts = [fraction(part) for part in node.args]
-        if node.is_Mul:
-            top, bottom = (prod(column, start=one) for column in zip(*parts, strict=True))
-        else:
-            top, bottom = parts[0]
-            for numerator, denominator in parts[1:]:
-                shared = bottom.gcd(denominator)
-                top = top * (denominator / shared) + numerator * (bottom / shared)
-                bottom = bottom * (denominator / shared)
-        shared = top.gcd(bottom)
-        return top / shared, bottom / shared
-
-    return fraction(expression)[0]
+def _cancels(expression: Any) -> bool:
+    """In FLINT: SymPy's own `cancel` is far slower with many unknowns."""
+    return not RationalFunctions(unknowns_in(expression)).number(expression)

@@ -16,6 +16,7 @@ from pollsym.verification.verdicts import Comparison, Judgement, Repair, Typeset
 from pollsym.verification.world import World
 
 SECONDS = 10.0
+NO_POINT = "it covers no point"
 
 
 def judge(
@@ -98,7 +99,7 @@ def _unrefuted(claim: Claim, trial: Trial, proof: Trial) -> Judgement:
     if doubts := trial.doubts + proof.doubts:
         return Judgement(claim, "undecided", doubts[0])
     if not (trial.passed or proof.passed):
-        return Judgement(claim, "undecided", [*trial.remarks, *proof.remarks, "it covers no point"][0])
+        return Judgement(claim, "undecided", [*trial.remarks, *proof.remarks, NO_POINT][0])
     evidence = []
     if proof.passed:
         sizes = "; ".join(dict.fromkeys(world.description for world in proof.passed))

@@ -11,7 +11,7 @@ from pollsym.verification.comparison import TooCoarse, reduces_to_zero, satisfie
 from pollsym.verification.evaluation import Bound, bindings, evaluate
 from pollsym.verification.functions import is_exact
 from pollsym.verification.verdicts import Comparison
-from pollsym.verification.world import Undefined, Unevaluable, World
+from pollsym.verification.world import Unavailable, Undefined, Unevaluable, World
 
 # What a formula can do wrong in a world, such as naming an entry that is not there.
 FAILURES = (
@@ -34,6 +34,8 @@ class Trial:
     points: int = 0
     exact: bool = True
     undefined: int = 0
+    # The points at which the sides agree, but only in doubles.
+    coarse: int = 0
     passed: list[World] = field(default_factory=list)
     # The worlds in which the relations cover no point.
     skipped: list[World] = field(default_factory=list)
@@ -70,7 +72,7 @@ class Trial:
                     if evaluate(relation.where, world, indices):
                         yield from links(relation, world, indices)
                 except (ZeroDivisionError, Undefined) as error:
-                    self.undefined += 1
+                    self.undefined += not isinstance(error, Unavailable)
                     self.remarks.append(str(error) if isinstance(error, Undefined) else "it divides by zero")
 
     def _accepts(self, comparison: Comparison) -> bool:
@@ -82,6 +84,7 @@ class Trial:
                 self.counterexamples.append(comparison)
                 return False
         except TooCoarse as error:
+            self.coarse += 1
             self.remarks.append(str(error))
             return True
         self.points += 1

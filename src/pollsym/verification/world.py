@@ -16,6 +16,10 @@ class Undefined(Exception):
     """The quantity does not exist at this point, which is therefore left out."""
 
 
+class Unavailable(Undefined):
+    """The quantity exists, but this world is only an extra one and may leave it to the others."""
+
+
 class Unevaluable(Exception):
     """The formula has no value that we can compute, so the claim cannot be confirmed."""
 

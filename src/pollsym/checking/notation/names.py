@@ -8,6 +8,7 @@ from pollsym.checking.reading.vocabulary import GREEK
 from pollsym.checking.tree import Node, Place, number
 
 INDEX_LETTERS = ("i", "j", "k", "l", "m", "n", "ell")
+SIZE_LETTERS = ("N", "M", "K")
 
 
 @dataclass(frozen=True)

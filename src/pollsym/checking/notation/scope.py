@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from pollsym.checking.notation import operators as op
 from pollsym.checking.notation.clauses import Clause, Origin, Quantity, Role
-from pollsym.checking.notation.names import Slot, Written, items, written
+from pollsym.checking.notation.names import SIZE_LETTERS, Slot, Written, items, written
 from pollsym.checking.tree import Node
 
 _OPERATOR_ROLES: dict[Any, tuple[Role | None, ...]] = {
@@ -71,7 +71,7 @@ class Scope:
     def _names_a_time(self, part: Node, reader: Clause) -> bool:
         """Whether a subscript is a random variable, as in c_{B_1}, and not an index."""
         name = written(part)
-        if name is None or name.letter in ("N", "M", "K"):
+        if name is None or name.letter in SIZE_LETTERS:
             return False
         if Slot("random", name.letter) in reader.pattern.slots:
             return True

@@ -2,16 +2,20 @@
 
 from fractions import Fraction
 from functools import cache, cached_property
+from math import prod
 from typing import Any
 
-from pollsym.checking.worlds.solvers import field_of, only_visit
-from pollsym.checking.worlds.variables import Variable
-from pollsym.errors import UnsupportedError
+from pollsym.checking.worlds.sizes import room
+from pollsym.checking.worlds.solvers import Solver, field_of, only_visit
+from pollsym.checking.worlds.variables import Variable, times
+from pollsym.errors import TooLargeError, UnsupportedError
 from pollsym.model import Model
-from pollsym.numerics.arithmetic import Arithmetic
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic
 from pollsym.references.chain import Chain, Passage
 from pollsym.results import Result
 from pollsym.verification.world import MP, plain, real
+
+MAX_GROWN_LENGTHS = 1000
 
 
 class ChainSource:
@@ -47,7 +51,7 @@ class ChainSource:
     def transform(self, time: str, queue: int | None, s: Any) -> Any:
         if isinstance(s, int | Fraction):
             return self._passage(time, queue).transform(Fraction(s))
-        return real(self._passage(time, queue).transform(Fraction(MP.nstr(s, MP.dps))))
+        return times(MP.one, self._passage(time, queue).transform(Fraction(MP.nstr(real(s), MP.dps))))
 
     def law(self, counts: tuple[Variable, ...]) -> dict[tuple[Any, ...], Any]:
         def values(state: Any) -> tuple[Any, ...]:
@@ -60,6 +64,22 @@ class ChainSource:
         else:
             found = self._chain.law(values, "poll", visit=only_visit(self.model, counts[0].polled))
         return {key: plain(chance) for key, chance in found.items()}
+
+
+class GrownChain(ChainSource):
+    """In doubles, cut off where the solver's growing buffers turned next to nobody away."""
+
+    def __init__(self, model: Model, solver: Solver) -> None:
+        super().__init__(model, FLOATS)
+        self.solver = solver
+
+    @cached_property
+    def _chain(self) -> Chain:
+        bounds = [queue.details.get("buffer_bound") for queue in self.solver.result.queues]
+        cut = max(filter(None, bounds))
+        if prod((room(queue) or cut) + 1 for queue in self.model.queues) > MAX_GROWN_LENGTHS:
+            raise TooLargeError("the chain is too large at this load")
+        return Chain(self.model, FLOATS, cut=cut)
 
 
 def _counted(state: Any, count: Variable) -> Any:

@@ -40,7 +40,7 @@ def of_counts(system: System, term: Any, symbols: list[Any]) -> Any:
     )
     if family != "branching" and not (family == "closed" and counts[0].polled is not None and is_smooth):
         return over_law(term, symbols, system.ask("law", counts))
-    if counts[0].polled is None and (len(counts) > 1 or counts[0].kind != "length"):
+    if counts[0].polled is None and len(counts) > 1:
         raise Unevaluable("at an arbitrary time, only the law of the number at one queue is solved")
     if len(counts) == 1 and all(isinstance(factor, Event) for factor in factors):
         return _of_events(system, term, symbols[0])
@@ -66,13 +66,13 @@ def _derivative(
         if polled is not None and len(queues) <= 2:
             return system.ask("polling_moment", polled, *queues)
         if len(queues) == 1:
-            return system.ask("field", "mean_length", *queues)
+            return system.ask("field", f"mean_{counts[0].kind}", *queues)
         if len(counts) == 1:
             return system.ask("falling_moment", counts[0], orders[0])
 
     def generating(*z: Any) -> Any:
         if polled is None:
-            return system.ask("length_pgf", counts[0].queue, z[0])
+            return system.ask("length_pgf", counts[0], z[0])
         marked = {count.queue: x for count, x in zip(counts, z, strict=True)}
         return system.ask("polling_pgf", polled, tuple(marked.get(j, 1) for j in range(system.size)))
 

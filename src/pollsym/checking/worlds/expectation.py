@@ -24,7 +24,7 @@ from pollsym.checking.worlds.variables import (
 )
 from pollsym.derivations.symbols import moment_of, transform_of
 from pollsym.verification.analysis import number
-from pollsym.verification.world import Unevaluable, plain, real
+from pollsym.verification.world import MP, Unevaluable, plain
 
 RESIDUAL = "residual "
 
@@ -40,7 +40,7 @@ def expectation(system: System, expression: Any) -> Any:
         return Pending(expression)
     if not expression.is_Symbol and system.model.family != "lcfs":
         expression = expression.xreplace({each: _in_parts(each) for each in random_symbols(expression)})
-    terms = sp.Add.make_args(sp.expand(expression, power_base=False, log=False))
+    terms = sp.Add.make_args(sp.expand(expression, func=True, power_base=False, log=False))
     return total(_term(system, term) for term in terms)
 
 
@@ -156,7 +156,7 @@ def _of_event(system: System, term: Any, symbol: Any) -> Any:
     if isinstance(t, sp.Basic) or t < 0:
         raise Unevaluable("a time is compared only with a number of 0 or more")
     if t == 0:
-        beyond = total([1, -real(_transform(system, time, 10**50))])
+        beyond = total([1, -times(MP.one, _transform(system, time, 10**50))])
     else:
         beyond = system.ask("tail", time.kind, time.queue, t)
     before, after = (number(term.xreplace({symbol: point})) for point in (sp.S.Zero, sp.S(t) + 1))

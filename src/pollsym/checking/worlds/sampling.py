@@ -4,7 +4,7 @@ import random
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -58,6 +58,25 @@ def irregular(mean: Fraction, generator: random.Random) -> Distribution:
     return PhaseType([1, 0], [[-first, first * chance], [0, -second]])
 
 
+def bursty(mean: Fraction, generator: random.Random) -> Distribution:
+    """One time in fifty is very long, which makes the squared coefficient of variation 80."""
+    return (
+        Hyperexponential([Fraction(49, 50), Fraction(1, 50)], [mean * 5 / 49, mean * 45])
+        if mean
+        else constant(mean, generator)
+    )
+
+
+@dataclass(frozen=True)
+class Regime:
+    """How near to overload the unbounded queues are brought, and what the symbols of the arrival rates and
+    of the switchovers are first multiplied by."""
+
+    pressure: Fraction
+    arrivals: Fraction = Fraction(1)
+    switchovers: Fraction = Fraction(1)
+
+
 def laws(model: Model) -> Iterator[tuple[int, str, Distribution]]:
     for index, queue in enumerate(model.queues):
         yield from ((index, key, law) for key in TIMES if (law := getattr(queue, key)) is not None)
@@ -97,6 +116,8 @@ class Sampler:
         seconds = {f"{law.name}_m2" for _, _, law in laws(model) if isinstance(law, General)}
         self.free = [name for name in model.symbols if name not in seconds and name not in self.derived]
         self.rates = {name for queue in model.queues for name in symbols_in(queue.arrival_rate)}
+        gaps = (law.moment(1) for _, key, law in laws(model) if key != "service")
+        self.gaps = {name for mean in gaps for name in symbols_in(mean)}
         self.shares = {
             name: len(entries)
             for entries, _ in _tables(model)
@@ -104,13 +125,15 @@ class Sampler:
             for name in symbols_in(entry)
         }
 
-    def values(self, pressure: Fraction) -> Values:
-        """Valid values, at which no unbounded queue is fuller than `pressure` of what it can bear."""
+    def values(self, regime: Regime) -> Values:
+        """Valid values, at which no unbounded queue is nearer to overload than the regime allows."""
         refusal: PollsymError | None = None
         for attempt in range(ATTEMPTS):
-            values = self._drawn(attempt)
+            values = self._scaled(self._drawn(attempt), self.rates, regime.arrivals)
+            values = self._scaled(values, self.gaps, regime.switchovers)
             try:
-                return self._calmed(values, pressure)
+                values = self._calmed(values, regime.pressure)
+                return self._pressed(values, regime.pressure) if regime.arrivals > 1 else values
             except PollsymError as error:
                 refusal = error
         if not self.free and refusal:
@@ -138,6 +161,16 @@ class Sampler:
             drawn[name] = drawn.setdefault(f"{stem} ", value) if self.alike else value
         return {name: drawn[name] for name in self.free}
 
+    def _scaled(self, values: Values, names: set[str], factor: Fraction) -> Values:
+        return values | {name: values[name] * factor for name in values.keys() & names - self.shares.keys()}
+
+    def _pressed(self, values: Values, target: Fraction) -> Values:
+        """Raise the arrival rates to just below `target`, where the pressure is in proportion to them."""
+        if not (now := self._pressure(values)):
+            return values
+        raised = self._scaled(values, self.rates, Fraction(int(100 * target / now), 100))
+        return raised if now < self._pressure(raised, tolerant=True) <= target else values
+
     def _calmed(self, values: Values, target: Fraction) -> Values:
         """Scale the arrival rates, or failing that the other symbols, until `target` is met."""
         now, step = self._pressure(values), Fraction(2 if target > 0.01 else 1000)
@@ -149,7 +182,7 @@ class Sampler:
         for group in filter(None, groups):
             for factor in (1 / step, step):
                 while now > target:
-                    trial = values | {name: values[name] * factor for name in group}
+                    trial = self._scaled(values, set(group), factor)
                     if (after := self._pressure(trial, tolerant=True)) > 0.9 * now:
                         break
                     values, now = trial, after

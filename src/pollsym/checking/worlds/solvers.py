@@ -12,7 +12,6 @@ import numpy as np
 from pollsym.checking.worlds.precision import RESULT_DIGITS, TAIL_DIGITS, exactly, multiprecision, precise
 from pollsym.checking.worlds.variables import Variable
 from pollsym.errors import UnsupportedError
-from pollsym.generated import branching as kernels
 from pollsym.model import Model
 from pollsym.numerics.arithmetic import RATIONALS, Arithmetic
 from pollsym.numerics.inversion import invert_tail
@@ -22,10 +21,12 @@ from pollsym.solvers.branching.laws import wait_obstacles
 from pollsym.solvers.branching.network import Network
 from pollsym.solvers.branching.spaces import SeriesSpace, Space
 from pollsym.solvers.branching.steady import SteadyState as BranchingState
-from pollsym.solvers.branching.walk import Start, Walk
+from pollsym.solvers.branching.traffic import throughputs
+from pollsym.solvers.branching.walk import Walk
 from pollsym.solvers.closed.steady import steady_state as closed_state
 from pollsym.solvers.finite.steady import steady_state as finite_state
 from pollsym.solvers.finite.waits import obstacle
+from pollsym.solvers.limited.stability import stable_flows
 from pollsym.solvers.request import Request
 from pollsym.verification.world import plain
 
@@ -62,20 +63,35 @@ class Solver:
         self.arithmetic = arithmetic
 
     @cached_property
-    def _result(self) -> Result:
+    def result(self) -> Result:
         def solved(arithmetic: Arithmetic) -> Result:
             return _SOLVERS[self.model.family].solve(self.model, Request(arithmetic=arithmetic))
 
         return solved(self.arithmetic) if self.arithmetic else exactly(solved, multiprecision(RESULT_DIGITS))
 
     def field(self, name: str, queue: int | None) -> Any:
-        return field_of(self._result, name, queue)
+        return field_of(self.result, name, queue)
 
     def law(self, counts: tuple[Variable, ...]) -> dict[tuple[int, ...], Any]:
         name = {"length": "length_pmf", "batches": "batches_pmf"}.get(counts[0].kind)
         if len(counts) > 1 or name is None or (pmf := self.field(name, counts[0].queue)) is None:
             raise UnsupportedError("only the means are solved")
         return {(n,): plain(chance) for n, chance in enumerate(pmf)}
+
+
+class Flows:
+    """Under limited service the flows are exact, though little else is."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def field(self, name: str, queue: int | None) -> Any:
+        if name == "throughput":
+            return throughputs(self.model, RATIONALS)[queue]
+        if name not in ("mean_cycle", "utilization"):
+            raise UnsupportedError("limited service has no closed form here")
+        flows = stable_flows(self.model)
+        return flows.mean_cycle if name == "mean_cycle" else flows.load
 
 
 class _Steady:
@@ -107,29 +123,9 @@ class _Polled(_Steady):
         return exactly(value) if is_rational else value(precise())
 
 
-class _BranchingState(BranchingState):
-    def count_series(self, count: Variable, visit: int, order: int) -> Any:
-        """E[(1 − x)^X] as a series in x, for a number at a poll or at an arbitrary time."""
-        space, queue = (
-            SeriesSpace(self.arithmetic, max(order, 2) + 1 + (count.polled is None)),
-            count.queue or 0,
-        )
-        walk, x = Walk(self.network, space), space.variable(self.arithmetic.array([1]))
-        if count.polled is None:
-            return self._length(walk, queue, x)
-        start = Start(2 * (self.network.gates + visit), self.network.members(queue), [0], x)
-        return 1 - walk.complements([start], 1, self._closure(space)) * self.network.scale
-
-    def _length(self, walk: Walk, queue: int, x: Any) -> Any:
-        marker, entrance = walk.space.wrap(x), self.network.members(queue)[-1]
-        served = walk.space.complement(self.network.stations[queue].service, walk.arrivals(entrance, marker))
-        (waiting,) = self._left_waiting(walk, [queue], [x], [served], [self.throughput[queue]])
-        return kernels.queue_length(waiting, served, self._ahead(walk, queue, marker))
-
-
 class Branching(_Polled):
     def _solved(self, arithmetic: Arithmetic) -> Any:
-        return _BranchingState(self.model, arithmetic)
+        return BranchingState(self.model, arithmetic)
 
     def _refuse_wait_law(self, queue: int) -> None:
         if reason := wait_obstacles(self.model).get(queue):
@@ -144,7 +140,7 @@ class Branching(_Polled):
             if time == "busy":
                 space = SeriesSpace(arithmetic, order + 1)
                 rest = self._busy(queue, space, space.wrap(space.variable(arithmetic.array([1]))))
-                return -_coefficient(rest, order)
+                return -rest.terms[order][0] * (-1) ** order * factorial(order)
             return state.period_moments(time, order, only_visit(self.model, queue))[-1]
 
         return self._by_series(value)
@@ -176,18 +172,20 @@ class Branching(_Polled):
         if any(queue in targets for targets in self.model.routes):
             raise UnsupportedError("only the means are exact at a queue to which customers are routed")
 
-    def length_pgf(self, queue: int, z: Any) -> Any:
-        self._refuse_length_law(queue)
-        return self._at((z,), lambda state, x: state.length_transform(queue, np.array([1 - x]))[0])
+    def length_pgf(self, count: Variable, z: Any) -> Any:
+        self._refuse_length_law(count.queue)
+        queued = count.kind == "queued"
+        return self._at(
+            (z,), lambda state, x: state.length_transform(count.queue, np.array([1 - x]), queued)[0]
+        )
 
     def falling_moment(self, count: Variable, order: int) -> Any:
-        self._refuse_length_law(count.queue if count.polled is None else None)
+        if count.polled is None:
+            self._refuse_length_law(count.queue)
+            queued = count.kind == "queued"
+            return self._by_series(lambda a: self.state(a).length_moments(count.queue, order, queued)[-1])
         visit = only_visit(self.model, count.polled)
-        return _coefficient(self._by_series(lambda a: self.state(a).count_series(count, visit, order)), order)
-
-
-def _coefficient(series: Any, order: int) -> Any:
-    return series.terms[order][0] * (-1) ** order * factorial(order)
+        return self._by_series(lambda a: self.state(a).polling_moments(visit, count.queue, order)[-1])
 
 
 class Closed(_Polled):

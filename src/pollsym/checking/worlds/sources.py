@@ -4,17 +4,18 @@ A source answers some of these questions, and refuses with a PollsymError. Queue
     field(name, queue)              a field of the result
     moment(time, queue, order), transform(time, queue, s), tail(time, queue, t)
     polling_moment(queue, *js)      the mean of one count, or the factorial moment of two, at a poll
-    polling_pgf(queue, z), length_pgf(queue, z), falling_moment(count, order)
+    polling_pgf(queue, z), length_pgf(count, z), falling_moment(count, order)
     law(counts)                     the joint law of some counts, as {values: probability}
 """
 
 from math import prod
 from typing import Any
 
-from pollsym.checking.worlds.chain import ChainSource
+from pollsym.checking.worlds.chain import ChainSource, GrownChain
+from pollsym.checking.worlds.closed_forms import ClosedForms
 from pollsym.checking.worlds.precision import RESULT_DIGITS, multiprecision
 from pollsym.checking.worlds.sizes import room
-from pollsym.checking.worlds.solvers import Branching, Closed, Finite, Solver
+from pollsym.checking.worlds.solvers import Branching, Closed, Finite, Flows, Solver
 from pollsym.model import Model
 from pollsym.numerics.arithmetic import FLOATS, RATIONALS
 
@@ -26,10 +27,14 @@ CUT = 6
 
 def sources_of(model: Model, accuracy: str) -> list[Any]:
     """The sources to ask, in order."""
-    if accuracy in ("symbols", "floats"):
-        return [] if accuracy == "symbols" else [Solver(model, FLOATS)]
+    if accuracy == "symbols":
+        return [ClosedForms(model)]
+    flows = [Flows(model)] * (model.family == "limited")
+    if accuracy == "floats":
+        return [*flows, solver := Solver(model, FLOATS), GrownChain(model, solver)]
     if accuracy == "cut":
-        return [ChainSource(model, multiprecision(60), CUT), Solver(model, multiprecision(RESULT_DIGITS))]
+        chain = ChainSource(model, multiprecision(60), CUT)
+        return [*flows, chain, Solver(model, multiprecision(RESULT_DIGITS))]
     if model.family in ("branching", "limited"):
         return [Solver(model), Branching(model)] if model.family == "branching" else [Solver(model)]
     states = len(model.queues) * prod((room(queue) or model.customers or 0) + 1 for queue in model.queues)

@@ -2,12 +2,22 @@
 
 import random
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property
+from itertools import product
 
 from pollsym.checking.worlds import sampling
-from pollsym.checking.worlds.sampling import Sampler, Shape, constant, exponential, irregular, two_stages
+from pollsym.checking.worlds.sampling import (
+    Regime,
+    Sampler,
+    Shape,
+    bursty,
+    constant,
+    exponential,
+    irregular,
+    two_stages,
+)
 from pollsym.checking.worlds.sizes import Sizes, count_symbols, sized_models, with_values
 from pollsym.checking.worlds.system import Accuracy, System, has_equal_queues
 from pollsym.errors import PollsymError, TooLargeError, located
@@ -20,12 +30,10 @@ MAX_QUEUES = 100
 MAX_LIGHT_QUEUES = 4
 LEAST_SYSTEMS = 3
 
-# How near to overload the unbounded queues may come.
-_PRESSURES: dict[Accuracy, Fraction] = {
-    "full": Fraction(3, 5),
-    "floats": Fraction(2, 5),
-    "cut": Fraction(1, 10**9),
-}
+_ORDINARY = Regime(Fraction(3, 5))
+# With no exact solution: doubles at a load that is mostly service, and a chain at one that is next to none.
+_BUSY = Regime(Fraction(3, 5), Fraction(2), Fraction(1, 10))
+_MODERATE, _FAINT = Regime(Fraction(2, 5)), Regime(Fraction(1, 10**9))
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,7 @@ class _Kind:
     others: Shape = irregular
     plain: bool = False
     case: str = ""
+    regime: Regime = _ORDINARY
 
 
 _PLAIN = (_Kind(exponential, exponential, plain=True), _Kind(two_stages, two_stages, plain=True))
@@ -49,6 +58,14 @@ _BOTH = (
     _Kind(constant, constant, case="constant times"),
 )
 _SYMMETRIC = _Kind(case="identical queues")
+_EXTREMES = [
+    _Kind(*shapes, regime=Regime(pressure, arrivals, switchovers))
+    for (pressure, arrivals), switchovers, shapes in product(
+        ((Fraction(49, 50), Fraction(5)), (Fraction(1, 2), Fraction(1)), (Fraction(1, 50), Fraction(1, 50))),
+        (Fraction(1, 50), Fraction(10)),
+        ((bursty, constant), (constant, bursty), (constant, constant)),
+    )
+]
 
 
 class Study:
@@ -86,8 +103,7 @@ class Study:
         keys = {key == "service" for _, key, law in sampling.laws(self.largest) if law.kind == "general"}
         kinds = [*_SERVICE * (True in keys), *_OTHERS * (False in keys), *_BOTH * (len(keys) == 2)]
         kinds += [_SYMMETRIC] * (not self.is_symmetric)
-        larger = max(at for at, (own, _) in enumerate(self._sized) if not at or max(own.values()) <= 3)
-        places = enumerate((self._position(sizes), larger))
+        places = enumerate((self._position(sizes), self._last_within(3)))
         found = [
             system for seed, at in places for kind in kinds for system in self._if_possible(at, kind, seed)
         ]
@@ -95,9 +111,27 @@ class Study:
             s for s in found if s.tags != (_SYMMETRIC.case,) or (s.size > 1 and has_equal_queues(s.model))
         ]
 
+    def extreme_systems(self, mild: bool) -> list[System]:
+        """Heavy and light loads, long and short switchovers, and wild and constant times, at small sizes.
+        The `mild` ones are the smallest, short of heavy load."""
+        if not self.is_exact:
+            return []
+        places = dict.fromkeys((0, 0 if mild else self._last_within(2)))
+        return [
+            system
+            for at in places
+            for seed, kind in enumerate(_EXTREMES)
+            if not mild or kind.regime.pressure <= _ORDINARY.pressure
+            for system in self._if_possible(at, kind, seed)
+        ]
+
+    @property
+    def is_exact(self) -> bool:
+        return all(each.accuracy == "full" for each in self.systems)
+
     @cached_property
     def symbolic_systems(self) -> list[System]:
-        """Each size with its symbols left in, where an identity between the model's inputs can be proved."""
+        """Each size with its symbols left in, where a claim may be proved."""
         found = []
         for sizes, sized in self._sized:
             derived = sampling.completions(sized)
@@ -109,6 +143,9 @@ class Study:
 
     def _position(self, sizes: Mapping[str, int]) -> int:
         return [own for own, _ in self._sized].index(dict(sizes))
+
+    def _last_within(self, limit: int) -> int:
+        return max(at for at, (own, _) in enumerate(self._sized) if not at or max(own.values()) <= limit)
 
     def _if_possible(self, at: int, kind: _Kind, seed: int) -> list[System]:
         """The model's constraints may leave no point of a special kind."""
@@ -125,16 +162,18 @@ class Study:
         """Floats can refute at an ordinary load, and a chain can confirm at a light one."""
         queues = len(self._sized[at][1].queues)
         if queues <= max(2, len(self._sized[0][1].queues)):
-            yield self._system(at, kind, seed, "floats")
+            is_busy = not (seed or kind.plain or kind.case) and queues <= 2
+            for regime in (_MODERATE, _BUSY)[: 1 + is_busy]:
+                yield self._system(at, replace(kind, regime=regime), seed, "floats")
         if queues <= MAX_LIGHT_QUEUES and not kind.plain:
-            light = self._system(at, kind, seed, "cut")
-            if sampling.pressure_of(light.model) <= _PRESSURES["cut"]:
+            light = self._system(at, replace(kind, regime=_FAINT), seed, "cut")
+            if sampling.pressure_of(light.model) <= _FAINT.pressure:
                 yield light
 
     def _system(self, at: int, kind: _Kind, seed: int, accuracy: Accuracy) -> System:
         sizes, sized = self._sized[at]
         sampler = Sampler(sized, random.Random(f"{sizes} {kind.case} {seed}"), kind.plain, kind is _SYMMETRIC)
-        values = sampler.values(_PRESSURES[accuracy])
+        values = sampler.values(kind.regime)
         model, chosen = sampler.realised(values, kind.service, kind.others)
         shown = _listed(sizes | {name: value for name, value in values.items() if name not in chosen})
         description = ", ".join(filter(None, (shown, *(f"{name} ~ {law}" for name, law in chosen.items()))))
@@ -145,7 +184,8 @@ class Study:
 
     def _size_tags(self, sizes: Sizes) -> tuple[str, ...]:
         names = [name for name in count_symbols(self.model) if numbered(name, 0) == name]
-        return tuple(_size_tag(name, limit) for name in names for limit in range(sizes[name], 5))
+        small = (_size_tag(name, limit) for name in names for limit in range(sizes[name], 5))
+        return (*small, *(f"{name} ≥ 2" for name in names if sizes[name] > 1))
 
 
 def _has_no_exact_solution(model: Model) -> bool:
@@ -166,6 +206,8 @@ def widest(cases: tuple[str, ...]) -> tuple[str, ...]:
     """The special cases without those that another one includes."""
     trios = zip(_BOTH, _SERVICE, _OTHERS, strict=True)
     included = {both.case for both, *wider in trios if any(each.case in cases for each in wider)}
+    if any("≥" in case for case in cases):
+        included.add(_SYMMETRIC.case)
     for case in cases:
         name, _, limit = case.partition(" ≤ ")
         included |= {_size_tag(name, smaller) for smaller in range(1, int(limit or 0))}

@@ -16,11 +16,13 @@ from pollsym.checking.worlds.system import System, Unknown
 from pollsym.checking.worlds.variables import Entries
 from pollsym.model.values import text
 from pollsym.verification.evaluation import evaluate
-from pollsym.verification.world import MP, Undefined, Unevaluable, World, plain, real
+from pollsym.verification.world import MP, Unavailable, Unevaluable, World, plain, real
 
 MAX_ITERATIONS = 2000
 
 _HUNDREDTHS = [n for n in range(13, 94) if n % 2 and n % 5]
+_UNBOUNDED_LETTERS = ("s", "t", "theta", "omega")
+_FAR = (1, 4, Fraction(1, 50), 20, 200)
 
 
 class SystemWorld(World):
@@ -33,24 +35,39 @@ class SystemWorld(World):
         return self.values.system
 
     def value(self, name: str, *arguments: Any) -> Any:
-        return plain(self.values[name](*arguments))
+        found = plain(self.values[name](*arguments))
+        # A double that has been through SymPy or mpmath would pass for 60 digits.
+        return float(found) if self.system.accuracy == "floats" and isinstance(found, MP.mpf) else found
 
 
 def world_of(
-    system: System, scope: Scope, variables: Mapping[str, Role], seed: int, optional: bool = False
+    system: System,
+    scope: Scope,
+    variables: Mapping[str, Role],
+    seed: int,
+    *,
+    optional: bool = False,
+    far: bool = False,
+    edit: Mapping[Any, Any] | None = None,
 ) -> SystemWorld:
-    """`variables` are the claim's free real variables. An `optional` world skips what it cannot compute."""
+    """`variables` are the claim's free real variables. An `optional` world skips what it cannot compute.
+    In a `far` one, a transform's variable or a time may be small or large.
+    An `edit` replaces parts of the definitions."""
     generator, symbolic = random.Random(seed), system.accuracy == "symbols"
     point = {
         name: _drawn(name, role, system.size, None if symbolic else generator)
         for name, role in variables.items()
     }
+    if far:
+        names = (name for name in point.keys() & _UNBOUNDED_LETTERS if variables[name] == "real")
+        point |= {name: point[name] * _FAR[seed % len(_FAR)] for name in names}
     shown = [
         f"{n} = ({', '.join(map(text, v.values))})" if isinstance(v, Entries) else f"{n} = {text(v)}"
         for n, v in point.items()
     ]
     description = ", ".join(filter(None, (system.description, *shown * (not symbolic))))
     values = _Values(system, scope, point, optional or system.accuracy in ("cut", "floats"))
+    values.edit = edit or {}
     values.world = SystemWorld(description, values, system.tags, symbolic)
     return values.world
 
@@ -64,6 +81,7 @@ def _drawn(name: str, role: Role, size: int, generator: random.Random | None) ->
 
 class _Values(dict[str, Callable[..., Any]]):
     world: SystemWorld
+    edit: Mapping[Any, Any]
 
     def __init__(self, system: System, scope: Scope, point: Mapping[str, Any], optional: bool) -> None:
         super().__init__(operations(system))
@@ -87,7 +105,7 @@ class _Values(dict[str, Callable[..., Any]]):
             try:
                 return function(*arguments)
             except Unknown as error:
-                raise Undefined(str(error)) from None
+                raise Unavailable(str(error)) from None
 
         return value if self.optional else function
 
@@ -137,7 +155,7 @@ class _Values(dict[str, Callable[..., Any]]):
                     raise Unevaluable(f"a definition that it needs fails: {clause.fault}")
                 if clause.compute:
                     return clause.compute(self.system, *given[: len(clause.pattern.slots)])
-                return evaluate(clause.expression, self.world, bound)
+                return evaluate(clause.expression.xreplace(self.edit), self.world, bound)
         raise Unevaluable(f"{quantity.pattern.latex([str(each) for each in arguments])} is not defined")
 
     def _fitted(self, quantity: Quantity, clause: Clause, arguments: Any) -> dict[str, Any] | None:

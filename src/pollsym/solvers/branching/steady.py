@@ -96,20 +96,20 @@ class SteadyState(Means):
         )
         return values if np.ndim(s) else values[0]
 
-    def length_transform(self, queue: int, x: Array) -> Array:
-        """E[z^L] at z = 1 − x, for the number present."""
-        return self._in_parts(partial(self._length, queue, Space(self.arithmetic)), queue, x)
+    def length_transform(self, queue: int, x: Array, queued: bool = False) -> Array:
+        """E[z^L] at z = 1 − x, for the number present; if `queued`, without the one in service."""
+        return self._in_parts(partial(self._length, queue, queued, Space(self.arithmetic)), queue, x)
 
-    def length_moments(self, queue: int, order: int) -> list[Any]:
+    def length_moments(self, queue: int, order: int, queued: bool = False) -> list[Any]:
         """The factorial moments 1…order of the number present."""
-        return _moments(self._length(queue, *self._series(order + 2)), order)[:, 0].tolist()
+        return _moments(self._length(queue, queued, *self._series(order + 2)), order)[:, 0].tolist()
 
-    def _length(self, queue: int, space: Space, x: Array) -> Any:
+    def _length(self, queue: int, queued: bool, space: Space, x: Array) -> Any:
         walk, marker = Walk(self.network, space), space.wrap(x)
         arrivals = walk.arrivals(self.network.members(queue)[-1], marker)
         served = space.complement(self.network.stations[queue].service, arrivals)
         (waiting,) = self._left_waiting(walk, [queue], [x], [served], [self.throughput[queue]])
-        return kernels.queue_length(waiting, served, self._ahead(walk, queue, marker))
+        return kernels.queue_length(waiting, 0 if queued else served, self._ahead(walk, queue, marker))
 
     def _in_parts(self, function: Callable[[Array], Array], queue: int, points: Array) -> Array:
         run = max(1, WALK_ENTRIES // (2 * len(self.network.visits_to(queue)) * len(self.network.stations)))
