@@ -92,8 +92,9 @@ def test_a_law_that_is_no_generating_function_is_refused(law, message):
 
 
 def test_parameters_out_of_range_are_refused():
-    with pytest.raises(InputError, match="negative"):
-        binomial_exhaustive(p=1.5)
+    for p in (1.5, -0.5):
+        with pytest.raises(InputError, match="negative"):
+            binomial_exhaustive(p=p)
     with pytest.raises(InputError, match="negative"):
         pollsym.solve(model(binomial_exhaustive("q")).with_parameters(q=2))
     with pytest.raises(pollsym.PollsymError, match="serves nobody"):

@@ -6,6 +6,8 @@ from fractions import Fraction
 from functools import cache
 from typing import Any, Self
 
+import numpy as np
+
 from pollsym.errors import InputError, UnsupportedError, quoted, suggestion
 from pollsym.model import ranges
 from pollsym.model.syntax import parse_call, to_value
@@ -86,7 +88,8 @@ class Discipline:
         if self.law is None:
             return (self.parameters["p"],) if self.kind == "binomial-gated" else ()
         try:
-            return self.law.kernel("chances")(Fraction(1), *self.parameters.values())
+            found = self.law.kernel("chances")(Fraction(1), *self.parameters.values())
+            return tuple(np.asarray(chance).item() for chance in found)
         except ZeroDivisionError:
             raise InputError(f"the law of {self} divides by zero; change its parameters") from None
 

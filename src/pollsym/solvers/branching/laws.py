@@ -126,12 +126,12 @@ def _rough_percentiles(model: Model, queue: int, request: Request) -> Array | No
 
 
 def _length_law(state: SteadyState, queue: int, mean: Any) -> tuple[Array, Any]:
-    """The probabilities up to where less than LEFT_OUT remains, and a bound on the error of each."""
+    """The probabilities up to where less than LEFT_OUT remains, and a bound on the error of each. A second
+    try reaches any geometric tail; a heavier one would never end."""
     limit = MAX_LENGTH if state.arithmetic.digits is None else MAX_MULTIPRECISION_LENGTH
-    count = min(limit, 2 ** int(30 * (mean + 1)).bit_length())
-    while True:
+    first = 2 ** int(24 * mean + 16 * max(state.network.stations[queue].batch_sizes)).bit_length()
+    for count in sorted({min(limit, first), min(limit, 4 * first)}):
         law, error = inversion.invert_counts(partial(state.length_transform, queue), count, state.arithmetic)
-        enough = 1 - law.cumsum() < LEFT_OUT
-        if enough[-1] or count == limit:
-            return law[: enough.argmax() + 1] if enough[-1] else law, error
-        count = min(limit, 4 * count)
+        if (enough := 1 - law.cumsum() < LEFT_OUT)[-1]:
+            return law[: enough.argmax() + 1], error
+    return law, error
