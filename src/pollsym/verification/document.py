@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from pollsym.codegen import typeset
 from pollsym.codegen.typeset import derivation_sections, escape, prose
+from pollsym.codegen.typeset.display import displayed
 from pollsym.derivations.papers import Paper, Relation, load_paper
 from pollsym.derivations.record import Derivation
 from pollsym.symbolic.derivation import derivation_of
 from pollsym.symbolic.formulas import shown_results
-from pollsym.verification.breaking import displayed
 from pollsym.verification.papers import OCR_NOTE, verify
 from pollsym.verification.typesetting import filled
 from pollsym.verification.verdicts import Judgement, Report, percentage

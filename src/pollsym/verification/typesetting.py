@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from pollsym.codegen.typeset.display import UNBROKEN, width
+from pollsym.codegen.typeset.breaking import UNBROKEN, width
 from pollsym.codegen.typeset.printers import _Latex
 from pollsym.derivations.papers import Notation, Relation, Where
 
