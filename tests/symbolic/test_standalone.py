@@ -62,6 +62,7 @@ def test_the_module_broadcasts_and_agrees_with_solve(size):
     "model",
     [
         Model([Queue(arrival_rate=0.1, service="exponential(1)", copies=3)]),
+        Model([Queue(arrival_rate="x", service="exponential(1)"), Queue(service="exponential(1)")]),
         Model([Queue(arrival_rate="x", service="exponential(1)", switchover="erlang(2, 1)", capacity=2)]),
         Model([Queue(arrival_rate="x", service="exponential(1)", capacity=3)], model="lcfs-batch"),
         Model(
@@ -76,7 +77,7 @@ def test_the_module_broadcasts_and_agrees_with_solve(size):
             customers=3,
         ),
     ],
-    ids=["no symbols", "finite", "lcfs", "closed"],
+    ids=["no symbols", "nobody joins", "finite", "lcfs", "closed"],
 )
 def test_other_models(model):
     values = dict.fromkeys(model.symbols, 0.4)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from pollsym.errors import TooLargeError, UnstableError, UnsupportedError
 from pollsym.generated.branching import queue_means
 from pollsym.model import Model
 from pollsym.model.reach import joined_queues, refuse_traps
+from pollsym.results import MEAN_FIELDS
 from pollsym.solvers.branching import VANISHING
 from pollsym.solvers.branching.cycle import station_throughputs
 from pollsym.solvers.branching.laws import wait_obstacles
@@ -146,7 +148,7 @@ class _Page:
             i: self.parts.name(f"E[W_{i + 1}]", self.layout.arranged(fields["mean_wait"][i], str(i + 1)))
             for i in self.joined
         }
-        rows = {}
+        rows: dict[int, dict[str, tuple[str, Any]]] = {}
         for i, wait in waits.items():
             given = (np.array([each]) for each in (self.flow[i] * wait, self.flow[i], self.b[i]))
             _, sojourn, length = (each[0] for each in queue_means(*given))
@@ -156,9 +158,12 @@ class _Page:
                 "X",
                 self.layout.arranged(fields["mean_at_polling"][i], f"X_{i + 1}"),
             )
-        for quantity in next(iter(rows.values()), ()):
-            for i, row in rows.items():
-                yield formula(quantity, i, f"E[{row[quantity][0]}_{i + 1}]", row[quantity][1])
+        for i in set(range(len(self.flow))) - set(rows):
+            rows[i] = {"mean_queued": ("Q", 0), "mean_length": ("L", 0), "mean_at_polling": ("X", 0)}
+        for quantity, i in product(MEAN_FIELDS, sorted(rows)):
+            if quantity in rows[i]:
+                letter, value = rows[i][quantity]
+                yield formula(quantity, i, f"E[{letter}_{i + 1}]", to_sympy(value))
 
     def _with_wait_law(self, written: bool = False) -> list[int]:
         excluded = set(wait_obstacles(self.model))

@@ -2,20 +2,25 @@
 
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from typing import Any
 
 from pollsym import progress
-from pollsym.errors import PollsymError, TooLargeError, UnsupportedError, quoted
+from pollsym.errors import PollsymError, TooLargeError, UnsupportedError, located, quoted
 from pollsym.model import Model
+from pollsym.model.distributions import General, Moments
 from pollsym.model.reach import joined_queues
 from pollsym.numerics import inversion
 from pollsym.numerics.arithmetic import FLOATS, Array
 from pollsym.numerics.scaling import within_range
 from pollsym.solvers.branching.steady import SteadyState
 from pollsym.solvers.request import Request
+from pollsym.solvers.times import known_moment
 
 # Queues asked about, times visits, times points: each point of each queue follows every visit.
 MAX_WORK = 50_000
+MAX_VISITS = 2_000_000
+CYCLES_TO_SETTLE = 10
 MAX_LENGTH = 2**15
 MAX_MULTIPRECISION_LENGTH = 2**8
 LEFT_OUT = 1e-10
@@ -33,6 +38,12 @@ def add_laws(
             f"distributions at {len(asked):,} queues of a system this large are above the limit; "
             "name the queues that you need with --queue, or ask for fewer points"
         )
+    if CYCLES_TO_SETTLE * state.relaxation * len(model.visits) > MAX_VISITS:
+        raise TooLargeError(
+            f"this close to instability a distribution would take over {MAX_VISITS:,} visits to settle; "
+            "lower the load, or ask for means only"
+        )
+    _refuse_partial_laws(model, request)
     notes: list[str] = []
     with within_range():
         if request.wants_wait_law:
@@ -46,6 +57,13 @@ def add_laws(
                     name = quoted(model.queues[index].name)
                     notes.append(f"The length_pmf of {name} stops short: {float(beyond):.2g} lies beyond it.")
     return notes
+
+
+def _refuse_partial_laws(model: Model, request: Request) -> None:
+    for queue, key in product(model.queues, ("service", "switchover", "setup")):
+        if isinstance(law := getattr(queue, key), General | Moments):
+            with located(f"queue {quoted(queue.name)}: {key}"):
+                known_moment(law, max(request.moments + 1, 3))
 
 
 def wait_obstacles(model: Model) -> dict[int, str]:

@@ -34,6 +34,9 @@ def refuse_size(network: Network, arithmetic: Arithmetic) -> None:
 
 
 class Means:
+    # About how many cycles the system takes to forget its state; known once the cycle is solved.
+    relaxation = 1.0
+
     def __init__(self, model: Model, arithmetic: Arithmetic, network: Network | None = None) -> None:
         """A `network` of one's own stands in for the model's, unchecked: its numbers may be symbols."""
         self.arithmetic, self.network = arithmetic, network or _checked_network(model, arithmetic)
@@ -53,6 +56,7 @@ class Means:
         vector, second = by_doubling(matrix, offset, self.arithmetic.epsilon, limit)
         if np.any(vector != vector):
             raise traffic.too_close(self.arithmetic)
+        self.relaxation = float(vector.sum() / (offset.sum() or 1))
         return vector, second
 
     def fields(self) -> dict[str, Any]:
