@@ -123,6 +123,17 @@ def single_buffer_weights(gap_empty: Array, gap_any: Array, visit: Array) -> tup
     return from_empty, from_any
 
 
+def single_buffer_source(deficit_empty: Array, deficit_any: Array, visit: Array) -> Array:
+    """1 less the generating function after a gap and a visit that begin with all queues empty. The inputs
+    are 1 less the gap's transforms, so that a short gap keeps its digits.
+
+    Takes deficit_empty[...,width], deficit_any[...,width], visit[...,width]. Returns source[...,width].
+    Operations in its equations: 4.
+    """
+    source = (1 - visit) * deficit_empty + deficit_any * visit
+    return source
+
+
 def single_buffer_visit(before: Array, weights: Array) -> Array:
     """One gap and visit with those weights. The visited queue is the last axis of `before` and of `weights`,
     and the queue just left becomes the first axis of `after`.
@@ -268,4 +279,20 @@ def admissions(starts: Array, remainder: Array) -> Array:
     seen = np.full((*batch, places), zero, dtype)
     for waiting in range(places + 1):
         seen[..., waiting:] += starts[..., waiting, None] * remainder[..., 1:max(0, places + 1 - waiting)]
+    return seen
+
+
+def joint_admissions(remainder: Array) -> Array:
+    """The same, from remainders that have a row for each number waiting as the period starts.
+
+    Takes remainder[...,places+1,places+1]. Returns seen[...,places]. Operations in its equations: 4.
+    """
+    places = remainder.shape[-2] - 1
+    batch = remainder.shape[:-2]
+    dtype = np.result_type(remainder, float)
+    one = np.asarray(remainder, dtype).flat[0] ** 0
+    zero = one - one
+    seen = np.full((*batch, places), zero, dtype)
+    for waiting in range(places + 1):
+        seen[..., waiting:] += remainder[..., waiting, 1:max(0, places + 1 - waiting)]
     return seen

@@ -19,6 +19,7 @@ def kernels() -> list[Kernel]:
         service_ended(),
         service_moves(),
         single_buffer_weights(),
+        single_buffer_source(),
         single_buffer_visit(),
         time_averages(),
         mean_time(),
@@ -91,14 +92,18 @@ def service_moves() -> Kernel:
     return Kernel("service_moves", doc, (leaving, returning, k, room), body, (moves,))
 
 
-def single_buffer_weights() -> Kernel:
+def _after_single_visit(at_zero: Any, at_one: Any, service: Any) -> Any:
     """With room for one, a generating function is linear in z, so its values at z = 0 and 1 fix it."""
-    z, at_zero, at_one, service = sp.symbols("z at_zero at_one service")
+    z = sp.Dummy("z")
+    polled = sp.Poly(sp.interpolate([(0, at_zero), (1, at_one)], z), z)
+    return polled.nth(0) + polled.nth(1) * service * z ** law.left_behind(1, sp.Dummy(positive=True), 0)
+
+
+def single_buffer_weights() -> Kernel:
+    at_zero, at_one, service = sp.symbols("at_zero at_one service")
     gap_empty, gap_any, visit = (array(name, width) for name in ("gap_empty", "gap_any", "visit"))
     from_empty, from_any = array("from_empty", width), array("from_any", width)
-    polled = sp.Poly(sp.interpolate([(0, gap_empty[c] * at_zero), (1, gap_any[c] * at_one)], z), z)
-    served = service * z ** law.left_behind(1, sp.Dummy(positive=True), 0)
-    ended = polled.nth(0) + polled.nth(1) * served
+    ended = _after_single_visit(gap_empty[c] * at_zero, gap_any[c] * at_one, service)
     body = tuple(
         Assign(weight[c], sp.factor(ended.diff(value)).subs(service, visit[c]))
         for weight, value in ((from_empty, at_zero), (from_any, at_one))
@@ -109,6 +114,20 @@ def single_buffer_weights() -> Kernel:
         "and at 1. The inputs are the gap's transform at those two, and the transform of one routed service."
     )
     return Kernel("single_buffer_weights", doc, (gap_empty, gap_any, visit), body, (from_empty, from_any))
+
+
+def single_buffer_source() -> Kernel:
+    at_zero, at_one, service = sp.symbols("at_zero at_one service")
+    names = ("deficit_empty", "deficit_any", "visit", "source")
+    deficit_empty, deficit_any, visit, source = (array(name, width) for name in names)
+    deficit = sp.collect(sp.expand(1 - _after_single_visit(1 - at_zero, 1 - at_one, service)), at_zero)
+    values = {at_zero: deficit_empty[c], at_one: deficit_any[c], service: visit[c]}
+    doc = (
+        "1 less the generating function after a gap and a visit that begin with all queues empty. The inputs "
+        "are 1 less the gap's transforms, so that a short gap keeps its digits."
+    )
+    body = (Assign(source[c], deficit.subs(values)),)
+    return Kernel("single_buffer_source", doc, (deficit_empty, deficit_any, visit), body, (source,))
 
 
 def single_buffer_visit() -> Kernel:

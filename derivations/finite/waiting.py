@@ -1,10 +1,11 @@
-"""Kernels for the wait at an exhaustive queue that nobody is routed to.
+"""Kernels for the wait at a queue that nobody is routed to.
 
 An admitted customer arrives in a vacation or in a service. It waits for what remains of that period,
-and then for one service for each customer ahead. `law.remainder_balance` links the remainders seen by
-successive arrivals. It can be solved upwards or downwards, and each way is stable where the other is not.
+and then for its turn. `law.remainder_balance` links the remainders seen by successive arrivals. It can be
+solved upwards or downwards, and each way is stable where the other is not.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import sympy as sp
@@ -24,6 +25,7 @@ def kernels() -> list[Kernel]:
         moments_upwards(),
         moments_downwards(),
         admissions(),
+        joint_admissions(),
     ]
 
 
@@ -92,21 +94,30 @@ def moments_downwards() -> Kernel:
     return Kernel("moments_downwards", doc, (counts, rate, order), body, (series,))
 
 
-def admissions() -> Kernel:
+ahead, places, waiting = integers("ahead places waiting")
+
+
+def _gathering(name: str, doc: str, inputs: tuple[Any, ...], weight: Callable[[Any], Any]) -> Kernel:
     """An arrival that finds `ahead` waiting is admitted if the law then leaves one more waiting."""
-    ahead, places, waiting = integers("ahead places waiting")
-    starts, remainder = array("starts", places + 1), array("remainder", places + 1)
     seen = array("seen", places)
     (rising,) = (side for side in law.admitted(waiting, n, places).args if side.has(n))
     (number,) = sp.solve(rising - (ahead + 1), n)
-    step = Assign(
-        seen[ahead],
-        starts[waiting] * remainder[number],
-        over=((ahead, waiting, places - 1),),
-        add=True,
-    )
+    step = Assign(seen[ahead], weight(number), over=((ahead, waiting, places - 1),), add=True)
+    return Kernel(name, doc, inputs, (Loop((waiting, 0, places), (step,)),), (seen,))
+
+
+def admissions() -> Kernel:
+    starts, remainder = array("starts", places + 1), array("remainder", places + 1)
     doc = (
         "The remainders of a kind of period, gathered by the number waiting ahead of an admitted arrival. "
         "`starts` is the mean number of such periods in a cycle, by the number waiting as they start."
     )
-    return Kernel("admissions", doc, (starts, remainder), (Loop((waiting, 0, places), (step,)),), (seen,))
+    return _gathering(
+        "admissions", doc, (starts, remainder), lambda number: starts[waiting] * remainder[number]
+    )
+
+
+def joint_admissions() -> Kernel:
+    remainder = array("remainder", places + 1, places + 1)
+    doc = "The same, from remainders that have a row for each number waiting as the period starts."
+    return _gathering("joint_admissions", doc, (remainder,), lambda number: remainder[waiting, number])

@@ -10,11 +10,12 @@ from support import CASES, assert_close, case_names, read_case
 import pollsym
 from pollsym import Model, Queue
 from pollsym.errors import InputError, TooLargeError, UnstableError, UnsupportedError
-from pollsym.numerics.arithmetic import RATIONALS
+from pollsym.numerics.arithmetic import FLOATS, RATIONALS
 from pollsym.references.chain import Chain, solve_chain
 from pollsym.solvers import finite
-from pollsym.solvers.finite import single, streams
+from pollsym.solvers.finite import shortcuts, single, streams
 from pollsym.solvers.finite.steady import steady_state
+from pollsym.solvers.finite.system import system_of
 from pollsym.solvers.request import Request
 
 
@@ -145,10 +146,39 @@ def test_single_buffers_agree_with_the_general_operator(monkeypatch):
         for number, law in enumerate(laws, 1)
     ]
     model = Model(queues, table=["Q3", "Q1", "Q4", "Q2"])
-    assert single.applies(steady_state(model.numeric).system)
+    assert single.averages(system_of(model.numeric), FLOATS)
     quick = pollsym.solve(model)
     monkeypatch.setattr(single, "applies", lambda system: False)
     assert_agree(pollsym.solve(model), quick, 1e-11)
+
+
+@pytest.mark.parametrize(
+    ("rate", "switchover"),
+    [(0.2, None), (3, None), (0.2, "exponential(1e-12)"), (1e-12, "erlang(2, 0.5)"), (300, "erlang(9, 1)")],
+)
+def test_single_buffers_stay_quick_and_accurate_at_the_extremes(rate, switchover):
+    model = Model([queue(rate * share, 1, switchover=switchover) for share in (1, 2, 4)])
+    assert single.averages(system_of(model.numeric), FLOATS)
+    assert_agree(solve_chain(model, RATIONALS), pollsym.solve(model), 1e-11)
+
+
+def test_a_rare_empty_poll_keeps_its_digits():
+    model = Model([queue(300, 1, switchover="erlang(4, 1)", copies=2)])
+    exact = finite.solve(model.numeric, Request(RATIONALS, laws=True)).queues[0].polling_pmf[0]
+    assert exact < 1e-15
+    assert pollsym.solve(model, laws=True).queues[0].polling_pmf[0] == pytest.approx(exact, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    "law", ["deterministic(0.8)", "erlang(2, 1)", "phase_type([0.7, 0.3], [[-2, 1], [1, -3]])"]
+)
+def test_shortcuts_agree_with_the_polynomial(law, monkeypatch):
+    first = queue(1e-7, 3, law, law, discipline="gated", routing={"Q3": 0.2})
+    model = Model([first, queue(0, 2, law, law), queue(0.6, 4, law, law, discipline="limited(k=2)")])
+    expected = pollsym.solve(model)
+    monkeypatch.setattr(shortcuts, "_LEAST_STATES", 1)
+    assert shortcuts.Shortcuts(system_of(model.numeric)).quicker(model.numeric.queues[0].service, 10**6)
+    assert_agree(expected, pollsym.solve(model), 1e-11, 1e-40)
 
 
 @pytest.mark.parametrize("service", ["lognormal(1, 0.1)", "uniform(0, 2)", "empirical([0.2, 1, 1.8])"])
@@ -219,7 +249,12 @@ def test_unbounded_queues_grow_until_the_answer_settles(discipline):
         ([queue(0.1, 30_000)], TooLargeError, "30,000 places"),
         ([queue(0.1, 2000, copies=2)], TooLargeError, "two largest"),
         ([queue(0.1, 1000, discipline="gated", copies=2)], TooLargeError, "too many services"),
-        ([queue(0.05, None, copies=8), queue(0.1)], TooLargeError, "unbounded queues need"),
+        ([queue(0.05, None, copies=10), queue(0.1)], TooLargeError, "unbounded queues need"),
+        (
+            [queue(rate, None, discipline="limited(k=2)") for rate in (0.14, 0.15, 0.16, 0.17)],
+            TooLargeError,
+            "unbounded queues need",
+        ),
         ([queue(1000, 120)], TooLargeError, "--digits"),
     ],
 )
@@ -234,10 +269,12 @@ def test_digits_reach_a_cycle_beyond_floats():
     assert float(result.queues[0].blocking) == pytest.approx(0.999)
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(24) if seed % 7])
+@pytest.mark.parametrize("seed", [seed for seed in range(36) if seed % 7])
 def test_wait_moments_agree_with_the_chain(seed):
     model = varied(seed)
-    first = replace(model.queues[0], discipline="exhaustive")
+    first = replace(
+        model.queues[0], discipline=["exhaustive", "gated", "limited(k=1)", "limited(k=2)"][seed % 4]
+    )
     queues = [
         replace(each, routing={k: v for k, v in each.routing.items() if k != "Q1"})
         for each in (first, *model.queues[1:])
@@ -247,9 +284,13 @@ def test_wait_moments_agree_with_the_chain(seed):
     assert found.wait_m4 == pytest.approx(solve_chain(model, moments=4).queues[0].wait_m4, rel=1e-9)
 
 
-def test_wait_and_sojourn_laws_agree_with_the_chain():
-    model = Model([queue(0.6, 6, "erlang(2, 1)"), queue(0.3, 1)])
-    chain, times = Chain(model), [0, 2, 25]
+@pytest.mark.parametrize(
+    ("discipline", "capacity", "times"),
+    [("exhaustive", 6, [0, 2, 25]), ("gated", 3, [0, 20]), ("limited(k=2)", 4, [20])],
+)
+def test_wait_and_sojourn_laws_agree_with_the_chain(discipline, capacity, times):
+    model = Model([queue(0.6, capacity, "erlang(2, 1)", discipline=discipline), queue(0.3, 1)])
+    chain = Chain(model)
     found = pollsym.solve(model, moments=2, tail=times, queues=["Q1"]).queues[0]
     wait, sojourn = chain.wait(0), chain.wait(0, sojourn=True)
     assert found.wait_tail == pytest.approx([wait.tail(t) for t in times], abs=1e-10)
@@ -280,11 +321,21 @@ def test_wait_moments_under_heavy_tails_approach_the_unbounded_ones():
     assert third_moment(40) == pytest.approx(third_moment(None), rel=1e-8)
 
 
+def test_gated_wait_moments_approach_the_unbounded_ones():
+    def third_moment(capacity):
+        model = Model([queue(0.05, capacity, "uniform(0, 2)", discipline="gated"), queue(0.02, capacity)])
+        return pollsym.solve(model, moments=3, queues=["Q1"]).queues[0].wait_m3
+
+    assert third_moment(11) == pytest.approx(third_moment(None), rel=1e-7)
+
+
 def test_a_wait_law_that_is_not_offered_is_named():
     model = Model([queue(0.3, routing={"Q2": 0.5}), queue(0.1)])
     result = pollsym.solve(model, moments=2)
     assert "wait_m2" in result.queues[0].details and "routed to it" in result.notes[0]
     with pytest.raises(UnsupportedError, match="routed to it"):
         pollsym.solve(model, moments=2, queues=["Q2"])
-    with pytest.raises(UnsupportedError, match="gated"):
-        pollsym.solve(Model([queue(0.3, discipline="gated")]), tail=[1])
+    with pytest.raises(UnsupportedError, match="binomial-gated"):
+        pollsym.solve(Model([queue(0.3, discipline="binomial-gated(p=0.5)")]), tail=[1])
+    with pytest.raises(UnsupportedError, match="limit of 200,000 for tails"):
+        pollsym.solve(Model([queue(0.3, 70, discipline="gated", copies=2)]), tail=[1])

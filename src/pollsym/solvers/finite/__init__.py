@@ -12,17 +12,21 @@ from pollsym.results import QueueResult, Result
 from pollsym.solvers.finite import waits
 from pollsym.solvers.finite.growth import grown
 from pollsym.solvers.finite.steady import SteadyState
-from pollsym.solvers.finite.system import system_of
+from pollsym.solvers.finite.system import System, system_of
 from pollsym.solvers.request import Request
 
 
 def solve(model: Model, request: Request) -> Result:
     request.allow_options()
-    obstacles = _wait_obstacles(model, request)
+    if request.wants_wait_law:
+        _wait_obstacles(model, system_of(model, dict.fromkeys(range(len(model.queues)), 2)), request)
     steady, bounds = grown(model, request.arithmetic, request.moments)
+    if request.laws:
+        steady.settle_polls()
+    obstacles = _wait_obstacles(model, steady.system, request)
     averages, finish = steady.averages, request.arithmetic.finish
     queues = (
-        _queue_result(queue.name, steady, index, request, bounds.get(index))
+        _queue_result(queue.name, steady, index, request, bounds.get(index), index not in obstacles)
         for index, queue in enumerate(model.queues)
     )
     return Result(
@@ -35,16 +39,15 @@ def solve(model: Model, request: Request) -> Result:
     )
 
 
-def _wait_obstacles(model: Model, request: Request) -> dict[int, str]:
+def _wait_obstacles(model: Model, system: System, request: Request) -> dict[int, str]:
     """Where the law of the wait is asked for but not offered. Refuse if that is a named queue, or all."""
     if not request.wants_wait_law:
         return {}
-    system = system_of(model, dict.fromkeys(range(len(model.queues)), 2))
     asked = [index for index in range(len(model.queues)) if request.selects(index)]
     found = {
         index: f"the law of the wait at {quoted(model.queues[index].name)} is not solved, as {reason}"
         for index in asked
-        if (reason := waits.obstacle(system, index))
+        if (reason := waits.obstacle(system, index, bool(request.tail or request.percentiles)))
     }
     if found and (request.selected is not None or len(found) == len(asked)):
         request.refuse_wait_law(next(iter(found.values())))
@@ -52,15 +55,14 @@ def _wait_obstacles(model: Model, request: Request) -> dict[int, str]:
 
 
 def _queue_result(
-    name: str, steady: SteadyState, queue: int, request: Request, bound: int | None
+    name: str, steady: SteadyState, queue: int, request: Request, bound: int | None, offered: bool
 ) -> QueueResult:
     fields, details = _means(steady, queue), _extras(steady, queue, request)
     if bound is not None:
         fields["blocking"] = details["routed_blocking"] = None
         if not (request.laws and request.selects(queue)):
             fields["length_pmf"] = None
-    offered = steady.averages.served[queue] and not waits.obstacle(steady.system, queue)
-    if request.wants_wait_law and request.selects(queue) and offered:
+    if request.wants_wait_law and request.selects(queue) and offered and steady.averages.served[queue]:
         details |= _wait_law(steady.wait(queue), fields["mean_sojourn"], request)
         fields["wait_tail"] = details.pop("wait_tail", None)
     fields, details = (
@@ -117,8 +119,12 @@ def _wait_law(wait: waits.Wait, mean_sojourn: Any, request: Request) -> dict[str
                 transform, request.tail, **settings
             )
     if request.percentiles:
+        # A search with short sums comes near enough to need only a step or two with long ones.
+        guesses = None
+        if request.arithmetic.dtype is float:
+            guesses, _ = percentiles(wait.transform, request.percentiles, **settings | {"max_terms": 0})
         found["wait_percentiles"], found["wait_percentiles_error"] = percentiles(
-            wait.transform, request.percentiles, **settings
+            wait.transform, request.percentiles, guesses=guesses, **settings
         )
     return found
 

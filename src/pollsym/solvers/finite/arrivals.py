@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pollsym.model.distributions import Distribution, Phases, PhaseType
-from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Multiprecision
 from pollsym.numerics.counts import capped, tails
 from pollsym.solvers.finite.quadrature import Integrand, nodes, precision_nats
 
@@ -119,17 +119,29 @@ def _time_in_phases(
 
 def _poisson(means: Array, cap: int, arithmetic: Arithmetic) -> tuple[Array, Array]:
     """The Poisson law of each mean, capped, and the mean excess over the cap."""
-    nats = precision_nats(arithmetic)
     light = means <= cap
     counts, excess = arithmetic.zeros(*means.shape, cap + 1), arithmetic.zeros(*means.shape)
     # A small tail is summed until its terms are negligible; a large one loses nothing by subtraction.
-    terms = _poisson_terms(means[light], cap + _terms_needed(cap, nats), arithmetic)
-    terms /= terms.sum(-1, keepdims=True)
-    counts[light], excess[light] = capped(terms, cap), terms[:, cap:] @ np.arange(terms.shape[-1] - cap)
+    counts[light], excess[light] = _light_poisson(means[light], cap, arithmetic)
     terms = _poisson_terms(means[~light], cap + 1, arithmetic)
     terms[:, cap] = 1 - terms[:, :cap].sum(-1)
     counts[~light], excess[~light] = terms, means[~light] - cap + terms @ np.arange(cap, -1, -1)
     return counts, excess
+
+
+def _light_poisson(means: Array, cap: int, arithmetic: Arithmetic) -> tuple[Array, Array]:
+    if isinstance(arithmetic, Multiprecision):
+        # The two sums are Kummer's functions, which mpmath adds up in integers, some ten times quicker.
+        kummer, terms = (
+            np.frompyfunc(arithmetic.context.hyp1f1, 3, 1),
+            _poisson_terms(means, cap + 1, arithmetic),
+        )
+        excess = terms[:, cap] * means * kummer(2, cap + 2, means) / (cap + 1)
+        terms[:, cap] *= kummer(1, cap + 1, means)
+        return terms, excess
+    terms = _poisson_terms(means, cap + _terms_needed(cap, precision_nats(arithmetic)), arithmetic)
+    terms /= terms.sum(-1, keepdims=True)
+    return capped(terms, cap), terms[:, cap:] @ np.arange(terms.shape[-1] - cap)
 
 
 @cache

@@ -81,9 +81,16 @@ class Averages:
         return [waiting.sum() for waiting in self.waiting_at_starts]
 
     @cached_property
+    def service_means(self) -> Array:
+        return self.arithmetic.array([buffer.service.moment(1) for buffer in self.system.buffers])
+
+    @cached_property
     def busy(self) -> Any:
-        means = [self.arithmetic.number(buffer.service.moment(1)) for buffer in self.system.buffers]
-        return np.dot(self.served, means)
+        return np.dot(self.served, self.service_means)
+
+    @cached_property
+    def switching_time(self) -> Any:
+        return self.arithmetic.array([law.moment(1) for gap in self.system.gaps for law in gap]).sum()
 
     @cached_property
     def idle_time(self) -> Any:
@@ -91,8 +98,7 @@ class Averages:
 
     @cached_property
     def cycle(self) -> Any:
-        gaps = sum(law.moment(1) for gap in self.system.gaps for law in gap)
-        return self.busy + self.idle_time + self.arithmetic.number(gaps)
+        return self.busy + self.idle_time + self.switching_time
 
     @cached_property
     def behind(self) -> list[Array]:

@@ -69,6 +69,13 @@ class Cycle:
             return polled + operator.serve_waiting(self._empty(self.system.shape)) * walk_ins
         return operator(polled)
 
+    def vacation(self, ended: Array, visit: int, idle: Any = 0) -> Array:
+        """From the law as a visit ends to that as its queue is next polled, unless that queue wakes it."""
+        visits, queue = self.system.visits, self.system.visits[visit]
+        while visits[visit := (visit + 1) % len(visits)] != queue:
+            ended = self.ended(self.polled(ended, visit, idle), visit, idle)
+        return self.polled(ended, visit, idle=0)
+
     def walk_ins(self, visit: int, idle: Any) -> Any:
         return 0 if self.system.buffers[self.system.visits[visit]].room else self._woken(visit, idle)
 

@@ -8,14 +8,17 @@ from pollsym import progress
 from pollsym.errors import TooLargeError, UnstableError, located, quoted
 from pollsym.model import Model
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic
-from pollsym.numerics.counts import tails
 from pollsym.solvers.finite import limits
 from pollsym.solvers.finite.steady import SteadyState, steady_state
 from pollsym.solvers.finite.system import system_of
 
 MAX_GROWN_STATES = 1_000_000
+# Joint states times the longest buffer of a limited queue, since each place costs about three cycles.
+MAX_GROWN_WORK = 60_000_000
 _FIRST_BOUND = 3
 _LOSS_DIGITS = 11
+# After the first round, a forecast of up to this many times a buffer is good enough to refuse by.
+_BELIEVED_GROWTH = 12
 
 
 def grown(model: Model, arithmetic: Arithmetic, moments: int = 1) -> tuple[SteadyState, dict[int, int]]:
@@ -26,20 +29,25 @@ def grown(model: Model, arithmetic: Arithmetic, moments: int = 1) -> tuple[Stead
     system_of(model, bounds)  # what is not supported is refused before what is not stable
     _check_load(model)
     digits = _LOSS_DIGITS if arithmetic.digits is None else arithmetic.digits + 2
-    losses: dict[int, float] = {}
+    steady, needed = None, bounds
     while True:
-        _check_size(model, bounds, arithmetic, losses)
+        _check_size(model, needed, arithmetic, steady)
         progress.report("growing the unbounded buffers", max(bounds.values()))
         # Higher moments weigh the far tail more.
         goal = 10.0 ** -(digits + (moments - 1) * math.log10(max(bounds.values())) / 2)
         if goal < 1e-200:
             raise TooLargeError("growing buffers reach at most 190 digits; ask for fewer")
-        steady = steady_state(model, FLOATS, bounds, smallest=goal * 1e9)
+        steady = steady_state(model, FLOATS, bounds, goal * 1e9, steady)
         _check_limits(model, steady, bounds)
-        losses = {queue: steady.averages.loss(queue) for queue in bounds}
-        if max(losses.values()) <= goal:
-            return steady if arithmetic.dtype is float else steady_state(model, arithmetic, bounds), bounds
-        bounds = {queue: _next_bound(steady, queue, losses[queue] / goal) for queue in bounds}
+        if max(map(steady.averages.loss, bounds)) <= goal:
+            if arithmetic.dtype is object:
+                steady = steady_state(model, arithmetic, bounds, rougher=steady)
+            return steady, bounds
+        wanted = {queue: _wanted_bound(steady, queue, goal) for queue in bounds}
+        believed = _BELIEVED_GROWTH if max(bounds.values()) > _FIRST_BOUND else 0
+        needed = {queue: int(min(0.9 * wanted[queue], believed * bound)) for queue, bound in bounds.items()}
+        bounds = {queue: min(wanted[queue], 3 * bound + 2) for queue, bound in bounds.items()}
+        needed = {queue: max(needed[queue], bound) for queue, bound in bounds.items()}
 
 
 def _check_load(model: Model) -> None:
@@ -74,7 +82,7 @@ def _check_limits(model: Model, steady: SteadyState, bounds: dict[int, int]) -> 
 
 
 def _check_size(
-    model: Model, bounds: dict[int, int], arithmetic: Arithmetic, losses: dict[int, float]
+    model: Model, bounds: dict[int, int], arithmetic: Arithmetic, smaller: SteadyState | None
 ) -> None:
     system = system_of(model, bounds)
     reason = limits.excess(system, arithmetic)
@@ -82,20 +90,29 @@ def _check_size(
         reason = (
             f"that is {limits.written(system.states)} joint states, above the limit of {MAX_GROWN_STATES:,}"
         )
+    limited = [bound for queue, bound in bounds.items() if model.queues[queue].discipline.kind == "limited"]
+    if not reason and (work := system.states * max(limited, default=0)) > MAX_GROWN_WORK:
+        reason = (
+            f"{system.states:,} joint states times the longest limited buffer is {work:,}, "
+            f"above the limit of {MAX_GROWN_WORK:,}"
+        )
     if reason:
-        so_far = f" (smaller ones lose a fraction {max(losses.values()):.1g})" if losses else ""
+        so_far = (
+            f" (smaller ones lose a fraction {max(map(smaller.averages.loss, bounds)):.1g})"
+            if smaller
+            else ""
+        )
         raise TooLargeError(
             f"the unbounded queues need buffers of about {max(bounds.values())} or more{so_far}, "
             f"and {reason}; give them a capacity, or estimate it with pollsym simulate"
         )
 
 
-def _next_bound(steady: SteadyState, queue: int, shortfall: float) -> int:
-    """Where the tail would be small enough if it kept falling as it does; at most three times as far."""
-    bound = steady.system.buffers[queue].room
-    if shortfall <= 1:
+def _wanted_bound(steady: SteadyState, queue: int, goal: float) -> int:
+    """Where the loss would be safely below the goal if the law kept falling as it does short of the bound."""
+    bound, loss = steady.system.buffers[queue].room, steady.averages.loss(queue)
+    if loss <= goal / 2:
         return bound
-    tail = tails(steady.averages.lengths[queue].pmf)
-    middle = (2 * bound) // 3
-    decay = math.log(tail[middle] / tail[bound]) / (bound - middle) if tail[bound] > 0 else math.inf
-    return bound + 2 + int(min(2 * bound, 1.05 * math.log(shortfall) / max(decay, 1e-9)))
+    pmf, low, high = steady.averages.lengths[queue].pmf, (bound + 1) // 2, 3 * bound // 4 + 1
+    decay = math.log(pmf[low] / pmf[high]) / (high - low) if min(pmf[low], pmf[high]) > 0 else math.inf
+    return bound + 1 + int(math.log(4 * loss / goal) / max(decay, 1e-9))

@@ -13,7 +13,8 @@ from pollsym.solvers.finite import limits, single
 from pollsym.solvers.finite.averages import Averages
 from pollsym.solvers.finite.cycle import Stationary
 from pollsym.solvers.finite.system import System, system_of
-from pollsym.solvers.finite.waits import Wait
+from pollsym.solvers.finite.tagged import TaggedWait
+from pollsym.solvers.finite.waits import ExhaustiveWait, Wait
 
 # Probabilities keep their relative accuracy down to here.
 RAREST = 1e-30
@@ -25,20 +26,33 @@ class SteadyState:
     """`averages` holds the means over a cycle; joint laws and waits are worked out on request."""
 
     def __init__(
-        self, system: System, arithmetic: Arithmetic, watched: Iterable[int], smallest: float
+        self,
+        system: System,
+        arithmetic: Arithmetic,
+        watched: Iterable[int],
+        smallest: float,
+        rougher: "SteadyState | None",
     ) -> None:
         """The laws of the `watched` queues get relative accuracy, and so does any chance above `smallest`."""
         self.system, self.arithmetic, self._smallest = system, arithmetic, smallest
         self._watched = list(watched)
-        if smallest == 1 and arithmetic.epsilon and single.applies(system):
-            self.averages = Averages(system, single.tallies(system, arithmetic), 0, arithmetic)
-            if min(self._rarest(), *(tally.polled.min() for tally in self.averages.tallies)) > _MARGIN / 10:
-                return
+        quick = smallest == 1 and arithmetic.epsilon and single.applies(system)
+        self._quick = single.averages(system, arithmetic) if quick else None
+        if self._quick:
+            self.averages = self._quick
+            return
+        if rougher:
+            self.stationary = Stationary(system, arithmetic, smallest, rougher.stationary)
         self._solve()
         if arithmetic.epsilon and (rarest := self._rarest()) < smallest * _MARGIN:
             # Below the accuracy of this solve, even the size of the rarest event is unknown.
             self._smallest = 100 * (max(rarest, RAREST) if rarest > smallest * 1e-13 else RAREST)
             self.stationary = Stationary(system, arithmetic, self._smallest, self.stationary)
+            self._solve()
+
+    def settle_polls(self) -> None:
+        """Makes the laws at polls as accurate as the means."""
+        if self._quick and not self.system.idles and not single.trusts_polls(self._quick):
             self._solve()
 
     def _solve(self) -> None:
@@ -62,7 +76,8 @@ class SteadyState:
         return next(polled for at, polled, _ in self.stationary.laws() if at == visit)
 
     def wait(self, queue: int) -> Wait:
-        return Wait(self.stationary, self.averages, queue)
+        exhaustive = self.system.buffers[queue].discipline.kind == "exhaustive"
+        return (ExhaustiveWait if exhaustive else TaggedWait)(self.stationary, self.averages, queue)
 
     def wait_transform(self, queue: int, s: Any) -> Any:
         return self.wait(queue).transform(np.array([s]))[0]
@@ -76,15 +91,17 @@ def steady_state(
     arithmetic: Arithmetic = FLOATS,
     bounds: Mapping[int, int] | None = None,
     smallest: float = 1,
+    rougher: SteadyState | None = None,
 ) -> SteadyState:
-    """`bounds` holds a capacity for each queue that the numeric `model` leaves unbounded."""
+    """`bounds` holds a capacity for each queue that the numeric `model` leaves unbounded.
+    A `rougher` solution, with the same or lower bounds, saves work."""
     system = system_of(model, bounds)
     if reason := limits.excess(system, arithmetic):
         raise limits.too_large(model, reason)
     watched = [index for index, queue in enumerate(model.queues) if queue.bounded]
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
-            return SteadyState(system, arithmetic, watched, smallest)
+            return SteadyState(system, arithmetic, watched, smallest, rougher)
     except TooLargeError as error:
         raise limits.too_large(model, str(error)) from None
     except FloatingPointError:

@@ -77,6 +77,11 @@ class System:
         changed = replace(self.buffers[queue], **changes)
         return replace(self, buffers=(*self.buffers[:queue], changed, *self.buffers[queue + 1 :]))
 
+    def with_counter(self, rate: Fraction, cap: int, is_clock: bool = False) -> "System":
+        """With one more queue, which is never visited and so counts its arrivals."""
+        counter = replace(self.buffers[0], rate=rate, room=cap, top=cap, routes={})
+        return replace(self, buffers=(*self.buffers, counter), clock=len(self.buffers) if is_clock else None)
+
 
 def system_of(model: Model, bounds: Mapping[int, int] | None = None) -> System:
     """`bounds` holds a capacity for each queue that the model leaves unbounded."""

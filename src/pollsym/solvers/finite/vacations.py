@@ -20,8 +20,8 @@ from pollsym.solvers.finite.system import System
 from pollsym.solvers.finite.visits import marginals
 
 # Moments weigh long vacations, so those are followed down to this probability.
-_DEEP = 1e-25
-_CYCLES_A_TICK = 100_000
+DEEP = 1e-25
+_SPANS_A_TICK = 100_000
 
 
 class Vacations:
@@ -34,7 +34,7 @@ class Vacations:
 
     def counts(self, cap: int) -> Array:
         """The number of arrivals, up to `cap`."""
-        return self._run(self.system.with_buffer(self.queue, room=cap, top=cap), smallest=_DEEP)
+        return self._run(self.system.with_buffer(self.queue, room=cap, top=cap), smallest=DEEP)
 
     def transform(self, s: Any) -> Any:
         if s not in self._transforms:
@@ -44,37 +44,52 @@ class Vacations:
         return self._transforms[s]
 
     def series(self, order: int, cycle: Any) -> Array | None:
-        """E[V^r] / r! up to `order`, from the factorial moments of the ticks of a clock so slow that few
-        ever come. It is None unless the same clock gives the known moments of every service and gap."""
-        laws = {*(law for gap in self.system.gaps for law in gap), *(b.service for b in self.system.buffers)}
-        longest = max(cycle, *(float(law.moment(order + 1) / (law.moment(order) or 1)) for law in laws))
-        rate = 1 / (_CYCLES_A_TICK * Fraction(float(longest)))
-        cap = order + 5 + (self.arithmetic.digits + 15 if self.arithmetic.digits else 0) // 4
-        choices = self.arithmetic.array([[math.comb(n, r) for r in range(order + 1)] for n in range(cap + 1)])
-        clock = replace(self.system.with_buffer(self.queue, rate=rate, room=cap, top=cap), clock=self.queue)
-
-        def timed(ticks: Array) -> Array:
-            return (ticks @ choices[: len(ticks)]) / self.arithmetic.number(rate) ** np.arange(order + 1)
-
-        with np.errstate(all="ignore"):
-            ticks = self._run(clock, smallest=_DEEP)
-            checks = [(timed(ticks[:-1]), timed(ticks))] + [
-                (
-                    timed(arrival_counts(law, [rate], [cap], self.arithmetic)),
-                    series_of(law, order, self.arithmetic),
-                )
-                for law in laws
-            ]
-            return timed(ticks) if all(agree(*pair, self.arithmetic) for pair in checks) else None
+        """E[V^r] / r! up to `order`, if a clock can measure it."""
+        clock = Clock(self.system, order, cycle, self.arithmetic)
+        system = self.system.with_buffer(self.queue, rate=clock.rate, room=clock.cap, top=clock.cap)
+        ticks = self._run(replace(system, clock=self.queue), smallest=DEEP)
+        return clock.series(ticks) if clock.suffices(ticks) else None
 
     def _run(self, system: System, discount: Discount | None = None, smallest: float = 1) -> Array:
         """This queue's length as a vacation ends, in a variant of the system."""
-        cycle, lengths = Cycle(system, precision_for(self.arithmetic, smallest), discount), []
-        for visit, ended in self._starts:
-            while system.visits[visit := (visit + 1) % len(system.visits)] != self.queue:
-                ended = cycle.ended(cycle.polled(ended, visit, self._idle), visit, self._idle)
-            lengths.append(marginals(cycle.polled(ended, visit, idle=0))[self.queue])
-        return np.sum(lengths, axis=0)
+        cycle = Cycle(system, precision_for(self.arithmetic, smallest), discount)
+        laws = (cycle.vacation(ended, visit, self._idle) for visit, ended in self._starts)
+        return np.sum([marginals(law)[self.queue] for law in laws], axis=0)
+
+
+class Clock:
+    """Poisson ticks so slow that few come in a time of about `span`. Their factorial moments give its
+    series E[T^r] / r! up to `order`."""
+
+    def __init__(self, system: System, order: int, span: Any, arithmetic: Arithmetic) -> None:
+        self._laws = {*(law for gap in system.gaps for law in gap), *(b.service for b in system.buffers)}
+        self._order, self._arithmetic = order, arithmetic
+        longest = max(span, *(float(law.moment(order + 1) / (law.moment(order) or 1)) for law in self._laws))
+        self.rate = 1 / (_SPANS_A_TICK * Fraction(float(longest)))
+        self.cap = order + 5 + (arithmetic.digits + 15 if arithmetic.digits else 0) // 4
+        self._choices = arithmetic.array(
+            [[math.comb(n, r) for r in range(order + 1)] for n in range(self.cap + 1)]
+        )
+        self._powers = arithmetic.number(self.rate) ** np.arange(order + 1)
+
+    def series(self, ticks: Array) -> Array:
+        """From a law of the ticks on the last axis."""
+        return (ticks @ self._choices[: ticks.shape[-1]]) / self._powers
+
+    def ticks(self, series: Array) -> Array:
+        """A measure on the ticks that has this series: binomial inversion."""
+        signs = (-1) ** np.add.outer(np.arange(self._order + 1), np.arange(self.cap + 1))
+        inverse = np.pad(self._choices[: self._order + 1], ((0, 0), (0, self.cap - self._order))) * signs
+        return (series * self._powers) @ inverse
+
+    def suffices(self, ticks: Array) -> bool:
+        """Whether the cap makes no difference to these ticks, nor to the moments of any service or gap."""
+        arithmetic = self._arithmetic
+        checks = [(self.series(ticks[:-1]), self.series(ticks))]
+        for law in self._laws:
+            counts = arrival_counts(law, [self.rate], [self.cap], arithmetic)
+            checks.append((self.series(counts), series_of(law, self._order, arithmetic)))
+        return all(agree(*pair, arithmetic) for pair in checks)
 
 
 def series_of(law: Distribution, order: int, arithmetic: Arithmetic) -> Array:

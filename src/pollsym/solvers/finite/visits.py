@@ -114,6 +114,10 @@ class Visit:
         """For each queue, the mean number of services that start with each length there."""
         raise NotImplementedError
 
+    def before_services(self, polled: Array) -> list[Array]:
+        """The joint law before each service in turn, for a visit that is applied service by service."""
+        raise NotImplementedError
+
     def moves(self, streams: tuple[Stream, ...]) -> skip_free.Moves:
         """One service, as a step of this queue's length and a measure on the other queues' streams."""
         buffer, number = self.buffer, self.arithmetic.number
@@ -214,6 +218,16 @@ class _OneByOne(Visit):
         self._run(polled, counted)
         np.moveaxis(starts, self.queue, 0)[0] *= 0
         return marginals(starts)
+
+    def before_services(self, polled: Array) -> list[Array]:
+        laws = []
+
+        def kept(present: Array) -> Array:
+            laws.append(present)
+            return self.serve(present)
+
+        self._run(polled, kept)
+        return laws
 
     def _run(self, polled: Array, serve: Callable[[Array], Array]) -> Array:
         raise NotImplementedError

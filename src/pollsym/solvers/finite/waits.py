@@ -1,7 +1,7 @@
-"""The law of the wait at an exhaustive queue that nobody is routed to; see derivations/finite/waiting.py."""
+"""The law of the wait at a queue that nobody is routed to; see derivations/finite/waiting.py."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import Any
 
@@ -17,52 +17,55 @@ from pollsym.solvers.finite.cycle import Stationary
 from pollsym.solvers.finite.system import System
 from pollsym.solvers.finite.vacations import Vacations, agree, series_of
 
+# From the series of the remainders, by period and number of the arrival, to that of the wait.
+Gather = Callable[[Array], Series | None]
+
 MAX_COUNTS = 600
 # Each point of the transform costs a pass through the other visits.
 MAX_EULER_TERMS = 405
+# Joint states times the places of a gated or limited queue: for moments, and for tails and percentiles.
+MAX_TAGGED, MAX_TAGGED_INVERTED = 3_000_000, 200_000
 # The digits that may cancel in a moment: without trying another way, and at most.
 _CANCELLING_FLOATS, _CANCELLING_DIGITS = (5, 8), (12, 15)
 
 
-def obstacle(system: System, queue: int) -> str | None:
-    """Why the law of the wait at a queue is not offered, if it is not."""
+def obstacle(system: System, queue: int, inverted: bool = False) -> str | None:
+    """Why the law of the wait at a queue is not offered, if it is not. Tails need it `inverted`."""
+    buffer, limit = system.buffers[queue], MAX_TAGGED_INVERTED if inverted else MAX_TAGGED
     if queue in system.routed_to:
         return "customers are routed to it"
-    if (kind := system.buffers[queue].discipline.kind) != "exhaustive":
+    if (kind := buffer.discipline.kind) == "binomial-gated":
         return f"its service is {kind}"
+    if kind != "exhaustive" and (work := system.states * buffer.room) > limit:
+        return (
+            f"its service is {kind}, and its places times the joint states are {work:,}, "
+            f"above the limit of {limit:,}{' for tails' * inverted}"
+        )
     return None
 
 
 class Wait:
-    """An arrival falls in one of two kinds of period, so the pairs here are (vacation, service)."""
+    """An arrival falls in some period. Arrays have a first axis of periods, which a subclass defines."""
 
     def __init__(self, stationary: Stationary, averages: Averages, queue: int) -> None:
         if reason := obstacle(stationary.system, queue) or (not averages.served[queue] and "nobody joins it"):
             raise UnsupportedError(f"the law of this queue's wait is not solved, as {reason}; use simulate")
         self.averages, self.queue, self.arithmetic = averages, queue, stationary.arithmetic
-        self.buffer, self.vacations = stationary.system.buffers[queue], Vacations(stationary, queue)
+        self.buffer = stationary.system.buffers[queue]
         self.rate = self.arithmetic.number(self.buffer.rate)
         self._known_counts: dict[int, Array] = {}
 
     def transform(self, s: Array) -> Array:
         """E[exp(−sW)] at each s."""
-        service, room = self.buffer.service.transform(s, self.arithmetic), self.buffer.room
-        # Upwards, each place multiplies errors by |rate / (rate − s)|. Allow that to cost a few digits.
-        spare = 1.5 if self.arithmetic.dtype is float else 12
-        nearest = self.buffer.rate * 10 ** (-spare / max(1, room)) if self.arithmetic.epsilon else 0
-        far = np.abs(s - self.rate) > nearest
-        remainders = np.empty((2, len(s), room + 1), service.dtype)
-        if np.any(far):
-            wholes = np.array([list(map(self.vacations.transform, s[far])), service[far]])
-            remainders[:, far] = kernels.remainders_upwards(
-                self._counts(room)[:, None], self.rate, s[far], wholes
-            )[..., :-1]
-        if not np.all(far):
-            counts = self._counts(room * (1 + math.ceil(((self.arithmetic.digits or 10) + 5) / spare)))
-            remainders[:, ~far] = kernels.remainders_downwards(counts[:, None], self.rate, s[~far])[
-                ..., : room + 1
-            ]
-        return self._averaged(self._seen(*remainders).T, service)
+        raise NotImplementedError
+
+    def _count_periods(self, cap: int) -> Array:
+        """The arrivals in each period, up to `cap`."""
+        raise NotImplementedError
+
+    def _timing(self, order: int) -> tuple[Array | None, Gather]:
+        """The series of each period's length if it is known, and the way from remainders to the wait."""
+        raise NotImplementedError
 
     def sojourn_transform(self, s: Array) -> Array:
         return self.transform(s) * self.buffer.service.transform(s, self.arithmetic)
@@ -71,24 +74,102 @@ class Wait:
         """The raw moments 0..order of the wait and of the sojourn."""
         if not self.arithmetic.epsilon:
             raise UnsupportedError("the wait's moments are not solved in rationals; ask for digits instead")
-        service = series_of(self.buffer.service, order, self.arithmetic)
-        wait, lost = self._series_upwards(service)
+        with np.errstate(all="ignore"):
+            wholes, gathered = self._timing(order)
+            wait, lost = (None, math.inf) if wholes is None else self._series_upwards(wholes, gathered)
         harmless, bearable = _CANCELLING_FLOATS if self.arithmetic.dtype is float else _CANCELLING_DIGITS
         if not lost <= harmless:
-            wait = self._series_downwards(service) or (wait if lost <= bearable else None)
+            wait = self._series_downwards(order, gathered) or (wait if lost <= bearable else None)
         if wait is None:
             raise NotConvergedError(
                 f"the wait's moments up to order {order} lose their accuracy with such heavy tails; "
                 f"ask for fewer{', or use --digits' if self.arithmetic.dtype is float else ''}"
             )
+        service = Series(series_of(self.buffer.service, order, self.arithmetic))
         factorials = self.arithmetic.array([math.factorial(power) for power in range(order + 1)])
-        return wait.terms * factorials, (wait * Series(service)).terms * factorials
+        return wait.terms * factorials, (wait * service).terms * factorials
 
     def _counts(self, cap: int) -> Array:
         if cap not in self._known_counts:
-            in_service = arrival_counts(self.buffer.service, [self.buffer.rate], [cap], self.arithmetic)
-            self._known_counts[cap] = np.array([self.vacations.counts(cap), in_service])
+            self._known_counts[cap] = self._count_periods(cap)
         return self._known_counts[cap]
+
+    def _per_customer(self, waits: Any) -> Any:
+        """From the sum over a cycle's periods. Those who wake an idle server do not wait."""
+        return (waits + self.averages.idle_time * self.rate) / self.averages.served[self.queue]
+
+    def _remainders(self, s: Array, wholes: Callable[[Array], Array]) -> Array:
+        """By period, point and number of the arrival. `wholes` gives the periods' transforms."""
+        room = self.buffer.room
+        # Upwards, each place multiplies errors by |rate / (rate − s)|. Allow that to cost a few digits.
+        spare = 1.5 if self.arithmetic.dtype is float else 12
+        nearest = self.buffer.rate * 10 ** (-spare / max(1, room)) if self.arithmetic.epsilon else 0
+        far, counts = np.abs(s - self.rate) > nearest, self._counts(room)[:, None]
+        remainders = np.empty((len(counts), len(s), room + 1), np.result_type(counts, s))
+        if np.any(far):
+            remainders[:, far] = kernels.remainders_upwards(counts, self.rate, s[far], wholes(s[far]))[
+                ..., :-1
+            ]
+        if not np.all(far):
+            counts = self._counts(room * (1 + math.ceil(((self.arithmetic.digits or 10) + 5) / spare)))[
+                :, None
+            ]
+            remainders[:, ~far] = kernels.remainders_downwards(counts, self.rate, s[~far])[..., : room + 1]
+        return remainders
+
+    def _series_upwards(self, wholes: Array, gathered: Gather) -> tuple[Series | None, float]:
+        """From the moments of the periods, and the number of digits that cancel on the way."""
+        counts = self._counts(self.buffer.room)
+        # With the signs turned nothing cancels, which bounds the rounding error.
+        found, bound = (
+            gathered(kernels.moments_upwards(counts * sign, self.rate * sign, wholes)) for sign in (1, -1)
+        )
+        if found is None or bound is None:
+            return None, math.inf
+        pairs = [(float(most), float(abs(term))) for most, term in zip(bound.terms, found.terms, strict=True)]
+        return found, max(math.log10(most / term) if term else math.inf for most, term in pairs if most)
+
+    def _series_downwards(self, order: int, gathered: Gather) -> Series | None:
+        """From ever more counts, if the last ones come to make no difference."""
+        room = self.buffer.room
+        cap, previous = 2 * (room + order), None
+        while cap <= max(MAX_COUNTS, 4 * (room + order)):
+            found = gathered(kernels.moments_downwards(self._counts(cap), self.rate, order)[:, : room + 1])
+            if found is None or (
+                previous is not None and agree(previous.terms, found.terms, self.arithmetic)
+            ):
+                return found
+            cap, previous = 2 * cap, found
+        return None
+
+
+class ExhaustiveWait(Wait):
+    """The periods are the vacation and the service. After its own, a customer waits only for services."""
+
+    def __init__(self, stationary: Stationary, averages: Averages, queue: int) -> None:
+        super().__init__(stationary, averages, queue)
+        self._vacations = Vacations(stationary, queue)
+
+    def transform(self, s: Array) -> Array:
+        def wholes(points: Array) -> Array:
+            vacation = list(map(self._vacations.transform, points))
+            return np.array([vacation, self.buffer.service.transform(points, self.arithmetic)])
+
+        service = self.buffer.service.transform(s, self.arithmetic)
+        return self._averaged(self._seen(*self._remainders(s, wholes)).T, service)
+
+    def _count_periods(self, cap: int) -> Array:
+        in_service = arrival_counts(self.buffer.service, [self.buffer.rate], [cap], self.arithmetic)
+        return np.array([self._vacations.counts(cap), in_service])
+
+    def _timing(self, order: int) -> tuple[Array | None, Gather]:
+        service = series_of(self.buffer.service, order, self.arithmetic)
+        vacation = self._vacations.series(order, self.averages.cycle)
+
+        def gathered(remainders: Array) -> Series:
+            return self._averaged(map(Series, self._seen(*remainders.swapaxes(1, 2)).T), Series(service))
+
+        return None if vacation is None else np.array([vacation, service]), gathered
 
     def _seen(self, vacation: Array, service: Array) -> Array:
         """The remainders that admitted arrivals see, by the number waiting ahead, on the last axis."""
@@ -100,34 +181,7 @@ class Wait:
         return seen
 
     def _averaged(self, seen: Iterable[Any], service: Any) -> Any:
-        """Each customer ahead adds a service. Those who wake an idle server do not wait."""
-        waits = reduce(lambda later, here: later * service + here, reversed(list(seen)), service * 0)
-        return (waits + self.averages.idle_time * self.rate) / self.averages.served[self.queue]
-
-    def _series(self, remainders: Array, service: Array) -> Series:
-        return self._averaged(map(Series, self._seen(*remainders.swapaxes(1, 2)).T), Series(service))
-
-    def _series_upwards(self, service: Array) -> tuple[Series | None, float]:
-        """From the moments of the two periods, and the number of digits that cancel on the way."""
-        if (vacation := self.vacations.series(len(service) - 1, self.averages.cycle)) is None:
-            return None, math.inf
-        counts, wholes = self._counts(self.buffer.room), np.array([vacation, service])
-        # With the signs turned nothing cancels, which bounds the rounding error.
-        with np.errstate(all="ignore"):
-            found, bound = (
-                self._series(kernels.moments_upwards(counts * sign, self.rate * sign, wholes), service)
-                for sign in (1, -1)
-            )
-        pairs = [(float(most), float(abs(term))) for most, term in zip(bound.terms, found.terms, strict=True)]
-        return found, max(math.log10(most / term) if term else math.inf for most, term in pairs if most)
-
-    def _series_downwards(self, service: Array) -> Series | None:
-        """From ever more counts, if the last ones come to make no difference."""
-        order = len(service) - 1
-        cap, previous = 2 * (self.buffer.room + order), None
-        while cap <= max(MAX_COUNTS, 4 * (self.buffer.room + order)):
-            found = self._series(kernels.moments_downwards(self._counts(cap), self.rate, order), service)
-            if previous is not None and agree(previous.terms, found.terms, self.arithmetic):
-                return found
-            cap, previous = 2 * cap, found
-        return None
+        """Each customer ahead adds a service."""
+        return self._per_customer(
+            reduce(lambda later, here: later * service + here, reversed(list(seen)), service * 0)
+        )

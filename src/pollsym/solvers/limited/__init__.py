@@ -19,8 +19,7 @@ _FIELDS = ("throughput", "mean_wait", "mean_sojourn", "mean_queued", "mean_lengt
 def solve(model: Model, request: Request) -> Result:
     request.allow_options()
     flows = stable_flows(model)
-    if acts_as_symmetric_one_limited(model) and not request.laws:
-        request.refuse_wait_law("under limited service only the mean of the wait is solved")
+    if acts_as_symmetric_one_limited(model) and not (request.laws or request.wants_wait_law):
         return _symmetric(model, flows, request.arithmetic)
     from pollsym.solvers import finite
 

@@ -1,0 +1,135 @@
+"""The law of the wait at a gated or limited queue that nobody is routed to.
+
+A wait here spans vacations, which depend on the other queues. So each remainder is kept jointly with the
+queue lengths, and the customer is then followed through the visits until its turn. Later arrivals do not
+delay it: in that pass its queue's axis holds its place in the line.
+"""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from pollsym import progress
+from pollsym.errors import TooLargeError
+from pollsym.generated import finite as kernels
+from pollsym.numerics.arithmetic import Array
+from pollsym.numerics.series import Series
+from pollsym.solvers.finite.arrivals import Discount
+from pollsym.solvers.finite.averages import Averages
+from pollsym.solvers.finite.cycle import Cycle, Stationary, precision_for
+from pollsym.solvers.finite.vacations import DEEP, Clock
+from pollsym.solvers.finite.waits import Gather, Wait
+
+MAX_STORED = 60_000_000
+
+
+class TaggedWait(Wait):
+    """The periods are, for each of the queue's visits, its services one by one and then its vacation.
+    Each has a row for every joint state: the queue's length as it began, and the others' as it ends."""
+
+    def __init__(self, stationary: Stationary, averages: Averages, queue: int) -> None:
+        super().__init__(stationary, averages, queue)
+        self._idle, self._shape = stationary.idle, stationary.system.shape
+        self._closed = stationary.system.with_buffer(queue, rate=Fraction(0))
+        visit = stationary.cycle.operators.visit(queue)
+        self._visits = [
+            (at, visit.before_services(polled), ended)
+            for at, polled, ended in stationary.laws()
+            if stationary.system.visits[at] == queue
+        ]
+        self._transforms: dict[Any, Any] = {}
+        self._tables: dict[Any, Any] = {}
+
+    def transform(self, s: Array) -> Array:
+        for point in s:
+            if point not in self._transforms:
+                progress.report("inverting the law of the wait", len(self._transforms))
+                self._transforms[point] = self._transform_at(point)
+        return np.array([self._transforms[point] for point in s])
+
+    def _transform_at(self, s: Any) -> Any:
+        discount = Discount(s, self._tables) if s != 0 else None
+        cycle = Cycle(self._closed, precision_for(self.arithmetic, 1), discount)
+        remainders = self._remainders(np.array([s]), lambda _: self._periods(cycle).reshape(-1, 1))
+        return self._per_customer(self._followed(cycle, remainders[:, 0]).sum())
+
+    def _count_periods(self, cap: int) -> Array:
+        system = self._closed.with_counter(self.buffer.rate, cap)
+        if (stored := system.states * sum(len(starts) + 1 for _, starts, _ in self._visits)) > MAX_STORED:
+            raise TooLargeError(
+                f"the law of the wait would store {stored:,} numbers, above the limit of {MAX_STORED:,}; "
+                "use smaller buffers, or estimate it with pollsym simulate"
+            )
+        return self._periods(Cycle(system, precision_for(self.arithmetic, DEEP))).reshape(-1, cap + 1)
+
+    def _timing(self, order: int) -> tuple[Array | None, Gather]:
+        clock = Clock(self._closed, order, self.averages.cycle * (self.buffer.room + 1), self.arithmetic)
+        system = self._closed.with_counter(clock.rate, clock.cap, is_clock=True)
+        cycle = Cycle(system, precision_for(self.arithmetic, DEEP))
+
+        def gathered(remainders: Array) -> Series | None:
+            ticks = self._followed(cycle, clock.ticks(remainders)).reshape(-1, clock.cap + 1).sum(0)
+            return self._per_customer(Series(clock.series(ticks))) if clock.suffices(ticks) else None
+
+        return clock.series(self._periods(cycle).reshape(-1, clock.cap + 1)), gathered
+
+    def _periods(self, cycle: Cycle) -> Array:
+        """Each period's law as it ends, in a variant of the system that may have a counter."""
+        serve = cycle.operators.visit(self.queue).serve
+
+        def lifted(law: Array) -> Array:
+            return cycle.operators.padded(law[..., None]) if law.ndim < len(cycle.shape) else law
+
+        found = []
+        for at, starts, ended in self._visits:
+            found += [*(serve(lifted(law)) for law in starts), cycle.vacation(lifted(ended), at, self._idle)]
+        return np.array(found)
+
+    def _admitted(self, cycle: Cycle, remainders: Array) -> Iterator[Array]:
+        """For each period, those admitted in it, as it ends. `remainders` has an axis for the number of
+        the arrival after its rows, and then one for the ticks if there is a clock."""
+        places = [
+            each
+            for _, starts, _ in self._visits
+            for each in [self.buffer.top] * len(starts) + [self.buffer.room]
+        ]
+        axes = self.queue, len(self._shape)
+        periods = remainders.reshape(-1, *self._shape, *remainders.shape[1:])
+        for most, period in zip(places, periods, strict=True):
+            seen = kernels.joint_admissions(np.moveaxis(period, axes, (-2, -1))[..., : most + 1, : most + 1])
+            tagged = np.full(cycle.system.shape, self.arithmetic.number(0), seen.dtype)
+            np.moveaxis(tagged, self.queue, -1)[..., 1 : most + 1] = seen
+            yield tagged
+
+    def _followed(self, cycle: Cycle, remainders: Array) -> Array:
+        """The measure of a cycle's admitted customers as their services start."""
+        admitted, serve = self._admitted(cycle, remainders), cycle.operators.visit(self.queue).serve
+        tagged, turns = self.arithmetic.zeros(*cycle.system.shape), 0
+        line = (slice(None),) * self.queue
+
+        def moved_up(present: Array) -> Array:
+            nonlocal turns
+            turns = turns + present[(*line, 1)]
+            behind = present.copy()
+            behind[(*line, 1)] *= 0
+            return serve(behind) if np.any(behind != 0) else behind
+
+        for step in count():
+            at, starts, _ = self._visits[step % len(self._visits)]
+            for _ in range(
+                min(int(self.buffer.discipline.parameters.get("k", self.buffer.room)), self.buffer.room)
+            ):
+                tagged = moved_up(tagged)
+            if step < len(self._visits):
+                joined = tagged * 0
+                for _ in starts:
+                    joined = moved_up(joined) + next(admitted)
+                tagged = cycle.vacation(tagged + joined, at) + next(admitted)
+            elif np.any(tagged != 0):
+                tagged = cycle.vacation(tagged, at)
+            else:
+                break
+        return np.asarray(turns)
