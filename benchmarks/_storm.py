@@ -7,19 +7,15 @@ from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.harness import Contender
 from pollsym import Model, Queue
 
-# Storm's linear equation solver, and its method if that is the native one.
-SETTINGS = {
-    "defaults": (None, None),
-    "gmm++": ("GMMXX", None),
-    "Eigen": ("EIGEN", None),
-    "Gauss-Seidel": ("NATIVE", "GAUSS_SEIDEL"),
-    "SOR": ("NATIVE", "SOR"),
-    "Jacobi": ("NATIVE", "JACOBI"),
-    "power": ("NATIVE", "POWER"),
-}
+# Storm's two quick ways to a long-run average. Both use its default solver, that of gmm++. Its other
+# settings do apply, and lose: on the gain and bias equations Gauss-Seidel gives NaN and the power method
+# does not end, while Eigen, value iteration and expected visiting times solve at least three times slower.
+SETTINGS = {"gain and bias (default)": False, "steady-state equations": True}
 
 
 @dataclass(frozen=True)
@@ -83,28 +79,31 @@ class Ring:
 
 def contenders(ring: Ring, timeout: float) -> tuple[Contender, ...]:
     return tuple(
-        Contender(f"Storm, {name}", partial(_prepare, ring, *setting), timeout)
+        Contender(f"Storm, {name}", partial(_prepare, ring, setting), timeout)
         for name, setting in SETTINGS.items()
     )
 
 
-def _prepare(ring: Ring, solver: str | None, method: str | None) -> Callable[[], float]:
+def _prepare(ring: Ring, by_distribution: bool) -> Callable[[], float]:
     """The timed call builds the chain and finds the mean number waiting at the first queue."""
     import stormpy
-    from stormpy import environments
+    from stormpy.analysis import compute_steady_state_distribution
+    from stormpy.environments import SteadyStateDistributionAlgorithm
 
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "polling.prism").write_text(ring.prism())
         program = stormpy.parse_prism_program(path, prism_compatibility=True)
     (question,) = stormpy.parse_properties('R{"queued"}=? [S]', program)
     environment = stormpy.Environment()
-    if solver:
-        environment.solver().set_linear_equation_solver_type(getattr(environments.EquationSolverType, solver))
-    if method:
-        environment.solver().native().method = getattr(environments.NativeLinearEquationSolverMethod, method)
+    environment.modelchecker().steady_state_distribution_algorithm = (
+        SteadyStateDistributionAlgorithm.EQUATION_SYSTEM
+    )
 
     def call() -> float:
         chain = stormpy.build_model(program, [question])
+        if by_distribution:
+            law = compute_steady_state_distribution(chain, environment=environment).get_finite_value_vector()
+            return np.dot(law, chain.get_reward_model("queued").state_rewards)
         found = stormpy.model_checking(chain, question, only_initial_states=True, environment=environment)
         return found[chain.initial_states[0]].value
 

@@ -17,8 +17,8 @@ from pollsym.numerics.arithmetic import FLOATS
 from pollsym.solvers.finite import limits
 from pollsym.solvers.finite.system import system_of
 
-# Storm stops at its default precision of 1e-6, which leaves about this much in a long-run average.
-STORM_RTOL = 1e-4
+# Storm's steady-state equations are often its quickest way, and leave about this much in a long-run average.
+STORM_RTOL = 2e-3
 FRONTIER_QUEUES = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 22)
 
 
@@ -57,10 +57,10 @@ def comparisons() -> list[Comparison]:
     sizes = ((2, 200), (4, 15), (5, 8), (6, 6), (20, 1))
     return [
         beside_storm("Ibe–Trivedi, 12 stations", ibe_trivedi(12), 100, timeout=15),
-        beside_storm("Ibe–Trivedi, 15 stations", ibe_trivedi(15), 1000, timeout=40),
-        beside_storm(five, loaded(5, 8), 10, timeout=20),
-        beside_storm(f"{five}, a fifth routed on", loaded(5, 8, onward=Fraction(1, 5)), 10, timeout=20),
-        beside_storm(f"{five}, Erlang-10 times", loaded(5, 8, stages=10), 100, timeout=40),
+        beside_storm("Ibe–Trivedi, 15 stations", ibe_trivedi(15), 1000, timeout=45),
+        beside_storm(five, loaded(5, 8), 10, timeout=30),
+        beside_storm(f"{five}, a fifth routed on", loaded(5, 8, onward=Fraction(1, 5)), 10, timeout=30),
+        beside_storm(f"{five}, Erlang-10 times", loaded(5, 8, stages=10), 100, timeout=100),
         Comparison("Ibe–Trivedi, 22 stations, unequal rates", solving(unequal(ibe_trivedi(22).model()))),
         *(
             Comparison(
