@@ -181,3 +181,31 @@ def test_the_law_of_the_number_waiting():
     sizes = {1: "1/2", 3: "1/2"}
     model = Model([Queue(arrival_rate="lambda", batch_sizes=sizes, service="general(b)")])
     assert pollsym.check(model, r"\[ z E[z^Q] = E[z^L] - (1 - z)(1 - \rho) \]")
+
+
+def test_all_entries_of_a_vector_at_one_point_and_a_bracketed_index():
+    claims = [
+        r"\[ f_i(j) = \frac{\partial F_i(z)}{\partial z_j} \Big|_{z_1 = \dots = z_N = 1}, \quad N \le 2 \]",
+        r"\[ F_i(z) \Big|_{z_2 = \dots = z_N = 1} = 1 \]",
+        r"\[ E[X_i^{(i)}] = f_i(i) \]",
+    ]
+    assert verdicts(CASES / "claims-conservation.toml", claims) == ["proved", "undecided", "undecided"]
+
+
+def test_a_parameter_that_the_formula_lost_is_put_back():
+    (claim,) = pollsym.check(VACATION, "E[C] = 1/(1 - rho)")
+    assert claim.correction.latex == r"E[C] = \frac{r}{1 - \rho}"
+
+
+def test_one_limited_service_beyond_its_closed_form():
+    model = Model(
+        [
+            Queue(
+                arrival_rate="lambda",
+                service="exponential(mean=b)",
+                switchover="exponential(mean=r)",
+                discipline="limited(k=1)",
+            )
+        ]
+    )
+    assert verdicts(model, ["P(X_1 > 0) = lambda*E[C]", "P(X_1 > 0) = lambda*r"]) == ["confirmed", "refuted"]

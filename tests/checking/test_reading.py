@@ -159,6 +159,9 @@ def test_rows_columns_and_conditions(text, meant):
             [r"U = b_{i}, \quad i = 1, \dots, N, \quad N \ge 2"],
         ),
         (r"\[ U = d. \] For $N = 2$, more is true.", ["U = d"]),
+        (r"So. For $N = 2$ we have \[ U = d \]", [r"U = d, \quad N = 2"]),
+        (r"For $N = 2$, more is true. Always \[ U = d \]", ["U = d"]),
+        (r"If $N$ is large, \[ U = d \]", ["U = d"]),
         (r"$$ U = d $$ $$ + \rho $$ and so $$ = 1 $$", [r"U = d + \rho", "U = 1"]),
         (r"\[ \left\{ \begin{aligned} U &= d \\ \rho &= 1 \end{aligned} \right. \]", ["U = d", r"\rho = 1"]),
         (

@@ -14,10 +14,10 @@ from pollsym.checking.notation.names import SIZE_LETTERS
 from pollsym.checking.notation.printing import Printer
 from pollsym.checking.notation.scope import Scope
 from pollsym.checking.resolution import unseen_term
-from pollsym.checking.slips import slips
+from pollsym.checking.slips import parameters, slips
 from pollsym.checking.worlds.sizes import ALWAYS_REACHED
 from pollsym.checking.worlds.study import Study, widest
-from pollsym.checking.worlds.system import System
+from pollsym.checking.worlds.system import UNSOLVED, System
 from pollsym.checking.worlds.values import SystemWorld, world_of
 from pollsym.derivations.papers import Claim, Relation
 from pollsym.verification.judge import NO_POINT, judge, verdict_on
@@ -37,6 +37,8 @@ def verdict(
     trial = _Trial(study, scope, parts, seconds)
     exact = [link for relation in relations for link in _exact_links(relation)]
     judgement = trial.judged(replace(claim, relations=exact)) if exact else None
+    if judgement and judgement.evidence.startswith(UNSOLVED) and study.fallback:
+        return verdict(study.fallback, scope, claim, parts, seconds)
     rough = [_ends(relation) for relation in relations if _APPROXIMATELY in relation.signs]
     if judgement is None or (rough and judgement.holds):
         judgement = _measured(replace(claim, relations=rough, kind="approximation"), trial)
@@ -168,13 +170,13 @@ class _Trial:
         special = self._worlds(self.study.special_systems(sizes), optional=True) if has_cases else []
         worlds = [*self.worlds[:at], *plain, *self.worlds[at:], *special]
         found = verdict_on(claim, worlds, self.seconds)
-        if found.counterexample is None:
+        if (failure := found.counterexample) is None:
             return None
         cases = widest(found.holds_for) if self.study.is_exact else ()
         remark = f"; it holds wherever tried with {' or '.join(cases)}" * bool(cases)
-        found = replace(found, holds_for=cases, evidence=f"{found.counterexample}{remark}")
+        found = replace(found, holds_for=cases, evidence=f"{failure}{remark}")
         # Any weaker bound would pass for the repair of an inequality.
-        return self._mended(found, worlds) if found.counterexample.sign == "=" else found
+        return self._mended(found, worlds) if failure.sign == "=" else found
 
     def _mended(self, refuted: Judgement, worlds: Sequence[SystemWorld]) -> Judgement:
         claim = refuted.claim
@@ -186,6 +188,7 @@ class _Trial:
             seconds=self.seconds,
             typeset=self.printer.relation,
             alternatives=partial(slips, self.scope, indices),
+            factors=list(parameters(self.scope, indices)),
         )
         repairs = tuple(each for each in mended.repairs if self.study.is_exact or self._passes(claim, each))
         correction = mended.correction if repairs[:1] == mended.repairs[:1] else None

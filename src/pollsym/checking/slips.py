@@ -32,8 +32,18 @@ def slips(scope: Scope, indices: Sequence[Any], node: Any) -> Iterator[tuple[str
     for edit, letters in _MISTAKEN.items():
         if letter in letters and quantity.clauses[0].origin >= Origin.MODEL:
             yield from ((edit, other) for other in _named(scope, letters[letter], node.args))
-    for subscripts in [()] if node.args else [(index,) for index in indices]:
+    # Without its subscript a derived quantity is an average, which would make too many claims trivial.
+    dropped = [] if scope.is_random(node) else [()]
+    for subscripts in dropped if node.args else [(index,) for index in indices]:
         yield from (("an index", other) for other in _named(scope, letter, subscripts))
+
+
+def parameters(scope: Scope, indices: Sequence[Any]) -> Iterator[Any]:
+    """The model's own symbols, which a formula may have lost as a factor."""
+    for letter, clauses in scope.clauses.items():
+        if any(each.origin == Origin.MODEL and not each.random for each in clauses):
+            for subscripts in [(), *((index,) for index in indices)]:
+                yield from _named(scope, letter, subscripts)
 
 
 def _named(scope: Scope, letter: str, subscripts: Sequence[Any]) -> Iterator[Any]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
+from typing import Any
 
 from pollsym.budget import OutOfTime, cpu_budget
 from pollsym.derivations.papers import Claim
@@ -27,18 +28,22 @@ def judge(
     search_steps: float = inf,
     typeset: Typeset = relation_latex,
     alternatives: Alternatives | None = None,
+    factors: Sequence[Any] = (),
     correction_worlds: Sequence[World] | None = None,
 ) -> Judgement:
     """The verdict, with a correction and repairs if it is a fault. Each stage gets `seconds` of CPU.
 
     A limit on `search_steps` makes the repairs that are found the same on every machine.
+    `factors` are those that the formula may have lost, besides its own quantities.
     """
     judgement = replace(verdict_on(claim, worlds, seconds), typeset=typeset)
     if judgement.counterexample:
         found: list[Repair] = []
         with suppress(OutOfTime, *FAILURES), cpu_budget(seconds):
             found.extend(
-                repairs(claim.relations, judgement.counterexample, worlds, alternatives, search_steps)
+                repairs(
+                    claim.relations, judgement.counterexample, worlds, alternatives, search_steps, factors
+                )
             )
         judgement = replace(judgement, repairs=tuple(found))
     if judgement.verdict not in ("refuted", "approximation"):

@@ -28,6 +28,7 @@ def repairs(
     worlds: Sequence[World],
     alternatives: Alternatives | None = None,
     steps: float = inf,
+    factors: Sequence[Any] = (),
 ) -> Iterator[Repair]:
     """Edits of the relation that failed, after which the whole claim passes in every world.
 
@@ -36,7 +37,7 @@ def repairs(
     words = _vocabulary(failure.relation, failure.world, alternatives)
     rounds = (
         _side_edits(failure, lambda side: edits(side, words), steps),
-        _side_edits(failure, lambda side: lost_factors(side, words.quantities), steps),
+        _side_edits(failure, lambda side: lost_factors(side, (*words.quantities, *factors)), steps),
         _copied_edits(failure, words),
         _range_edits(failure.relation, words),
     )

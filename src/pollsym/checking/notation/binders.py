@@ -247,13 +247,26 @@ def _start_of_evaluation(before: list[tuple[str, Node]], alone: bool) -> int:
     return len(before) if alone else 0
 
 
+def _equated(meaning: "Meaning", sides: tuple[Node, ...]) -> list[tuple[Any, Any]]:
+    """The variables of `z_1 = z_2 = 1`. Those of `z_1 = … = z_N = 1` are the whole vector."""
+    found = [_variable(meaning, side) for side in sides if side.kind != "dots"]
+    if len(found) == len(sides):
+        return found
+    ends = [sp.S.One, meaning.expression(Node("name", (), "N"))]
+    if len(found) < 2 or len({name for name, _ in found}) > 1 or [found[0][1], found[-1][1]] != ends:
+        raise Undecidable(
+            r"these dots are read only as z_1 = \dots = z_N; write the entries out", sides[0].place
+        )
+    return [(found[0][0], sp.S.Zero)]
+
+
 def evaluation(meaning: "Meaning", node: Node) -> Any:
     points = []
     for part in items(node.args[1]):
         if part.kind != "chain" or set(part.value[1:]) != {"="}:
             raise Undecidable("this is not a point; write one such as s = 0", part.place)
         value = meaning.expression(part.args[-1])
-        points += [(*_variable(meaning, side), value) for side in part.args[:-1]]
+        points += [(*each, value) for each in _equated(meaning, part.args[:-1])]
     whole = {variable.name for variable, entry, _ in points if entry == 0}
     with meaning.binding(*whole):
         result = meaning.expression(node.args[0])

@@ -193,6 +193,9 @@ def _decorated(meaning: "Meaning", name: Written, value: Any, row: "Row") -> Any
         raise Undecidable(f"{name} has no known meaning with the mark {name.marks}; {cure}", name.place)
     if order and time is not None and not is_count:
         return meaning.scripted(op.MOMENT(time, meaning.expression(order)), name.after[1:])
+    if order and order.kind == "name":
+        message = f"{name}^{{({letter_latex(order.value)})}} may be a moment, an index or a power"
+        raise Undecidable(f"{message}; define it with :=, or drop the brackets", name.place)
     if time is not None and call and call[0].is_a("name", *VARIABLE_LETTERS) and not name.after:
         message = f"{name}({letter_latex(call[0].value)}) may be a transform, a distribution or a product"
         raise Undecidable(f"{message}; write {name}^*(s) or P({name} \\le t), or define it", name.place)

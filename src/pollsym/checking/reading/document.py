@@ -1,7 +1,7 @@
 """Finding the mathematics in a LaTeX file, a pasted fragment or plain text."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from pollsym.checking.reading.macros import expanded
@@ -18,19 +18,24 @@ _DISPLAYS = words(
 )
 _WITH_ARGUMENT = ("alignat", "IEEEeqnarray", "empheq")
 _PROVISO = re.compile(r"[\s,(~]*(?:for|if|when|whenever|provided|and)(?: (?:all|each|every|any|that))?[\s~]*")
+_PREMISE = re.compile(r"(?:.*(?:[.:;]|\\par))?[\s~]*(?:For|If|When)(?: (?:all|each|every|any))?[\s~]*", re.S)
+# The most tokens of running text between a premise and its display.
+_MAX_BRIDGE = 80
 _PLAIN_LABEL = re.compile(r"\s*([A-Za-z0-9][\w.\-]*):(?!=)")
 
 
 @dataclass(frozen=True)
 class Region:
     """A stretch of mathematics. `kind` is its environment, "display", "inline" or "lines".
-    `is_proviso` marks one that the running text brings in with "for" or "if", right after the one before."""
+    `is_proviso` marks one that the running text brings in with "for" or "if", right after the one before.
+    A display's `premise` is the mathematics that its sentence starts with, as in "For N = 2 we have"."""
 
     kind: str
     tokens: list[Token]
     place: Place
     fault: Undecidable | None = None
     is_proviso: bool = False
+    premise: list[Token] | None = None
 
 
 def regions(text: str, line: int = 1) -> tuple[list[Region], list[str]]:
@@ -41,7 +46,7 @@ def regions(text: str, line: int = 1) -> tuple[list[Region], list[str]]:
         )
     text = re.sub(r"\r\n?", "\n", text)
     tokens = expanded(tex_tokens(text, line))
-    found = list(_delimited(Stream(tokens)))
+    found = list(_in_context(_delimited(Stream(tokens))))
     notes = [
         f"line {token.place.line}: {token.text} is not followed; paste that file in, or check it on its own"
         for token in tokens
@@ -81,24 +86,44 @@ def _lines(text: str, tokens: list[Token], first: int) -> list[Token]:
     return rows
 
 
-def _delimited(stream: Stream) -> Iterator[Region]:
-    prose = ""
+def _in_context(found: Iterable[tuple[list[str], Region]]) -> Iterator[Region]:
+    premise = None
+    for words_before, region in found:
+        lead = "".join(words_before[-_MAX_BRIDGE:])
+        is_near = len(words_before) <= _MAX_BRIDGE
+        if region.kind == "inline":
+            yield replace(region, is_proviso=is_near and bool(_PROVISO.fullmatch(lead)))
+            premise = region.tokens if _PREMISE.fullmatch(lead) else None
+        else:
+            yield replace(region, premise=premise if is_near and not re.search(r"\.|\\par", lead) else None)
+            premise = None
+
+
+def _delimited(stream: Stream) -> Iterator[tuple[list[str], Region]]:
+    """Each region, after the running text that leads up to it."""
+    prose: list[str] = []
     for token in stream:
-        lead, prose = prose, "" if token.text in ("$", r"\(", r"\[", r"\begin") else (prose + token.text)[:40]
-        if token.text == "$" and stream.rest and stream.rest[-1].text == "$":
-            stream.take()
-            yield _region(stream, "display", token, "$$")
-        elif token.text in ("$", r"\("):
-            region = _region(stream, "inline", token, "$" if token.text == "$" else r"\)")
-            yield replace(region, is_proviso=bool(_PROVISO.fullmatch(lead)))
-        elif token.text == r"\[":
-            yield _region(stream, "display", token, r"\]")
-        elif token.text in (r"\begin", r"\end"):
-            name = _environment(stream)
-            if (token.text, name) == (r"\end", "document"):
-                return
-            if token.text == r"\begin" and (kind := name.rstrip("*")) in _DISPLAYS | {"math"}:
-                yield _region(stream, "inline" if kind == "math" else kind, token, f"\\end{{{name}}}")
+        name = _environment(stream) if token.text in (r"\begin", r"\end") else ""
+        if (token.text, name) == (r"\end", "document"):
+            return
+        if region := _opened(stream, token, name):
+            yield prose, region
+            prose = []
+        else:
+            prose.append(r"\par" if name and name != "subequations" else token.text)
+
+
+def _opened(stream: Stream, token: Token, environment: str) -> Region | None:
+    if token.text == "$" and stream.rest and stream.rest[-1].text == "$":
+        stream.take()
+        return _region(stream, "display", token, "$$")
+    if token.text in ("$", r"\("):
+        return _region(stream, "inline", token, "$" if token.text == "$" else r"\)")
+    if token.text == r"\[":
+        return _region(stream, "display", token, r"\]")
+    if token.text == r"\begin" and (kind := environment.rstrip("*")) in _DISPLAYS | {"math"}:
+        return _region(stream, "inline" if kind == "math" else kind, token, f"\\end{{{environment}}}")
+    return None
 
 
 def _environment(stream: Stream) -> str:

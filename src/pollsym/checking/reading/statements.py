@@ -44,7 +44,7 @@ class _Row:
 
 def statements(regions: Iterable[Region]) -> list[Statement]:
     """A display that starts with = or + goes on from the display before it, and a condition in the words
-    right after a display belongs to it."""
+    right before or after a display belongs to it."""
     found: list[Statement] = []
     last: Statement | None = None
     open_to_conditions: list[Statement] = []
@@ -52,6 +52,8 @@ def statements(regions: Iterable[Region]) -> list[Statement]:
         own = _of_region(region, None if region.kind == "inline" else last)
         if region.kind != "inline":
             open_to_conditions = [each for each in own if not each.in_passing]
+            for each in open_to_conditions:
+                each.conditions = [*each.conditions, *_premises(region)]
             last = open_to_conditions[-1] if open_to_conditions else last
         elif region.is_proviso and open_to_conditions and own and own[0].is_condition:
             for each in open_to_conditions:
@@ -62,6 +64,14 @@ def statements(regions: Iterable[Region]) -> list[Statement]:
             open_to_conditions = []
         found += own
     return found
+
+
+def _premises(region: Region) -> list[list[Token]]:
+    try:
+        premise = _without_stop(cleaned(region.premise or []))
+    except Undecidable:
+        return []
+    return [premise] if _relations(premise) and _is_about_counter(premise) else []
 
 
 def _without_stop(tokens: list[Token]) -> list[Token]:
@@ -285,7 +295,8 @@ def _is_condition_row(row: _Row, before: Statement) -> bool:
     first = _unbracketed(fragment)
     if first is not fragment or any(token.text == r"\for" for token in breaks):
         return True
-    is_about_index = any(len(side) == 1 and side[0].text in _COUNTERS for side in sides(first)[0])
-    return (
-        is_about_index and _is_condition(first) and not (row.label and before.label not in (None, row.label))
-    )
+    return _is_about_counter(first) and not (row.label and before.label not in (None, row.label))
+
+
+def _is_about_counter(tokens: list[Token]) -> bool:
+    return _is_condition(tokens) and any(len(s) == 1 and s[0].text in _COUNTERS for s in sides(tokens)[0])

@@ -6,13 +6,14 @@ from math import prod
 from typing import Any
 
 from pollsym.checking.worlds.sizes import room
-from pollsym.checking.worlds.solvers import Solver, field_of, only_visit
+from pollsym.checking.worlds.solvers import field_of, only_visit
 from pollsym.checking.worlds.variables import Variable, times
 from pollsym.errors import TooLargeError, UnsupportedError
 from pollsym.model import Model
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic
 from pollsym.references.chain import Chain, Passage
 from pollsym.results import Result
+from pollsym.solvers.finite.growth import grown
 from pollsym.verification.world import MP, plain, real
 
 MAX_GROWN_LENGTHS = 1000
@@ -69,14 +70,12 @@ class ChainSource:
 class GrownChain(ChainSource):
     """In doubles, cut off where the solver's growing buffers turned next to nobody away."""
 
-    def __init__(self, model: Model, solver: Solver) -> None:
+    def __init__(self, model: Model) -> None:
         super().__init__(model, FLOATS)
-        self.solver = solver
 
     @cached_property
     def _chain(self) -> Chain:
-        bounds = [queue.details.get("buffer_bound") for queue in self.solver.result.queues]
-        cut = max(filter(None, bounds))
+        cut = max(grown(self.model, FLOATS)[1].values())
         if prod((room(queue) or cut) + 1 for queue in self.model.queues) > MAX_GROWN_LENGTHS:
             raise TooLargeError("the chain is too large at this load")
         return Chain(self.model, FLOATS, cut=cut)

@@ -63,14 +63,14 @@ class Solver:
         self.arithmetic = arithmetic
 
     @cached_property
-    def result(self) -> Result:
+    def _result(self) -> Result:
         def solved(arithmetic: Arithmetic) -> Result:
             return _SOLVERS[self.model.family].solve(self.model, Request(arithmetic=arithmetic))
 
         return solved(self.arithmetic) if self.arithmetic else exactly(solved, multiprecision(RESULT_DIGITS))
 
     def field(self, name: str, queue: int | None) -> Any:
-        return field_of(self.result, name, queue)
+        return field_of(self._result, name, queue)
 
     def law(self, counts: tuple[Variable, ...]) -> dict[tuple[int, ...], Any]:
         name = {"length": "length_pmf", "batches": "batches_pmf"}.get(counts[0].kind)

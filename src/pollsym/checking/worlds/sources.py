@@ -31,7 +31,7 @@ def sources_of(model: Model, accuracy: str) -> list[Any]:
         return [ClosedForms(model)]
     flows = [Flows(model)] * (model.family == "limited")
     if accuracy == "floats":
-        return [*flows, solver := Solver(model, FLOATS), GrownChain(model, solver)]
+        return [*flows, Solver(model, FLOATS), GrownChain(model)]
     if accuracy == "cut":
         chain = ChainSource(model, multiprecision(60), CUT)
         return [*flows, chain, Solver(model, multiprecision(RESULT_DIGITS))]

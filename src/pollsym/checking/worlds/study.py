@@ -69,10 +69,11 @@ _EXTREMES = [
 
 
 class Study:
-    """`systems` have nothing special about them, and come smallest first."""
+    """`systems` have nothing special about them, and come smallest first. Without `closed_form`, identical
+    1-limited queues are treated as any other limited service."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, closed_form: bool = True) -> None:
+        self.model, self.closed_form = model, closed_form
         with located(model.source):
             self._sized = sized_models(model)
             self.most_queues = max(len(sized.queues) for _, sized in self._sized)
@@ -125,6 +126,12 @@ class Study:
             for system in self._if_possible(at, kind, seed)
         ]
 
+    @cached_property
+    def fallback(self) -> "Study | None":
+        """Where a closed form gives only the means, the study that tries the other quantities."""
+        has_closed_form = self.largest.family == "limited" and self.is_exact
+        return Study(self.model, closed_form=False) if has_closed_form else None
+
     @property
     def is_exact(self) -> bool:
         return all(each.accuracy == "full" for each in self.systems)
@@ -156,7 +163,12 @@ class Study:
 
     def _draw(self, at: int, kind: _Kind, seed: int) -> list[System]:
         system = self._system(at, kind, seed, "full")
-        return list(self._inexact(at, kind, seed)) if _has_no_exact_solution(system.model) else [system]
+        return list(self._inexact(at, kind, seed)) if self._has_no_exact_solution(system.model) else [system]
+
+    def _has_no_exact_solution(self, model: Model) -> bool:
+        if model.family == "limited":
+            return not (self.closed_form and acts_as_symmetric_one_limited(model))
+        return model.family == "finite" and not all(queue.bounded for queue in model.queues)
 
     def _inexact(self, at: int, kind: _Kind, seed: int) -> Iterator[System]:
         """Floats can refute at an ordinary load, and a chain can confirm at a light one."""
@@ -186,12 +198,6 @@ class Study:
         names = [name for name in count_symbols(self.model) if numbered(name, 0) == name]
         small = (_size_tag(name, limit) for name in names for limit in range(sizes[name], 5))
         return (*small, *(f"{name} ≥ 2" for name in names if sizes[name] > 1))
-
-
-def _has_no_exact_solution(model: Model) -> bool:
-    if model.family == "limited":
-        return not acts_as_symmetric_one_limited(model)
-    return model.family == "finite" and not all(queue.bounded for queue in model.queues)
 
 
 def _listed(values: Mapping[str, object]) -> str:

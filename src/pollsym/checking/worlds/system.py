@@ -20,6 +20,7 @@ from pollsym.verification.world import MP, Undefined, Unevaluable, plain
 # "full" is exact or to 40 digits. "cut" is as good, from a chain that is cut off where a light load never
 # comes. "floats" can refute but not confirm. With "symbols" only the model's inputs are known.
 Accuracy = Literal["full", "cut", "floats", "symbols"]
+UNSOLVED = "no solver gives"
 
 
 @dataclass(eq=False)
@@ -94,7 +95,7 @@ class System:
             except PollsymError as error:
                 refusals.append(str(error).removeprefix(f"{self.model.source}: "))
         reason = f" ({refusals[0]})" if refusals else ""
-        return Unknown(f"no solver gives {sources.described(question, arguments)} for this model{reason}")
+        return Unknown(f"{UNSOLVED} {sources.described(question, arguments)} for this model{reason}")
 
 
 class Unknown(Unevaluable):
