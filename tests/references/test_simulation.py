@@ -214,3 +214,8 @@ def test_refused_networks():
 def test_refused_settings(setting):
     with pytest.raises(InputError, match=next(iter(setting))):
         simulate(MM1, **setting)
+
+
+def test_a_loose_precision_still_waits_for_the_runs_to_agree():
+    heavy = Model([replace(MM1.queues[0], arrival_rate=0.85)])
+    assert all(simulate(heavy, seed=seed, precision=0.5).precision < 0.07 for seed in range(5))

@@ -9,7 +9,7 @@ import numpy as np
 from pollsym import progress
 from pollsym.errors import InputError, NotConvergedError, TooLargeError, located, quoted
 from pollsym.model import Model
-from pollsym.references.simulation.estimates import Estimates, packed
+from pollsym.references.simulation.estimates import WANTED_SPREAD, Estimates, packed
 from pollsym.references.simulation.layout import Layout, lay_out
 from pollsym.references.simulation.replication import Replication, replicate
 from pollsym.references.simulation.settings import Settings, read_settings
@@ -77,9 +77,12 @@ def _rounds(model: Model, settings: Settings, executor: Executor | None) -> tupl
         runs = _replications(layout, length, root.spawn(settings.replications), executor)
         estimates = Estimates(model, settings, layout, runs)
         left, events = left - length, events + sum(run.events for run in runs)
-        shortfall = estimates.precision() / (settings.precision or 1)
         if estimates.too_short() or estimates.drifting():
             shortfall = np.inf
+        else:
+            shortfall = max(
+                estimates.precision() / (settings.precision or 1), estimates.spread() / WANTED_SPREAD
+            )
         if shortfall <= 1 or not left:
             return estimates, events
         length = int(length * np.clip(_MARGIN * shortfall**2, _LEAST_GROWTH, _MOST_GROWTH))

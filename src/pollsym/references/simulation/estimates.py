@@ -18,9 +18,9 @@ from pollsym.references.steady_state import fed_queues, room
 CONFIDENCE = 0.95
 # A drift counts if chance gives one so large this rarely, and if it is this part of the mean length.
 _FALSE_ALARM, _SMALLEST_DRIFT = 1e-4, 0.01
-# Where the mean number present varies between runs by more than this part, a run is only a few relaxation
-# times long, and its warm-up too short.
-_MOST_SPREAD = 0.3
+# Where the mean number present varies between runs by more than the first part, a run is too few relaxation
+# times long for its mean to be near normal. Past the second, its warm-up is too short as well.
+WANTED_SPREAD, _MOST_SPREAD = 0.12, 0.3
 # The law of the wait is that of the customers served, who must account for all but this part of the waiting.
 _MOST_UNSEEN = 0.05
 
@@ -94,8 +94,12 @@ class Estimates:
         seen, whole = self.tallies["powers"][:, :, 0].sum(axis=0), self.tallies["queued_time"].sum(axis=0)
         if self.settings.wants_wait_law and np.any((seen > 0) & (seen < (1 - _MOST_UNSEEN) * whole)):
             return True
+        return self.spread() > _MOST_SPREAD
+
+    def spread(self) -> float:
+        """The coefficient of variation, between the runs, of the mean number present."""
         present = self.present.sum(axis=1) / self.time
-        return bool(present.std(ddof=1) > _MOST_SPREAD * present.mean())
+        return float(present.std(ddof=1) / (present.mean() or 1))
 
     def of_system(self) -> dict[str, Estimate]:
         found = {"utilization": ratio(self.tallies["serving_time"].sum(axis=1), self.time)}
