@@ -6,11 +6,13 @@ import re
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
 
 COMMAND = [sys.executable, "-m", "pollsym"]
+LONG_SWEEP = "sweep buffer.toml --vary K=1:50 --vary load=0.1:2:5000 --jobs 2 -o out.csv"
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX terminals and signals")
 
 
@@ -72,19 +74,7 @@ def test_no_color(pollsym, no_color):
 
 @posix_only
 def test_ctrl_c_stops_the_bars_and_the_workers(pollsym):
-    words = [
-        "sweep",
-        "buffer.toml",
-        "--vary",
-        "K=1:50",
-        "--vary",
-        "load=0.1:2:5000",
-        "--jobs",
-        "2",
-        "-o",
-        "out.csv",
-    ]
-    with on_a_terminal(*words) as (process, terminal):
+    with on_a_terminal(*LONG_SWEEP.split()) as (process, terminal):
         read(terminal, until=b"sweep")
         os.killpg(process.pid, signal.SIGINT)
         # The terminal closes only when every worker has gone too.
@@ -92,6 +82,19 @@ def test_ctrl_c_stops_the_bars_and_the_workers(pollsym):
         assert process.wait() == 130
     assert "the same command resumes" in shown and "Traceback" not in shown
     assert Path("out.csv.partial").exists() and not Path("out.csv").exists()
+
+
+@posix_only
+def test_workers_end_with_a_killed_parent(pollsym):
+    process = subprocess.Popen(
+        [*COMMAND, *LONG_SWEEP.split()], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    )
+    while process.poll() is None and not Path("out.csv.partial").exists():
+        time.sleep(0.05)
+    process.kill()
+    # The pipes close only when every worker has gone too.
+    process.communicate(timeout=60)
+    assert process.returncode == -signal.SIGKILL
 
 
 def test_processes_and_dask_give_the_same_answers(pollsym):

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import threading
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
@@ -38,13 +39,25 @@ class _Pool(ProcessPoolExecutor):
         return future
 
 
+def _follow_parent() -> None:
+    """A worker leaves Ctrl-C to its parent, and ends with it even if the parent is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent: Any = multiprocessing.parent_process()
+
+    def watch() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 @contextmanager
 def _processes(count: int) -> Iterator[Executor]:
-    # The processes fill the cores, so each gets one BLAS thread. Ctrl-C is for the parent to handle.
+    # The processes fill the cores, so each gets one BLAS thread.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     others = set(multiprocessing.active_children())
     context = multiprocessing.get_context("spawn")
-    with _Pool(count, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+    with _Pool(count, context, _follow_parent) as pool:
         try:
             yield pool
         except BrokenExecutor:
