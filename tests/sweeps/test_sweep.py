@@ -153,3 +153,20 @@ def test_another_sweeps_checkpoint_is_refused_and_kept(tmp_path):
         with pytest.raises(InputError, match="another sweep"):
             pollsym.sweep(model, {"K": values}, checkpoint=checkpoint)
     assert checkpoint.read_bytes() == saved
+
+
+def test_a_checkpoint_knows_the_law_of_an_own_discipline(tmp_path):
+    def swept(law):
+        queue = Queue(arrival_rate=1, service="exponential(1)", discipline=pollsym.discipline(law))
+        return pollsym.sweep(Model([queue]), {"load": [0.5]}, checkpoint=tmp_path / "saved")
+
+    swept(lambda exhaust: exhaust)
+    with pytest.raises(InputError, match="another sweep"):
+        swept(lambda z, serve: serve(z))
+
+
+def test_a_sweep_leaves_out_the_laws_of_a_closed_network():
+    model = pollsym.example("closed-network")
+    swept = pollsym.sweep(model, {"M": [6, 10**6]})
+    assert swept.to_array("mean_wait")[0].tolist() == pollsym.solve(model).to_array("mean_wait").tolist()
+    assert not any(swept.to_dict()["note"])

@@ -121,6 +121,8 @@ def _plan(model: Model, axes: Mapping[str, Array], options: Mapping[str, Any]) -
     given = {name: value for name, value in options.items() if value is not None}
     # An iterator would be used up by the first point.
     given |= {name: as_list(given[name]) for name in ("tail", "percentiles", "queues") if name in given}
+    if model.family in ("closed", "lcfs"):
+        given["queues"] = []  # Their laws would be most of the work, and have no column.
     return Plan(model, symbols, by_load, given).with_batches(_points(axes, 0, 1))
 
 
@@ -140,8 +142,10 @@ def _points(axes: Mapping[str, Array], first: int, end: int) -> Values:
 def _identity(plan: Plan, axes: Mapping[str, Array], size: int) -> str:
     model = plan.model
     stated = (model.queues, model.model, model.customers, model.sources, model.table, model.parameters)
+    laws = [queue.discipline.law.source for queue in model.queues if queue.discipline.law]
     lengths = {name: len(values) for name, values in axes.items()}
-    digest = hashlib.sha256(repr((__version__, stated, sorted(plan.options.items()), lengths, size)).encode())
+    options = sorted(plan.options.items())
+    digest = hashlib.sha256(repr((__version__, stated, laws, options, lengths, size)).encode())
     for values in axes.values():
         digest.update(values.tobytes())
     return digest.hexdigest()

@@ -47,7 +47,7 @@ def solve(model: Model, request: Request) -> Result:
         mean_cycle=None if state.network.endless else finish(cycle),
         utilization=finish(utilization),
         queues=queues,
-        notes=_notes(state, bool(laws)),
+        notes=_notes(state, lacks_laws=not laws and request.selected is None),
         details={"cycle_m2": finish(cycle_m2)},
     )
 
@@ -82,12 +82,12 @@ def _waiting_in_service(state: SteadyState) -> Array:
 def _length_laws(state: SteadyState, request: Request, cycle: Any) -> dict[int, Array]:
     queues = [index for index in range(state.network.size) if request.selects(index)]
     asked = request.laws or request.selected is not None
-    if asked or (state.counts is not None and lengths.is_cheap(state, len(queues))):
+    if queues and (asked or (state.counts is not None and lengths.is_cheap(state, len(queues)))):
         return lengths.length_laws(state, queues, cycle)
     return {}
 
 
-def _notes(state: SteadyState, has_laws: bool) -> tuple[str, ...]:
+def _notes(state: SteadyState, lacks_laws: bool) -> tuple[str, ...]:
     notes = []
     if state.network.endless:
         notes.append("The server never leaves a single exhaustive queue, so there is no cycle.")
@@ -101,6 +101,6 @@ def _notes(state: SteadyState, has_laws: bool) -> tuple[str, ...]:
             f"The customers' positions repeat every {state.network.period} cycles. Lengths, waits and "
             "cycle_m2 hold for the start state given."
         )
-    if state.counts is not None and not has_laws:
+    if state.counts is not None and lacks_laws:
         notes.append("length_pmf is costly at this size; ask for it with --laws, or --queue for one queue.")
     return tuple(notes)

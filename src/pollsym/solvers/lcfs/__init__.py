@@ -35,7 +35,7 @@ def solve(model: Model, request: Request) -> Result:
         admits = queue.arrival_rate > 0 and buffer.largest > 0
         wait, sojourn = kernels.little(queued, length, throughput) if admits else (None, None)
     notes = [] if admits else ["No job is ever admitted, so there is no wait or sojourn time."]
-    if batches is None:
+    if batches is None and request.selects(0):
         notes.append("batches_pmf is costly at this size; ask for it with --laws.")
     finish: Any = arithmetic.finish
     found = QueueResult(
@@ -58,7 +58,8 @@ def _laws(buffer: Buffer, request: Request) -> tuple[Array, Array, Array | None]
     """The law of the number of jobs, the rate of the batches that find each number, and the law of the
     number of batches if it is wanted."""
     poisson = buffer.sources is None
-    by_batches = not poisson or request.laws or buffer.work(by_batches=True) <= DEFAULT_WORK
+    wanted = request.selects(0) and (request.laws or buffer.work(by_batches=True) <= DEFAULT_WORK)
+    by_batches = not poisson or wanted
     if (work := buffer.work(by_batches)) > MAX_WORK:
         cures = ["reduce the capacity or the largest batch"]
         cures += ["drop --laws"] * (poisson and request.laws)
