@@ -29,6 +29,8 @@ def derivation(model: Model, quantity: str | None = None) -> Derivation:
     page = _Page(network)
     formulas = [*page.rates(), *(page.time_averages() if page.start_is_forgotten else ())]
     formulas += page.cycle_second_moment() if page.start_is_forgotten and not network.endless else []
+    fields = list(dict.fromkeys(each.quantity for each in formulas))
+    formulas.sort(key=lambda each: fields.index(each.quantity))
     wanted = tuple(each for each in formulas if quantity in (None, each.quantity))
     return Derivation(TITLE, NOTATION, steps(), page.parts.equations, wanted, page.equations, page.notes())
 
