@@ -170,14 +170,21 @@ def test_a_rare_empty_poll_keeps_its_digits():
 
 
 @pytest.mark.parametrize(
-    "law", ["deterministic(0.8)", "erlang(2, 1)", "phase_type([0.7, 0.3], [[-2, 1], [1, -3]])"]
+    "law",
+    [
+        "deterministic(0.8)",
+        "hyperexponential([0.3, 0.7], [0, 1])",
+        "phase_type([0.7, 0.3], [[-2, 1], [1, -3]])",
+    ],
 )
 def test_shortcuts_agree_with_the_polynomial(law, monkeypatch):
     first = queue(1e-7, 3, law, law, discipline="gated", routing={"Q3": 0.2})
     model = Model([first, queue(0, 2, law, law), queue(0.6, 4, law, law, discipline="limited(k=2)")])
     expected = pollsym.solve(model)
     monkeypatch.setattr(shortcuts, "_LEAST_STATES", 1)
-    assert shortcuts.Shortcuts(system_of(model.numeric)).quicker(model.numeric.queues[0].service, 10**6)
+    assert shortcuts.Shortcuts(system_of(model.numeric), FLOATS).quicker(
+        model.numeric.queues[0].service, 10**6
+    )
     assert_agree(expected, pollsym.solve(model), 1e-11, 1e-40)
 
 

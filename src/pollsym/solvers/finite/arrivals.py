@@ -9,7 +9,8 @@ import numpy as np
 
 from pollsym.model.distributions import Distribution, Phases, PhaseType
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Multiprecision
-from pollsym.numerics.counts import capped, tails
+from pollsym.numerics.counts import capped, tails, unit
+from pollsym.solvers.finite.phases import after_phases, time_in_phases
 from pollsym.solvers.finite.quadrature import Integrand, nodes, precision_nats
 
 # exp(−x) is a float well above underflow up to here.
@@ -34,10 +35,7 @@ def arrival_counts(
     """P(min(N_j, cap_j) = n_j for each j), where N_j arrive at rate_j during one time of `law`."""
     s = discount.s if discount else 0
     if (phases := _phases(law, arithmetic, s)) is not None:
-        found = _time_in_phases(phases, arithmetic.array(rates), caps, arithmetic, s)
-        counts = np.asarray(found @ arithmetic.array([-sum(row) for row in phases.generator]))
-        counts.flat[0] += arithmetic.number(1 - sum(phases.initial))
-        return counts
+        return after_phases(phases, arithmetic.array(rates), _none_yet(caps, arithmetic), arithmetic, s)
     integrand = Integrand(sum(caps), float(sum(rates)))
     blocks: Iterable[tuple[Array, Array, Array]] = _tables(law, rates, caps, integrand, arithmetic)
     if discount:
@@ -68,7 +66,8 @@ def dwell_times(law: Distribution, rates: Sequence[Any], cap: int, arithmetic: A
     if cap == 0:
         return arithmetic.zeros(len(rates), 1) + arithmetic.number(law.moment(1))
     if (phases := _phases(law, arithmetic, 0)) is not None:
-        rows = [_time_in_phases(phases, speed, [cap], arithmetic, 0).sum(-1) for speed in speeds[:, None]]
+        start = _none_yet([cap], arithmetic)
+        rows = [time_in_phases(phases, speed, start, arithmetic).sum(-1) for speed in speeds[:, None]]
         return np.array(rows) + arithmetic.zeros(cap + 1)
     times, weights = nodes(law, Integrand(cap + 1, float(max(rates))), arithmetic)
     found = arithmetic.zeros(len(speeds), cap + 1)
@@ -92,29 +91,8 @@ def _phases(law: Distribution, arithmetic: Arithmetic, discount: Any) -> Phases 
     return law.phases() if arithmetic.dtype is object or discount != 0 or isinstance(law, PhaseType) else None
 
 
-def _time_in_phases(
-    phases: Phases, rates: Array, caps: Sequence[int], arithmetic: Arithmetic, discount: Any
-) -> Array:
-    """The mean discounted time spent with each vector of counts in each phase: inflow over outflow."""
-    size = len(phases.initial)
-    identity = arithmetic.array(np.eye(size, dtype=int))
-    generator = arithmetic.array(phases.generator).reshape(size, size)
-
-    @cache
-    def sojourns(counting: tuple[bool, ...]) -> Array:
-        outflow = identity * (rates[list(counting)].sum() + discount) - generator
-        return arithmetic.solve(outflow.T, identity)
-
-    found = np.empty([*(cap + 1 for cap in caps), size], np.result_type(identity, np.asarray(discount)))
-    for counts in np.ndindex(found.shape[:-1]) if size else ():
-        inflows = [
-            found[(*counts[:axis], count - 1, *counts[axis + 1 :])] * rates[axis]
-            for axis, count in enumerate(counts)
-            if count
-        ]
-        inflow = sum(inflows[1:], inflows[0]) if inflows else arithmetic.array(phases.initial)
-        found[counts] = inflow @ sojourns(tuple(count < cap for count, cap in zip(counts, caps, strict=True)))
-    return found
+def _none_yet(caps: Sequence[int], arithmetic: Arithmetic) -> Array:
+    return unit(arithmetic.zeros(*(cap + 1 for cap in caps)))
 
 
 def _poisson(means: Array, cap: int, arithmetic: Arithmetic) -> tuple[Array, Array]:

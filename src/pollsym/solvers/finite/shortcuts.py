@@ -5,18 +5,18 @@ one customer of a stream, at about the ratios that a profile shows.
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pollsym.generated import finite as kernels
 from pollsym.model.distributions import Distribution, Phases
-from pollsym.numerics.arithmetic import FLOATS, Array
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
 from pollsym.numerics.kronecker import bands
 from pollsym.solvers.finite.arrivals import arrival_counts
+from pollsym.solvers.finite.phases import after_phases
 from pollsym.solvers.finite.system import System
-
-Elapse = Callable[[Array], Array]
 
 # Smaller systems are solved before a shortcut has paid for its setting up.
 _LEAST_STATES = 256
@@ -25,33 +25,50 @@ _PASSES_A_PHASE = 6
 _FACTOR_ENTRIES = 60_000_000
 
 
+class Elapse(NamedTuple):
+    """A map from the joint law before a time to that after it."""
+
+    apply: Callable[[Array], Array]
+    work: float
+
+
 class Shortcuts:
-    """Offers the shortcuts of a system in floats, while their factors fit in memory."""
+    """Offers the shortcuts of a system, while their factors fit in memory."""
 
-    def __init__(self, system: System) -> None:
-        self.system, self._spare = system, _FACTOR_ENTRIES
+    def __init__(self, system: System, arithmetic: Arithmetic) -> None:
+        self.system, self.arithmetic, self._spare = system, arithmetic, _FACTOR_ENTRIES
+        self._rates = arithmetic.array([buffer.rate for buffer in system.buffers])
 
-    def quicker(self, law: Distribution, work: int) -> Elapse | None:
-        """A map from the joint law before a time to that after it, if there is one with less `work`."""
-        shape, states = self.system.shape, self.system.states
-        if states <= _LEAST_STATES:
+    def quicker(self, law: Distribution, than: float) -> Elapse | None:
+        """A shortcut with less work, if there is one."""
+        shape, states, in_floats = self.system.shape, self.system.states, self.arithmetic.dtype is float
+        if in_floats and states <= _LEAST_STATES:
             return None
-        if law.moment(2) == law.moment(1) ** 2:
-            return _constant(law, self.system) if states * (1 + sum(shape) / _PLACES_A_PASS) < work else None
         if (phases := law.phases()) is None:
-            return None
+            work = states * (1 + sum(shape) / _PLACES_A_PASS)
+            constant = law.moment(2) == law.moment(1) ** 2
+            return (
+                Elapse(_constant(law, self.system, self.arithmetic), work)
+                if constant and work < than
+                else None
+            )
         unknowns = states * len(phases.initial)
-        entries = unknowns * (len(shape) + len(phases.initial) + 8)
-        if unknowns * _PASSES_A_PHASE >= work or entries > self._spare:
+        entries, work = unknowns * (len(shape) + len(phases.initial) + 8), unknowns * _PASSES_A_PHASE
+        if not 0 < work < than or entries > self._spare:
             return None
+        if not in_floats:
+            return Elapse(partial(after_phases, phases, self._rates, arithmetic=self.arithmetic), work)
         self._spare -= entries
-        return _phased(phases, self.system)
+        return Elapse(_factored(phases, self.system), work)
 
 
-def _constant(law: Distribution, system: System) -> Elapse:
+def _constant(law: Distribution, system: System, arithmetic: Arithmetic) -> Callable[[Array], Array]:
     """In a constant time the queues fill independently, so each axis has its own matrix."""
     matrices = [
-        kernels.after_arrivals(np.eye(buffer.room + 1), arrival_counts(law, [buffer.rate], [buffer.room]))
+        kernels.after_arrivals(
+            arithmetic.array(np.eye(buffer.room + 1, dtype=int)),
+            arrival_counts(law, [buffer.rate], [buffer.room], arithmetic),
+        )
         for buffer in system.buffers
     ]
 
@@ -63,9 +80,9 @@ def _constant(law: Distribution, system: System) -> Elapse:
     return elapse
 
 
-def _phased(phases: Phases, system: System) -> Elapse:
-    """The mean time in each state and phase is inflow over outflow. Queues only grow meanwhile, so the
-    equations are triangular but for the phases, and factor without filling in."""
+def _factored(phases: Phases, system: System) -> Callable[[Array], Array]:
+    """`after_phases` by a sparse solver. Queues only grow meanwhile, so the equations are triangular but
+    for the phases, and factor without filling in."""
     from scipy.sparse import kronsum
     from scipy.sparse.linalg import splu
 

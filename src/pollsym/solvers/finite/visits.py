@@ -24,8 +24,8 @@ from pollsym.solvers.finite.shortcuts import Elapse, Shortcuts
 from pollsym.solvers.finite.streams import Period, Precision, Stream, Target, Weigh, remembered
 from pollsym.solvers.finite.system import System
 
-# Services in one visit, times the number of states.
-MAX_VISIT_WORK = 200_000_000
+# The most services in a visit, times the work of one, times the visits in a cycle: a few seconds.
+MAX_CYCLE_WORK = 2_500_000_000
 MAX_SERVICES = 100_000
 
 
@@ -37,23 +37,26 @@ class Operators:
         self.arithmetic = precision.arithmetic
         self.measures: dict[Hashable, Array] = {}
         self._elapses: dict[Hashable, Elapse] = {}
-        self._shortcuts = Shortcuts(system) if self.arithmetic.dtype is float and not discount else None
+        self._shortcuts = None if discount else Shortcuts(system, self.arithmetic)
         self._visits: dict[int, Visit] = {}
 
     def elapse(self, law: Distribution, x: Array) -> Array:
         """The law after the arrivals of one independent time."""
         shape = self.system.shape
         emptied = next((axis for axis, length in enumerate(shape) if x.shape[axis] < length), None)
-        if (elapse := self._elapses.get((law, emptied))) is None:
-            elapse = self._elapses[law, emptied] = self._quickest(law, emptied)
-        return elapse(x)
+        return self.quickest(law, emptied).apply(x)
 
-    def _quickest(self, law: Distribution, emptied: int | None) -> Elapse:
+    def quickest(self, law: Distribution, emptied: int | None = None) -> Elapse:
+        if (known := self._elapses.get((law, emptied))) is not None:
+            return known
         period, shape = self._period(law, emptied), self.system.shape
-        if emptied is not None:
-            return lambda x: _from_rows(period(x.reshape(1, -1)), emptied, shape)
-        shortcut = self._shortcuts and self._shortcuts.quicker(law, period.work)
-        return shortcut or (lambda x: period(x.reshape(1, -1)).reshape(shape))
+
+        def apply(x: Array) -> Array:
+            rows = period(x.reshape(1, -1))
+            return rows.reshape(shape) if emptied is None else _from_rows(rows, emptied, shape)
+
+        shortcut = self._shortcuts.quicker(law, period.work) if self._shortcuts and emptied is None else None
+        return self._elapses.setdefault((law, emptied), shortcut or Elapse(apply, period.work))
 
     def _period(self, law: Distribution, emptied: int | None) -> Period:
         own = [] if emptied is None else [self.system.buffers[emptied]]
@@ -156,10 +159,13 @@ class Visit:
         return KroneckerSum(kernels.after_arrival, self.shape, self.arithmetic.array(chances))
 
     def _check_work(self, services: int) -> None:
-        if services > MAX_SERVICES or services * prod(self.shape) > MAX_VISIT_WORK:
+        work = (
+            services * self.operators.quickest(self.buffer.service).work * len(self.operators.system.visits)
+        )
+        if services > MAX_SERVICES or work > MAX_CYCLE_WORK:
             raise TooLargeError(
                 f"a {self.buffer.discipline} visit takes too many services over {prod(self.shape):,} states "
-                f"(the limits are {MAX_SERVICES:,} services, and {MAX_VISIT_WORK:,} for the product)"
+                f"(the limits are {MAX_SERVICES:,} services, and {MAX_CYCLE_WORK:,} operations in a cycle)"
             )
 
 
