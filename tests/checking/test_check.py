@@ -209,3 +209,10 @@ def test_one_limited_service_beyond_its_closed_form():
         ]
     )
     assert verdicts(model, ["P(X_1 > 0) = lambda*E[C]", "P(X_1 > 0) = lambda*r"]) == ["confirmed", "refuted"]
+
+
+def test_a_model_without_symbols_is_one_setting_however_far_a_bound_is_tried():
+    model = Model([Queue(arrival_rate=0.5, service="exponential(mean=1)", capacity=5)])
+    plain, far = pollsym.check(model, [r"\[ E[T] \ge E[W] \]", r"\[ B^*(s) \ge 1/3 \]"])
+    assert plain.evidence.endswith("in 1 setting")
+    assert far.verdict == "refuted"

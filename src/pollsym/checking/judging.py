@@ -18,7 +18,7 @@ from pollsym.checking.slips import parameters, slips
 from pollsym.checking.worlds.sizes import ALWAYS_REACHED
 from pollsym.checking.worlds.study import Study, widest
 from pollsym.checking.worlds.system import UNSOLVED, System
-from pollsym.checking.worlds.values import SystemWorld, world_of
+from pollsym.checking.worlds.values import FAR, SystemWorld, world_of
 from pollsym.derivations.papers import Claim, Relation
 from pollsym.verification.judge import NO_POINT, judge, verdict_on
 from pollsym.verification.trial import tried
@@ -106,8 +106,15 @@ class _Trial:
         self.worlds = self._worlds(self.systems)
         self.has_corners = any(_has_corners(scope, part) for part in parts)
         if self.has_corners and not self.is_endless:
-            extremes = study.extreme_systems(mild=is_slow or _has_tail(scope, whole))
-            self.worlds += self._worlds(extremes, optional=True, far=True)
+            self.worlds += self._far_worlds(mild=is_slow or _has_tail(scope, whole))
+
+    def _far_worlds(self, mild: bool) -> list[SystemWorld]:
+        extremes = self.study.extreme_systems(mild)
+        if not self.variables:
+            extremes = [each for each in extremes if each not in self.systems]
+        elif len(extremes) < len(FAR):
+            extremes *= len(FAR)
+        return self._worlds(extremes, optional=True, far=True)
 
     def _worlds(self, systems: Sequence[System], **how: Any) -> list[SystemWorld]:
         """A formula that names queue 2 says nothing of a system with one queue."""

@@ -118,13 +118,16 @@ class Study:
         if not self.is_exact:
             return []
         places = dict.fromkeys((0, 0 if mild else self._last_within(2)))
-        return [
+        found = (
             system
             for at in places
             for seed, kind in enumerate(_EXTREMES)
             if not mild or kind.regime.pressure <= _ORDINARY.pressure
             for system in self._if_possible(at, kind, seed)
-        ]
+        )
+        # With few symbols many are the same, and each is solved once.
+        known = {each.description: each for each in self.systems}
+        return list(dict.fromkeys(known.setdefault(each.description, each) for each in found))
 
     @cached_property
     def fallback(self) -> "Study | None":

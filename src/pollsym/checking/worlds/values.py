@@ -22,7 +22,7 @@ MAX_ITERATIONS = 2000
 
 _HUNDREDTHS = [n for n in range(13, 94) if n % 2 and n % 5]
 _UNBOUNDED_LETTERS = ("s", "t", "theta", "omega")
-_FAR = (1, 4, Fraction(1, 50), 20, 200)
+FAR = (1, 4, Fraction(1, 50), 20, 200)
 
 
 class SystemWorld(World):
@@ -60,7 +60,7 @@ def world_of(
     }
     if far:
         names = (name for name in point.keys() & _UNBOUNDED_LETTERS if variables[name] == "real")
-        point |= {name: point[name] * _FAR[seed % len(_FAR)] for name in names}
+        point |= {name: point[name] * FAR[seed % len(FAR)] for name in names}
     shown = [
         f"{n} = ({', '.join(map(text, v.values))})" if isinstance(v, Entries) else f"{n} = {text(v)}"
         for n, v in point.items()
