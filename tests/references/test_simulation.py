@@ -219,3 +219,9 @@ def test_refused_settings(setting):
 def test_a_loose_precision_still_waits_for_the_runs_to_agree():
     heavy = Model([replace(MM1.queues[0], arrival_rate=0.85)])
     assert all(simulate(heavy, seed=seed, precision=0.5).precision < 0.07 for seed in range(5))
+
+
+@pytest.mark.parametrize("unit", [1e-50, 1e50])
+def test_moments_beyond_doubles_are_refused(unit):
+    with pytest.raises(TooLargeError, match="time unit"):
+        simulate(Model([Queue(arrival_rate=0.5 / unit, service=f"exponential({unit})")]), moments=8)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate
-from math import inf
+from math import inf, log10
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ MAX_LENGTH_CELLS = 5_000_000
 MAX_WAIT_CELLS = 20_000_000
 
 _UNLIMITED = 2**62
+# This leaves room for the 30th power of a wait far longer than any one time.
+_LARGEST_EXPONENT = 150
 # Percentiles are read off thresholds 1% apart, around the longest mean service or switching time.
 _GRID = np.geomspace(1e-5, 1e7, 2800)
 
@@ -135,6 +137,8 @@ class _Builder:
 
 
 def lay_out(model: Model, settings: Settings) -> Layout:
+    if settings.moments * abs(log10(_time_scale(model) or 1)) > _LARGEST_EXPONENT:
+        raise TooLargeError("these moments are beyond double precision; choose a time unit nearer the waits")
     builder, arrivals = _Builder(model, settings), _arrivals(model)
     builder.choice(arrivals)
     queues = tables.table(tables.QUEUE, [builder.queue(index) for index in range(len(model.queues))])
@@ -169,11 +173,14 @@ def _arrivals(model: Model) -> list[tuple[Fraction, int, int]]:
     return batches + [(share, index, 0) for index in unfed if share]
 
 
+def _time_scale(model: Model) -> float:
+    return float(max(switching_time(model), *(queue.service.moment(1) for queue in model.queues)))
+
+
 def _thresholds(model: Model, settings: Settings) -> Array:
     points = list(settings.tail)
     if settings.percentiles:
-        scale = max(switching_time(model), *(queue.service.moment(1) for queue in model.queues))
-        points += [0, *(_GRID * float(scale))]
+        points += [0, *(_GRID * _time_scale(model))]
     if len(points) * len(model.queues) * settings.replications > MAX_WAIT_CELLS:
         raise TooLargeError(
             f"these tails and percentiles need over {MAX_WAIT_CELLS:,} counters; ask for fewer tail points, "
