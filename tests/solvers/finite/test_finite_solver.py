@@ -162,6 +162,11 @@ def test_single_buffers_stay_quick_and_accurate_at_the_extremes(rate, switchover
     assert_agree(solve_chain(model, RATIONALS), pollsym.solve(model), 1e-11)
 
 
+def test_the_wait_at_single_buffers_with_no_switchover():
+    model = Model([queue(0.4, 1, switchover=None), queue(0.7, 1, switchover=None)])
+    assert_agree(solve_chain(model, moments=2), pollsym.solve(model, moments=2), 1e-10)
+
+
 def test_a_rare_empty_poll_keeps_its_digits():
     model = Model([queue(300, 1, switchover="erlang(4, 1)", copies=2)])
     exact = finite.solve(model.numeric, Request(RATIONALS, laws=True)).queues[0].polling_pmf[0]

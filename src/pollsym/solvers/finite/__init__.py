@@ -7,6 +7,7 @@ import numpy as np
 from pollsym.errors import quoted
 from pollsym.generated import finite as kernels
 from pollsym.model import Model
+from pollsym.numerics.arithmetic import FLOATS
 from pollsym.numerics.inversion import invert_tail, percentiles
 from pollsym.results import QueueResult, Result
 from pollsym.solvers.finite import waits
@@ -122,7 +123,7 @@ def _wait_law(wait: waits.Wait, mean_sojourn: Any, request: Request) -> dict[str
         # A search with short sums comes near enough to need only a step or two with long ones.
         guesses = None
         if request.arithmetic.dtype is float:
-            guesses, _ = percentiles(wait.transform, request.percentiles, **settings | {"max_terms": 0})
+            guesses, _ = percentiles(wait.transform, request.percentiles, mean_sojourn, FLOATS, max_terms=0)
         found["wait_percentiles"], found["wait_percentiles_error"] = percentiles(
             wait.transform, request.percentiles, guesses=guesses, **settings
         )

@@ -56,7 +56,8 @@ class Averages:
 
     def _together(self, find: Callable[[Buffer, list[int]], Iterable[Any]]) -> list[Any]:
         """A value for each queue, from one call for all those with the places of a given buffer."""
-        groups, found = defaultdict(list), {}
+        groups = defaultdict(list)
+        found: dict[int, Any] = {}
         for queue, buffer in enumerate(self.system.buffers):
             groups[buffer.room, buffer.top].append(queue)
         for queues in groups.values():

@@ -12,9 +12,10 @@ import numpy as np
 from pollsym.numerics import krylov
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
 from pollsym.solvers.finite.arrivals import Discount
+from pollsym.solvers.finite.operators import Operators
 from pollsym.solvers.finite.streams import Precision
 from pollsym.solvers.finite.system import System
-from pollsym.solvers.finite.visits import Operators, marginals
+from pollsym.solvers.finite.visits import marginals
 
 
 @dataclass(frozen=True)
@@ -153,13 +154,12 @@ class Stationary:
         found = {}
         for visit, polled, ended in self.laws():
             queue, operators = self.system.visits[visit], self.cycle.operators
-            starts, walk_ins = (
-                operators.visit(queue).service_starts(polled),
-                self.cycle.walk_ins(visit, self.idle),
-            )
-            starts, ended = self._rows(starts), self._rows(marginals(operators.padded(ended)))
+            starts = self._rows(operators.visit(queue).service_starts(polled))
+            walk_ins = self.cycle.walk_ins(visit, self.idle)
             starts[:, 0] += walk_ins
-            found[visit] = Tally(marginals(polled)[queue], starts, ended, walk_ins)
+            found[visit] = Tally(
+                marginals(polled)[queue], starts, self._rows(marginals(operators.padded(ended))), walk_ins
+            )
         return [found[visit] for visit in sorted(found)]
 
     def _rows(self, laws: list[Array]) -> Array:

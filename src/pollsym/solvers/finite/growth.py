@@ -43,11 +43,7 @@ def grown(model: Model, arithmetic: Arithmetic, moments: int = 1) -> tuple[Stead
             if arithmetic.dtype is object:
                 steady = steady_state(model, arithmetic, bounds, rougher=steady)
             return steady, bounds
-        wanted = {queue: _wanted_bound(steady, queue, goal) for queue in bounds}
-        believed = _BELIEVED_GROWTH if max(bounds.values()) > _FIRST_BOUND else 0
-        needed = {queue: int(min(0.9 * wanted[queue], believed * bound)) for queue, bound in bounds.items()}
-        bounds = {queue: min(wanted[queue], 3 * bound + 2) for queue, bound in bounds.items()}
-        needed = {queue: max(needed[queue], bound) for queue, bound in bounds.items()}
+        bounds, needed = _next_bounds(steady, bounds, goal)
 
 
 def _check_load(model: Model) -> None:
@@ -106,6 +102,19 @@ def _check_size(
             f"the unbounded queues need buffers of about {max(bounds.values())} or more{so_far}, "
             f"and {reason}; give them a capacity, or estimate it with pollsym simulate"
         )
+
+
+def _next_bounds(
+    steady: SteadyState, bounds: dict[int, int], goal: float
+) -> tuple[dict[int, int], dict[int, int]]:
+    """The bounds to try next, at most about three times as far, and those that the answer surely needs."""
+    believed = _BELIEVED_GROWTH if max(bounds.values()) > _FIRST_BOUND else 0
+    following, needed = {}, {}
+    for queue, bound in bounds.items():
+        wanted = _wanted_bound(steady, queue, goal)
+        following[queue] = min(wanted, 3 * bound + 2)
+        needed[queue] = max(following[queue], min(9 * wanted // 10, believed * bound))
+    return following, needed
 
 
 def _wanted_bound(steady: SteadyState, queue: int, goal: float) -> int:

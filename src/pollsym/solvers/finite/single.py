@@ -163,10 +163,12 @@ class _Cycle:
         if buffer.routes:
             service *= 1 - _sums_over_zeros(self.arithmetic.array(chances))
         stirred = self._deficit(gap, self.rates[[own, *others]]).reshape(2, -1)
-        weights = np.stack(kernels.single_buffer_weights(*(1 - stirred), service), -1).reshape(2, -1, 2)
+        weights = np.stack(
+            kernels.single_buffer_weights(1 - stirred[0], 1 - stirred[1], service), -1
+        ).reshape(2, -1, 2)
         if wakes:
             stirred[0] += self.arithmetic.number(wakes)
-        source = kernels.single_buffer_source(*stirred, service)
+        source = kernels.single_buffer_source(stirred[0], stirred[1], service)
         return self._alike.setdefault(key, _Visit(weights, source, stirred[:, self.after]))
 
     def _deficit(self, laws: Sequence[Distribution], rates: Array) -> Array:

@@ -56,6 +56,7 @@ class SteadyState:
             self._solve()
 
     def _solve(self) -> None:
+        self._quick = None
         self.averages = Averages(
             self.system, self.stationary.tallies(), self.stationary.idle, self.arithmetic
         )
@@ -76,6 +77,8 @@ class SteadyState:
         return next(polled for at, polled, _ in self.stationary.laws() if at == visit)
 
     def wait(self, queue: int) -> Wait:
+        if self._quick:
+            self._solve()  # the wait needs the joint laws, and means over a cycle in their unit
         exhaustive = self.system.buffers[queue].discipline.kind == "exhaustive"
         return (ExhaustiveWait if exhaustive else TaggedWait)(self.stationary, self.averages, queue)
 

@@ -91,11 +91,8 @@ class TaggedWait(Wait):
     def _admitted(self, cycle: Cycle, remainders: Array) -> Iterator[Array]:
         """For each period, those admitted in it, as it ends. `remainders` has an axis for the number of
         the arrival after its rows, and then one for the ticks if there is a clock."""
-        places = [
-            each
-            for _, starts, _ in self._visits
-            for each in [self.buffer.top] * len(starts) + [self.buffer.room]
-        ]
+        room, top = self.buffer.room, self.buffer.top
+        places = [each for _, starts, _ in self._visits for each in [top] * len(starts) + [room]]
         axes = self.queue, len(self._shape)
         periods = remainders.reshape(-1, *self._shape, *remainders.shape[1:])
         for most, period in zip(places, periods, strict=True):
@@ -107,21 +104,20 @@ class TaggedWait(Wait):
     def _followed(self, cycle: Cycle, remainders: Array) -> Array:
         """The measure of a cycle's admitted customers as their services start."""
         admitted, serve = self._admitted(cycle, remainders), cycle.operators.visit(self.queue).serve
-        tagged, turns = self.arithmetic.zeros(*cycle.system.shape), 0
-        line = (slice(None),) * self.queue
+        tagged, first = self.arithmetic.zeros(*cycle.system.shape), (slice(None),) * self.queue + (1,)
+        turns, room = tagged[first], self.buffer.room
+        services = min(int(self.buffer.discipline.parameters.get("k", room)), room)
 
         def moved_up(present: Array) -> Array:
             nonlocal turns
-            turns = turns + present[(*line, 1)]
+            turns = turns + present[first]
             behind = present.copy()
-            behind[(*line, 1)] *= 0
+            behind[first] *= 0
             return serve(behind) if np.any(behind != 0) else behind
 
         for step in count():
             at, starts, _ = self._visits[step % len(self._visits)]
-            for _ in range(
-                min(int(self.buffer.discipline.parameters.get("k", self.buffer.room)), self.buffer.room)
-            ):
+            for _ in range(services):
                 tagged = moved_up(tagged)
             if step < len(self._visits):
                 joined = tagged * 0

@@ -1,111 +1,34 @@
-"""Gaps and visits as operators on the joint law of the queue lengths.
+"""The server's visits, as operators on the joint law of the queue lengths."""
 
-The law is a tensor with one axis for each queue. After an exhaustive visit, the axis of the queue just
-emptied has length 1.
-"""
-
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cached_property
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pollsym.errors import TooLargeError
 from pollsym.generated import finite as kernels
-from pollsym.model.distributions import Distribution
 from pollsym.numerics import skip_free
 from pollsym.numerics.arithmetic import Array
 from pollsym.numerics.counts import convolve_pairs
 from pollsym.numerics.kronecker import KroneckerSum
-from pollsym.solvers.finite.arrivals import Discount, arrival_counts
-from pollsym.solvers.finite.shortcuts import Elapse, Shortcuts
-from pollsym.solvers.finite.streams import Period, Precision, Stream, Target, Weigh, remembered
-from pollsym.solvers.finite.system import System
+from pollsym.solvers.finite.arrivals import arrival_counts
+from pollsym.solvers.finite.streams import Period, Stream, Weigh, remembered
+
+if TYPE_CHECKING:
+    from pollsym.solvers.finite.operators import Operators
 
 # The most services in a visit, times the work of one, times the visits in a cycle: a few seconds.
 MAX_CYCLE_WORK = 2_500_000_000
 MAX_SERVICES = 100_000
 
 
-class Operators:
-    """Builds the operators of a system, each once."""
-
-    def __init__(self, system: System, precision: Precision, discount: Discount | None = None) -> None:
-        self.system, self.precision, self.discount = system, precision, discount
-        self.arithmetic = precision.arithmetic
-        self.measures: dict[Hashable, Array] = {}
-        self._elapses: dict[Hashable, Elapse] = {}
-        self._shortcuts = None if discount else Shortcuts(system, self.arithmetic)
-        self._visits: dict[int, Visit] = {}
-
-    def elapse(self, law: Distribution, x: Array) -> Array:
-        """The law after the arrivals of one independent time."""
-        shape = self.system.shape
-        emptied = next((axis for axis, length in enumerate(shape) if x.shape[axis] < length), None)
-        return self.quickest(law, emptied).apply(x)
-
-    def quickest(self, law: Distribution, emptied: int | None = None) -> Elapse:
-        if (known := self._elapses.get((law, emptied))) is not None:
-            return known
-        period, shape = self._period(law, emptied), self.system.shape
-
-        def apply(x: Array) -> Array:
-            rows = period(x.reshape(1, -1))
-            return rows.reshape(shape) if emptied is None else _from_rows(rows, emptied, shape)
-
-        shortcut = self._shortcuts.quicker(law, period.work) if self._shortcuts and emptied is None else None
-        return self._elapses.setdefault((law, emptied), shortcut or Elapse(apply, period.work))
-
-    def _period(self, law: Distribution, emptied: int | None) -> Period:
-        own = [] if emptied is None else [self.system.buffers[emptied]]
-
-        def weigh(streams: tuple[Stream, ...]) -> Array:
-            rates = [*(each.rate for each in own), *(each.rate for each in streams)]
-            caps = [*(each.room for each in own), *(each.cap for each in streams)]
-            counts = arrival_counts(law, rates, caps, self.arithmetic, self.discount)
-            return counts[:, None] if own else counts[None, None]
-
-        key = (law, *((each.rate, each.room) for each in own))
-        return self.period(remembered(weigh, key, self.measures), law, emptied, {})
-
-    def period(self, weigh: Weigh, law: Distribution, apart: int | None, routes: Any) -> Period:
-        """A period that starts with a time of `law` and feeds every queue but the one kept `apart`."""
-        targets = [
-            Target(axis, buffer.room, buffer.rate, routes.get(axis, Fraction(0)), axis == self.system.clock)
-            for axis, buffer in enumerate(self.system.buffers)
-            if axis != apart
-        ]
-        shape = [1 if axis == apart else length for axis, length in enumerate(self.system.shape)]
-        # After a short gap, what matters is what happens given that anything does.
-        brevity = self.arithmetic.number(min(1, self.system.rate * law.moment(1)) or 1)
-        return Period(weigh, targets, shape, Precision(self.arithmetic, self.precision.cut * brevity))
-
-    def padded(self, x: Array) -> Array:
-        """The law with every axis at its full length."""
-        if x.shape == self.system.shape:
-            return x
-        full = np.full(self.system.shape, self.arithmetic.number(0), x.dtype)
-        full[tuple(map(slice, x.shape))] = x
-        return full
-
-    def visit(self, queue: int) -> "Visit":
-        if queue not in self._visits:
-            self._visits[queue] = self._new_visit(queue)
-        return self._visits[queue]
-
-    def _new_visit(self, queue: int) -> "Visit":
-        buffer = self.system.buffers[queue]
-        if buffer.discipline.kind == "exhaustive":
-            return Exhaustive(self, queue)
-        return Limited(self, queue) if buffer.discipline.kind == "limited" else Gated(self, queue)
-
-
 class Visit:
     """The server's stay at one queue."""
 
-    def __init__(self, operators: Operators, queue: int) -> None:
+    def __init__(self, operators: "Operators", queue: int) -> None:
         self.operators, self.queue, self.arithmetic = operators, queue, operators.arithmetic
         self.buffer, self.shape = operators.system.buffers[queue], operators.system.shape
 
@@ -174,7 +97,7 @@ class Exhaustive(Visit):
 
     def __call__(self, polled: Array) -> Array:
         rows = np.moveaxis(polled, self.queue, 0).reshape(self.buffer.room + 1, -1)
-        return _from_rows(self._busy_periods(rows), self.queue, self.shape) if self.buffer.room else polled
+        return from_rows(self._busy_periods(rows), self.queue, self.shape) if self.buffer.room else polled
 
     @cached_property
     def _busy_periods(self) -> Period:
@@ -311,5 +234,5 @@ def _along(kernel: Callable[..., Array], x: Array, axis: int, *arguments: Any) -
     return kernel(x.reshape(prod(x.shape[:axis]), x.shape[axis], -1), *arguments).reshape(x.shape)
 
 
-def _from_rows(rows: Array, axis: int, shape: tuple[int, ...]) -> Array:
+def from_rows(rows: Array, axis: int, shape: tuple[int, ...]) -> Array:
     return np.moveaxis(rows.reshape(len(rows), *shape[:axis], *shape[axis + 1 :]), 0, axis)
