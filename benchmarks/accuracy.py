@@ -40,7 +40,7 @@ def unbounded(load: Fraction, unit: Fraction) -> Model:
 
 
 def network(load: Fraction, unit: Fraction) -> Model:
-    keys = [
+    keys: list[dict[str, Any]] = [
         {"routing": {"Q1": 0.5}},
         {"discipline": "globally-gated"},
         {"discipline": "binomial-gated(p=0.5)"},
@@ -109,10 +109,9 @@ def errors(found: Any, exact: Any, field: str = "") -> Iterator[float]:
 def worst_error(build: Build, options: dict[str, Any]) -> float:
     worst = 0.0
     for load, unit in product(LOADS, UNITS):
-        results = (
-            pollsym.solve(build(load, unit), digits=digits, **options).to_dict() for digits in (None, 30)
-        )
-        worst = max(worst, *errors(*({"queues": each["queues"]} for each in results)))
+        model = build(load, unit)
+        found, exact = (pollsym.solve(model, digits=digits, **options).to_dict() for digits in (None, 30))
+        worst = max(worst, *errors(found["queues"], exact["queues"]))
     return worst
 
 

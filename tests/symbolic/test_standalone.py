@@ -49,7 +49,7 @@ def test_the_module_broadcasts_and_agrees_with_solve(size):
     result = pollsym.solve(model.with_parameters({"lambda": 0.3, "part0": 0.5}))
     assert fields["mean_wait"].shape == (3, 2, size)
     assert np.isnan(fields["mean_wait"][2]).all()
-    assert np.isnan(kernel["mean_wait"](0.1, exp=-0.3)).all()
+    assert np.isnan(kernel["mean_wait"](0.1, exp_=-0.3)).all()
     for name, values in fields.items():
         expected = (
             getattr(result, name) if values.ndim == 2 else [getattr(each, name) for each in result.queues]

@@ -20,6 +20,7 @@ from pollsym.results import MEAN_FIELDS
 from pollsym.symbolic.derivation import BUDGET, derivation_of
 from pollsym.symbolic.needed import needed_parts
 from pollsym.symbolic.scope import with_symbols
+from pollsym.symbolic.standalone import Signature, module_of
 
 QUANTITIES = (
     *MEAN_FIELDS,
@@ -84,10 +85,10 @@ class Formulas:
     def __call__(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Any:
         """The quantity at these values, with the queues on the last axis; without a quantity, a dict of
         all."""
-        given = {
-            (f"{name}_" if name == "lambda" else name): value
-            for name, value in {**(values or {}), **more}.items()
+        names = {
+            symbol.name: own.name for symbol, own in Signature(self._model, self._defaults).renamed.items()
         }
+        given = {names.get(name, name): value for name, value in {**(values or {}), **more}.items()}
         try:
             return self._kernel[self._quantity or "solve"](**given)
         except TypeError as error:
@@ -95,8 +96,6 @@ class Formulas:
 
     @cached_property
     def _kernel(self) -> dict[str, Any]:
-        from pollsym.symbolic.standalone import module_of
-
         namespace: dict[str, Any] = {"__name__": "kernel"}
         exec(module_of(self._model, self._defaults, self._whole), namespace)
         return namespace

@@ -57,7 +57,7 @@ def generate(model: Model) -> str:
 
 
 def module_of(model: Model, defaults: dict[str, Fraction], derivation: Derivation) -> str:
-    signature = _Signature(model, defaults)
+    signature = Signature(model, defaults)
     if derivation.formulas and not derivation.equations:
         pieces = [*_from_formulas(model, derivation, signature)]
     elif model.family == "branching" and not derivation.formulas:
@@ -75,7 +75,7 @@ def module_of(model: Model, defaults: dict[str, Fraction], derivation: Derivatio
     return "\n\n\n".join([f"{banner}\n\n{_IMPORTS}\n\n{queues}", *pieces]) + "\n"
 
 
-class _Signature:
+class Signature:
     """The model's symbols as arguments: first those without a default."""
 
     def __init__(self, model: Model, defaults: dict[str, Fraction]) -> None:
@@ -102,7 +102,7 @@ class _Signature:
         return f'def {name}(\n{arguments}) -> {returns}:\n{INDENT}"""{doc}"""\n{body}'
 
 
-def _from_formulas(model: Model, derivation: Derivation, signature: _Signature) -> Iterator[str]:
+def _from_formulas(model: Model, derivation: Derivation, signature: Signature) -> Iterator[str]:
     fresh = cache(signature.fresh)
     renamed = signature.renamed | {part.left: signature.fresh(part.left) for part in derivation.parts}
     fields: dict[str, list[Formula]] = {}
@@ -161,7 +161,7 @@ def _refuse_unknowns(expressions: sp.Tuple, known: set[sp.Symbol]) -> None:
         )
 
 
-def _from_kernels(model: Model, signature: _Signature) -> Iterator[str]:
+def _from_kernels(model: Model, signature: Signature) -> Iterator[str]:
     refuse_traps(model)
     network = Network.of(model)
     refuse_size(network, FLOATS)

@@ -117,7 +117,7 @@ def test_queues_without_an_exact_law_are_named():
 
 
 def test_other_refusals():
-    with pytest.raises(UnsupportedError, match="'Q1': service: .*gamma"):
+    with pytest.raises(UnsupportedError, match=r"'Q1': service: .*gamma"):
         pollsym.solve(one_queue(0.5, "moments(1, 2)"), tail=[1])
     with pytest.raises(TooLargeError, match="instability"):
         pollsym.solve(one_queue("1 - 1e-7", discipline="gated"), tail=[1])
