@@ -19,6 +19,8 @@ _GAIN = 2e-14
 _DEEPER = 1e-11
 _BASIS_ENTRIES = 150_000_000
 _BASIS_VECTORS = 300
+# Most solves need no more, and fresh memory for a full basis would cost them a good part of their time.
+_FIRST_VECTORS = 24
 _TASK = "solving for the law at polling instants"
 
 
@@ -101,7 +103,10 @@ class _Corrections:
             self.steps += 1
             progress.report(_TASK, self.steps)
             change = scaled * scale
-            return (change - self.step(change) + x * self.total(change)) / scale
+            image = x * self.total(change)
+            image += change
+            image -= self.step(change)
+            return np.divide(image, scale, out=image)
 
         self.rounds += 1
         if self.steps > MAX_STEPS or self.rounds > MAX_ROUNDS:
@@ -116,7 +121,7 @@ def _gmres(operator: Operator, right: Array, gain: float, most: int) -> Array:
 
     SciPy's orthogonalizes against one vector at a time in Python, which costs more than a small operator.
     Here two rounds of Gram-Schmidt take the whole basis at once."""
-    basis, hessenberg = np.empty((most + 1, len(right))), np.zeros((most + 1, most))
+    basis, hessenberg = np.empty((min(most + 1, _FIRST_VECTORS), len(right))), np.zeros((most + 1, most))
     # The residual is along this vector, which annuls the Hessenberg matrix, and is 1 / its length.
     null = np.ones(most + 1)
     length = np.linalg.norm(right)
@@ -132,6 +137,9 @@ def _gmres(operator: Operator, right: Array, gain: float, most: int) -> Array:
         null[count] = -(null[:count] @ column[:count]) / column[count]
         if np.linalg.norm(null[: count + 1]) * gain >= 1:
             break
+        if count == len(basis):
+            basis = np.empty((most + 1, len(right)))
+            basis[:count] = known
         np.divide(image, column[count], out=basis[count])
     weights = np.linalg.lstsq(hessenberg[: count + 1, :count], np.eye(1, count + 1)[0], FLOATS.epsilon)[0]
     return (weights * length) @ basis[:count]

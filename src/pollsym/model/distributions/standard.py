@@ -105,6 +105,9 @@ class _GammaFamily(Distribution):
         return arithmetic.function("exp")(self._logarithm(s, arithmetic))
 
     def complement(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
+        if self._whole_shape() == 1:
+            scaled = s * arithmetic.number(self.mean)
+            return scaled / (1 + scaled)
         if arithmetic.epsilon == 0:
             return 1 - self.transform(s, arithmetic)
         return -arithmetic.function("expm1")(self._logarithm(s, arithmetic))
