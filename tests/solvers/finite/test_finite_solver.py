@@ -351,3 +351,5 @@ def test_a_wait_law_that_is_not_offered_is_named():
         pollsym.solve(Model([queue(0.3, discipline="binomial-gated(p=0.5)")]), tail=[1])
     with pytest.raises(UnsupportedError, match="limit of 200,000 for tails"):
         pollsym.solve(Model([queue(0.3, 70, discipline="gated", copies=2)]), tail=[1])
+    with pytest.raises(TooLargeError, match="would store"):
+        pollsym.solve(Model([queue(0.3, 200, discipline="gated"), queue(0.1, 1)]), moments=2)

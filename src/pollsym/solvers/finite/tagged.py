@@ -23,7 +23,9 @@ from pollsym.solvers.finite.cycle import Cycle, Stationary, precision_for
 from pollsym.solvers.finite.vacations import DEEP, Clock
 from pollsym.solvers.finite.waits import Gather, Wait
 
-MAX_STORED = 60_000_000
+MAX_STORED = 100_000_000
+# What is worked out from the counts takes a few times their room.
+_COPIES = 4
 
 
 class TaggedWait(Wait):
@@ -57,16 +59,21 @@ class TaggedWait(Wait):
         return self._per_customer(self._followed(cycle, remainders[:, 0]).sum())
 
     def _count_periods(self, cap: int) -> Array:
+        self._check_stored(_COPIES * (cap + 1))
         system = self._closed.with_counter(self.buffer.rate, cap)
-        if (stored := system.states * sum(len(starts) + 1 for _, starts, _ in self._visits)) > MAX_STORED:
+        return self._periods(Cycle(system, precision_for(self.arithmetic, DEEP))).reshape(-1, cap + 1)
+
+    def _check_stored(self, width: int) -> None:
+        periods = sum(len(starts) + 1 for _, starts, _ in self._visits)
+        if (stored := periods * self._closed.states * width) > MAX_STORED:
             raise TooLargeError(
                 f"the law of the wait would store {stored:,} numbers, above the limit of {MAX_STORED:,}; "
                 "use smaller buffers, or estimate it with pollsym simulate"
             )
-        return self._periods(Cycle(system, precision_for(self.arithmetic, DEEP))).reshape(-1, cap + 1)
 
     def _timing(self, order: int) -> tuple[Array | None, Gather]:
         clock = Clock(self._closed, order, self.averages.cycle * (self.buffer.room + 1), self.arithmetic)
+        self._check_stored((self.buffer.room + 2) * (clock.cap + 1))
         system = self._closed.with_counter(clock.rate, clock.cap, is_clock=True)
         cycle = Cycle(system, precision_for(self.arithmetic, DEEP))
 
