@@ -50,7 +50,7 @@ def row(comparison: Comparison) -> list[str]:
     peers = {}
     for peer in comparison.peers:
         theirs = measure(peer)
-        valid = agree(ours, theirs, comparison.rtol)
+        valid = agree(ours, theirs, peer.rtol or comparison.rtol)
         print(f"  {peer.name}: {cell(theirs)}{'' if valid else ', another answer'}", file=sys.stderr)
         if valid and theirs.failure != "crashed":
             peers[peer.name] = theirs

@@ -16,6 +16,8 @@ from pollsym import Model, Queue
 # settings do apply, and lose: on the gain and bias equations Gauss-Seidel gives NaN and the power method
 # does not end, while Eigen, value iteration and expected visiting times solve at least three times slower.
 SETTINGS = {"gain and bias (default)": False, "steady-state equations": True}
+# The second is often the quicker, but leaves this much error.
+_ROUGH = 2e-3
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,9 @@ class Ring:
 
 def contenders(ring: Ring, timeout: float) -> tuple[Contender, ...]:
     return tuple(
-        Contender(f"Storm, {name}", partial(_prepare, ring, setting), timeout)
+        Contender(
+            f"Storm, {name}", partial(_prepare, ring, setting), timeout, rtol=_ROUGH if setting else None
+        )
         for name, setting in SETTINGS.items()
     )
 

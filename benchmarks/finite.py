@@ -17,8 +17,8 @@ from pollsym.numerics.arithmetic import FLOATS
 from pollsym.solvers.finite import limits
 from pollsym.solvers.finite.system import system_of
 
-# Storm's steady-state equations are often its quickest way, and leave about this much in a long-run average.
-STORM_RTOL = 2e-3
+# Storm stops at its default precision of 1e-6, which leaves about this much in a long-run average.
+STORM_RTOL = 1e-4
 FRONTIER_QUEUES = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 22)
 
 

@@ -27,6 +27,8 @@ class Contender:
     prepare: Callable[[], Callable[[], Any]]
     timeout: float = 300.0
     share: float = 1.0
+    # For a setting that is known to trade accuracy for speed, in place of the comparison's.
+    rtol: float | None = None
 
 
 @dataclass(frozen=True)
