@@ -22,8 +22,9 @@ types: $(VENV)/.dev
 fresh: $(VENV)/.core
 	$(BIN)/pollsym generate --check
 
+# One thread for everyone, as Storm and Ciw have.
 bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

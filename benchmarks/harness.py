@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any
 
-MAX_REPEATS = 25
 SECONDS_OF_REPEATS = 3.0
 
 
@@ -75,7 +74,7 @@ def _run(contender: Contender, sender: Connection) -> None:
     os.dup2(2, 1)  # peers chatter, and standard output is the table
     call = contender.prepare()
     times: list[float] = []
-    while not times or (len(times) < MAX_REPEATS and sum(times) < SECONDS_OF_REPEATS):
+    while sum(times) < SECONDS_OF_REPEATS:
         start = time.perf_counter()
         answer = call()
         times.append(time.perf_counter() - start)

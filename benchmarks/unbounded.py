@@ -188,7 +188,7 @@ def comparisons() -> list[Comparison]:
         beside_line_solver(40, 100),
         beside_line_solver(60, 1000),
         Comparison("Mean waits, 1000 queues", ours(our_waits, 1000), (product,), 1 / 100, rtol=None),
-        Comparison("Mean waits, 2000 queues", ours(our_waits, 2000)),
+        *(Comparison(f"Mean waits, {size} queues", ours(our_waits, size)) for size in (500, 2000)),
         Comparison("100,000 parameter points, 5 queues", ours(our_sweep), (each_point,), 200),
         Comparison("Stand-alone two-queue kernel, 10⁶ points", ours(our_kernel), (expanded,), 3),
         Comparison(
