@@ -11,6 +11,7 @@ import sympy as sp
 
 from pollsym.derivations.branching.steps import TITLE
 from pollsym.derivations.branching.written_out import WaitTransforms
+from pollsym.derivations.limited.flows import mean_cycle
 from pollsym.derivations.parts import Parts
 from pollsym.derivations.rational_functions import RationalFunctions, unknowns_in
 from pollsym.derivations.record import Derivation, Formula
@@ -95,7 +96,7 @@ class _Page:
             for visit, gap in enumerate(self.network.gaps)
         ]
         self.switching = sp.Add(*(gap[0] for gap in self.gaps))
-        self.cycle = name("E[C]", self.network.scale * self.switching / (1 - self.load))
+        self.cycle = name("E[C]", self.network.scale * self.switching * mean_cycle(1, self.load))
 
     def _throughputs(self) -> list[sp.Expr]:
         listed = self.network.flows(lambda values: [*map(to_sympy, values)])
@@ -238,7 +239,7 @@ class _Page:
         means = [gap[0] for gap in self.gaps if gap[0].is_Symbol and gap[0] in self.layout.outer]
         mean, variance, *third = cumulants
         if means and mean == means[-1]:
-            mean += ((1 - sum(self.loads)) * self.cycle - self.switching) / self.switching.diff(mean)
+            mean += (self.cycle / mean_cycle(1, sum(self.loads)) - self.switching) / self.switching.diff(mean)
         moments = [mean, variance + mean**2, *(each + 3 * mean * variance + mean**3 for each in third)]
         return _Time(tuple(map(self.layout.field.number, moments)))
 

@@ -29,12 +29,16 @@ def throughputs(model: Model, arithmetic: Arithmetic) -> Array:
 def refuse_overload(inputs: Inputs, throughput: Array, arithmetic: Arithmetic) -> None:
     load = np.sum(throughput * inputs.b)
     if load >= 1 - _ROUNDING * arithmetic.epsilon:
-        raise UnstableError(
-            f"the load is {float(load):.6g}, and unbounded queues are unstable at 1 or more; "
-            "lower an arrival_rate or the mean of a service, or give the queues a capacity"
-        )
+        raise overloaded(load)
     if 1 - load < arithmetic.epsilon * 10 ** (arithmetic.digits or _LEAST_DIGITS):
         raise too_close(arithmetic)
+
+
+def overloaded(load: Any) -> UnstableError:
+    return UnstableError(
+        f"the load is {float(load):.6g}, and unbounded queues are unstable at 1 or more; "
+        "lower an arrival_rate or the mean of a service, or give the queues a capacity"
+    )
 
 
 def too_close(arithmetic: Arithmetic) -> NotConvergedError:

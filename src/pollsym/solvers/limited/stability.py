@@ -7,7 +7,7 @@ from pollsym.errors import UnstableError, quoted
 from pollsym.generated import limited as kernels
 from pollsym.model import Model
 from pollsym.numerics.arithmetic import FLOATS, RATIONALS
-from pollsym.solvers.branching.traffic import throughputs
+from pollsym.solvers.branching.traffic import overloaded, throughputs
 
 # Beyond this the traffic equations are too slow in fractions, and the system too large to solve anyway.
 MAX_EXACTLY_ROUTED = 40
@@ -26,10 +26,7 @@ def stable_flows(model: Model) -> Flows:
         throughput, arithmetic.array([queue.service.moment(1) for queue in model.queues])
     )
     if load >= 1:
-        raise UnstableError(
-            f"the load is {float(load):.6g}, and unbounded queues are unstable at 1 or more; lower an "
-            "arrival_rate or a service time, or give the queues a capacity"
-        )
+        raise overloaded(load)
     counted = Counter(model.visits)
     visits = arithmetic.array([counted[index] for index in range(len(model.queues))])
     walk = arithmetic.number(sum(law.moment(1) for gap in model.gaps for law in gap))
