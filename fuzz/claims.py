@@ -15,8 +15,8 @@ from seeds import TESTS, fill
 
 with atheris.instrument_imports(include=["pollsym.checking"]):
     from pollsym.checking import read_paper
-    from pollsym.checking.claims import understood
-    from pollsym.checking.notation.printing import Printer
+    from pollsym.checking.interpret.claims import understood
+    from pollsym.checking.interpret.notation.printing import Printer
     from pollsym.checking.tree import Undecidable
     from pollsym.errors import PollsymError
     from pollsym.model.files import load

@@ -50,7 +50,7 @@ def assert_compiles(document, folder):
 
 @cache
 def paper_settings(paper):
-    from pollsym.verification.papers import settings_of
+    from pollsym.checking.papers import settings_of
 
     return settings_of(paper)
 
@@ -58,7 +58,7 @@ def paper_settings(paper):
 @cache
 def verified(paper):
     """The verdicts on a paper, computed once for all the tests of a process."""
-    from pollsym.verification.papers import judged
-    from pollsym.verification.verdicts import Report
+    from pollsym.checking.judge.verdicts import Report
+    from pollsym.checking.papers import judged
 
     return Report(judged(paper, paper_settings(paper)))

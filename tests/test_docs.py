@@ -17,8 +17,8 @@ from pathlib import Path
 import pytest
 from support import ROOT, verified
 
+from pollsym.checking import papers
 from pollsym.cli import main
-from pollsym.verification import papers
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

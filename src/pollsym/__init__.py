@@ -39,7 +39,7 @@ _HOMES = {
     "generate": "symbolic.standalone",
     "latex": "documents",
     "simulate": "references.simulation",
-    "verify": "verification.papers",
+    "verify": "checking.papers",
     "check": "checking",
 }
 

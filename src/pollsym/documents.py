@@ -16,7 +16,7 @@ MAX_LISTED_CHARACTERS = 600
 def latex(subject: Model | str) -> str:
     """For a model: its notation, derivation and formulas. For a paper's name: the report on its formulas."""
     if isinstance(subject, str):
-        from pollsym.verification.document import paper_document
+        from pollsym.checking.report.document import paper_document
 
         return paper_document(subject)
     model, _ = with_symbols(subject)

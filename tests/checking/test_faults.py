@@ -7,8 +7,8 @@ from threading import Event
 import pytest
 
 import pollsym
-from pollsym.verification import trial
-from pollsym.verification.world import MP
+from pollsym.checking.instantiate.world import MP
+from pollsym.checking.judge import trial
 
 PAPERS = Path(__file__).parent / "papers"
 

@@ -7,7 +7,7 @@ import pytest
 from support import CASES, assert_compiles, case_names, needs_latex, read_case
 
 import pollsym
-from pollsym.verification.document import document
+from pollsym.checking.report.document import document
 
 PAPERS = Path(__file__).parent / "papers"
 VERDICTS = {

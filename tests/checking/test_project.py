@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import pollsym
-from pollsym.checking.reading.project import MAX_DEPTH, read_fragment, read_project
+from pollsym.checking.read.project import MAX_DEPTH, read_fragment, read_project
 from pollsym.errors import InputError, TooLargeError
 
 MODEL = Path(__file__).parent / "papers" / "mg1.toml"

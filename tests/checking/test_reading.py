@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 
 import pollsym
 from pollsym.checking import read_paper
-from pollsym.checking.claims import understood
-from pollsym.checking.notation import operators as op
-from pollsym.checking.notation.clauses import Clause, Origin
-from pollsym.checking.notation.meaning import Meaning
-from pollsym.checking.notation.names import Pattern
-from pollsym.checking.notation.printing import Printer
-from pollsym.checking.reading.parser import parse_text
-from pollsym.checking.reading.project import MAX_CHARACTERS, read_fragment
+from pollsym.checking.interpret.claims import understood
+from pollsym.checking.interpret.notation import operators as op
+from pollsym.checking.interpret.notation.clauses import Clause, Origin
+from pollsym.checking.interpret.notation.meaning import Meaning
+from pollsym.checking.interpret.notation.names import Pattern
+from pollsym.checking.interpret.notation.printing import Printer
+from pollsym.checking.read.parser import parse_text
+from pollsym.checking.read.project import MAX_CHARACTERS, read_fragment
 from pollsym.checking.tree import Undecidable
 from pollsym.derivations.papers import Where
 from pollsym.errors import TooLargeError

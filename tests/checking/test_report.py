@@ -13,14 +13,14 @@ import pytest
 from support import CASES
 
 import pollsym
-from pollsym.checking.report import CheckReport
+from pollsym.checking.judge.verdicts import Judgement
+from pollsym.checking.report.document import document
 from pollsym.checking.report.mathml import mathml
 from pollsym.checking.report.page import page
 from pollsym.checking.report.readable import readable
+from pollsym.checking.report.report import CheckReport
 from pollsym.cli import main
 from pollsym.derivations.papers import Claim
-from pollsym.verification.document import document
-from pollsym.verification.verdicts import Judgement
 
 MODEL = CASES / "claims-vacation.toml"
 PAPER = r"""

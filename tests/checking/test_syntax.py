@@ -6,10 +6,10 @@ import pytest
 from support import CASES
 
 import pollsym
-from pollsym.checking.reading.parser import parse
-from pollsym.checking.reading.project import read_fragment
-from pollsym.checking.reading.regions import Region
-from pollsym.checking.reading.statements import _of_region
+from pollsym.checking.read.parser import parse
+from pollsym.checking.read.project import read_fragment
+from pollsym.checking.read.regions import Region
+from pollsym.checking.read.statements import _of_region
 from pollsym.checking.tree import Place, Undecidable
 
 

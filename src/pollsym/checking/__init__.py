@@ -5,16 +5,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from pollsym.checking.context.paper import Paper
-from pollsym.checking.docket import inline_claims, judgements, rulings
-from pollsym.checking.entries import Entry
-from pollsym.checking.legend import legend
-from pollsym.checking.reading.document import listed, outline
-from pollsym.checking.reading.expressions import relation_text
-from pollsym.checking.reading.outline import Outline
-from pollsym.checking.reading.project import Source, read_fragment, read_project
-from pollsym.checking.reading.regions import plain_region
-from pollsym.checking.report import CheckReport
+from pollsym.checking.interpret.context.paper import Paper
+from pollsym.checking.judge.docket import inline_claims, judgements, rulings
+from pollsym.checking.read.document import listed, outline
+from pollsym.checking.read.entries import Entry
+from pollsym.checking.read.expressions import relation_text
+from pollsym.checking.read.outline import Outline
+from pollsym.checking.read.project import Source, read_fragment, read_project
+from pollsym.checking.read.regions import plain_region
+from pollsym.checking.report.legend import legend
+from pollsym.checking.report.report import CheckReport
 from pollsym.errors import InputError, located, quoted
 from pollsym.exclusive import exclusive
 from pollsym.model import Model
@@ -60,7 +60,7 @@ def starter_file(
     claims: Any, *, budget: float | None = None, only: Sequence[str] = (), inline: bool = False
 ) -> str:
     """The text of a model file with what can be inferred from a paper, for its user to finish."""
-    from pollsym.checking.starter import starter
+    from pollsym.checking.report.starter import starter
 
     paper, source = read_paper(None, claims)
     found = rulings(paper, _selected(paper, only, inline)[0], _seconds(budget))

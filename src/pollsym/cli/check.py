@@ -13,7 +13,7 @@ from pollsym.errors import InputError
 from pollsym.output import write_whole
 
 if TYPE_CHECKING:
-    from pollsym.verification.verdicts import Report
+    from pollsym.checking.judge.verdicts import Report
 
 EXAMPLES = """
 pollsym check paper.tex
@@ -122,6 +122,6 @@ def _write(report: "Report", path: str) -> None:
 
         write_whole(path, page(report))
     else:
-        from pollsym.verification.document import document
+        from pollsym.checking.report.document import document
 
         write_whole(path, document(report))

@@ -1,18 +1,1 @@
-"""The report of `check`: the counts, the refuted, the suspect, and the undecided by cause."""
-
-from pollsym.checking.report.readable import readable
-from pollsym.checking.report.summary import summary_blocks
-from pollsym.display import Block, Latex
-from pollsym.verification.verdicts import Report
-
-
-class CheckReport(Report):
-    """A report that prints what needs a referee's attention, and only counts the rest."""
-
-    def _blocks(self, verbose: bool = False) -> list[Block]:
-        return summary_blocks(self, readable, verbose=verbose)
-
-    def _repr_html_(self) -> str:
-        from pollsym.display.html import as_html
-
-        return as_html(summary_blocks(self, Latex))
+"""Verdicts for a reader: in a terminal, as a web page, in LaTeX, and as the page of errata."""

@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pollsym.checking.reading.overlays import last_slide
-from pollsym.checking.reading.tokens import as_latex, tex_tokens
+from pollsym.checking.judge.verdicts import Judgement, Report
+from pollsym.checking.read.overlays import last_slide
+from pollsym.checking.read.tokens import as_latex, tex_tokens
 from pollsym.checking.report.readable import readable
 from pollsym.checking.tree import Undecidable
 from pollsym.display import Latex
-from pollsym.verification.verdicts import Judgement, Report
 
 STANDINGS = ("refuted", "suspect", "undecided", "approximation", "proved", "confirmed", "definition")
 

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 
 from latex2mathml.converter import convert_to_element
 
-from pollsym.checking.reading.vocabulary import words
+from pollsym.checking.read.vocabulary import words
 from pollsym.display import printable
 
 # A longer formula is shown as its source.

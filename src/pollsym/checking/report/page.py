@@ -4,10 +4,10 @@ import html
 from collections.abc import Iterable, Iterator
 from importlib.resources import files
 
+from pollsym.checking.judge.verdicts import Judgement, Report
 from pollsym.checking.report import findings
 from pollsym.checking.report.mathml import mathml
 from pollsym.display import Latex, printable
-from pollsym.verification.verdicts import Judgement, Report
 
 _MARKS = {"refuted": "✗", "suspect": "!", "undecided": "?", "approximation": "≈", "definition": "≔"}
 _MEANINGS = {

@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from pollsym.checking.reading import vocabulary as known
-from pollsym.checking.reading.tokens import Stream, Token, spelled, tex_tokens
+from pollsym.checking.read import vocabulary as known
+from pollsym.checking.read.tokens import Stream, Token, spelled, tex_tokens
 from pollsym.checking.tree import Undecidable
 
 # A formula past either limit is shown as its source.

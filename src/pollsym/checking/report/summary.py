@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
+from pollsym.checking.judge.verdicts import Judgement, Report
 from pollsym.checking.report import findings
 from pollsym.checking.report.readable import readable
 from pollsym.display import Block, Finding, Heading, Latex
-from pollsym.verification.verdicts import Judgement, Report
 
 Shown = Callable[[str], str]
 

@@ -1,0 +1,123 @@
+"""The reference chain as a source: it answers every question, for small systems with phase-type times."""
+
+from fractions import Fraction
+from functools import cache, cached_property
+from math import log10, prod
+from typing import Any
+
+from pollsym.checking.instantiate.precision import RESULT_DIGITS, multiprecision
+from pollsym.checking.instantiate.sizes import room
+from pollsym.checking.instantiate.solvers import field_of, only_visit
+from pollsym.checking.instantiate.variables import Variable, times
+from pollsym.checking.instantiate.world import MP, plain, real
+from pollsym.errors import TooLargeError, UnsupportedError
+from pollsym.model import Model
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic
+from pollsym.references.chain import Chain, Passage
+from pollsym.results import Result
+from pollsym.solvers.finite.growth import grown
+
+MAX_GROWN_LENGTHS = 1000
+# A short chain in doubles shows how fast the law falls, and so where it is below 10^-LAW_DIGITS.
+PROBE_CUT, MAX_CUT, LAW_DIGITS = 64, 900, 56
+
+
+class ChainSource:
+    def __init__(self, model: Model, arithmetic: Arithmetic, cut: int | None = None) -> None:
+        self.model, self.arithmetic, self.cut = model, arithmetic, cut
+        self._passage = cache(self._new_passage)
+
+    @cached_property
+    def _chain(self) -> Chain:
+        return Chain(self.model, self.arithmetic, cut=self.cut)
+
+    @cached_property
+    def _result(self) -> Result:
+        return self._chain.result()
+
+    def field(self, name: str, queue: int | None) -> Any:
+        return field_of(self._result, name, queue)
+
+    def _new_passage(self, time: str, queue: int | None) -> Passage:
+        if time == "wait" and queue is not None:
+            return self._chain.wait(queue)
+        if time not in ("cycle", "end_cycle", "visit", "intervisit") or self.model.family == "lcfs":
+            raise UnsupportedError(f"the chain does not follow the {time} time")
+        if self._result.mean_cycle is None:
+            raise UnsupportedError("with no switchover time there is no cycle")
+        visit, stop = only_visit(self.model, queue), "end" if time in ("visit", "end_cycle") else "poll"
+        begun = "end" if time in ("intervisit", "end_cycle") else "poll"
+        start = self._chain.law(lambda state: state, begun, visit=visit)
+        return self._chain.passage(start, lambda state: state.stage == stop and state.visit == visit)
+
+    def moment(self, time: str, queue: int | None, order: int) -> Any:
+        return self._passage(time, queue).moment(order)
+
+    def transform(self, time: str, queue: int | None, s: Any) -> Any:
+        if isinstance(s, MP.mpc):
+            raise UnsupportedError("the chain gives a transform only at a real point")
+        if isinstance(s, int | Fraction):
+            return self._passage(time, queue).transform(Fraction(s))
+        return times(MP.one, self._passage(time, queue).transform(Fraction(MP.nstr(real(s), MP.dps))))
+
+    def law(self, counts: tuple[Variable, ...]) -> dict[tuple[Any, ...], Any]:
+        def values(state: Any) -> tuple[Any, ...]:
+            return tuple(_counted(state, count) for count in counts)
+
+        if len({count.kind == "departure" for count in counts}) > 1:
+            raise UnsupportedError("these counts are taken at different instants")
+        if counts[0].kind == "departure" and self.model.family != "lcfs":
+            found = self._chain.law(values, "done", queue=counts[0].queue)
+        elif counts[0].polled is None:
+            found = self._chain.law(values)
+        elif self.model.family == "lcfs" or self._result.mean_cycle is None:
+            raise UnsupportedError("this model has no polling instants")
+        else:
+            found = self._chain.law(values, "poll", visit=only_visit(self.model, counts[0].polled))
+        return {key: plain(chance) for key, chance in found.items()}
+
+
+class GrownChain(ChainSource):
+    """In doubles, cut off where the solver's growing buffers turned next to nobody away."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, FLOATS)
+
+    @cached_property
+    def _chain(self) -> Chain:
+        cut = max(grown(self.model, FLOATS)[1].values())
+        if prod((room(queue) or cut) + 1 for queue in self.model.queues) > MAX_GROWN_LENGTHS:
+            raise TooLargeError("the chain is too large at this load")
+        return Chain(self.model, FLOATS, cut=cut)
+
+
+class LongChain:
+    """The lengths of one unbounded queue, from a chain that is cut off where their probabilities vanish."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    @cached_property
+    def _source(self) -> ChainSource:
+        if len(self.model.queues) > 1 or self.model.queues[0].discipline.kind != "exhaustive":
+            raise UnsupportedError("the whole law of an unbounded length is solved only for a single queue")
+        law = Chain(self.model, FLOATS, cut=PROBE_CUT).law(lambda state: state.lengths[0])
+        near, far = (sum(law.get(n + k, 0) for k in range(8)) for n in (PROBE_CUT // 4, PROBE_CUT // 2))
+        digits_a_step = log10(near / far) / (PROBE_CUT // 4) if far > 0 else LAW_DIGITS
+        if digits_a_step * MAX_CUT < LAW_DIGITS:
+            raise TooLargeError("the law of the length falls too slowly at this load")
+        cut = PROBE_CUT // 2 + int(LAW_DIGITS / digits_a_step)
+        source = ChainSource(self.model, multiprecision(RESULT_DIGITS), cut)
+        if source.law((Variable("length", 0),)).get((cut,), 0) > 10.0 ** (10 - LAW_DIGITS):
+            raise TooLargeError("the law of the length falls too slowly at this load")
+        return source
+
+    def law(self, counts: tuple[Variable, ...]) -> dict[tuple[Any, ...], Any]:
+        return self._source.law(counts)
+
+
+def _counted(state: Any, count: Variable) -> Any:
+    if count.kind in ("batches", "stack"):
+        return len(state.batches) if count.kind == "batches" else tuple(jobs for jobs, _ in state.batches)
+    served = state.stage == "serve" and getattr(state, "queue", 0) == count.queue
+    return state.lengths[count.queue] - (served and count.kind == "queued")

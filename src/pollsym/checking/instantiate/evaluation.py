@@ -1,0 +1,246 @@
+"""The value of a formula in a world. Each expression is compiled once, into nested closures."""
+
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache, reduce, singledispatch
+from itertools import count
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from pollsym.budget import step
+from pollsym.checking.instantiate import analysis
+from pollsym.checking.instantiate.comparison import satisfies
+from pollsym.checking.instantiate.functions import FUNCTIONS, power, rounding_long_powers
+from pollsym.checking.instantiate.world import MP, Undefined, Unevaluable, World, plain, real, refuse_vectors
+from pollsym.derivations.papers import Vector, Where
+
+# The values of indices and other bound variables, by name.
+Bound = dict[str, Any]
+Compiled = Callable[[World, Bound], Any]
+
+
+def evaluate(expression: Any, world: World, bound: Bound | None = None) -> Any:
+    return plain(compiled(expression)(world, bound or {}))
+
+
+def bindings(ranges: Sequence[Any], world: World, bound: Bound) -> Iterator[Bound]:
+    """Every choice of the indices, the first one slowest."""
+    if not ranges:
+        yield bound
+        return
+    index, low, high = ranges[0]
+    for value in _span(evaluate(low, world, bound), evaluate(high, world, bound)):
+        step()
+        yield from bindings(ranges[1:], world, {**bound, index.name: value})
+
+
+def _span(low: Any, high: Any) -> Iterable[int]:
+    if isinstance(low, int) and high is sp.oo:
+        return count(low)
+    if not (isinstance(low, int) and isinstance(high, int)):
+        raise Unevaluable("a limit of a sum, product or range is not a whole number")
+    return range(low, high + 1)
+
+
+@lru_cache(maxsize=1 << 14)
+def compiled(expression: Any) -> Compiled:
+    return _compile(expression)
+
+
+@singledispatch
+def _compile(node: Any) -> Compiled:
+    if node.is_Rational or node is sp.oo:
+        return _constant(plain(node))
+    if node.is_Float:
+        return _constant(plain(sp.Rational(str(node))))
+    if node is sp.true or node is sp.false:
+        return _constant(bool(node))
+    if node.is_NumberSymbol or node is sp.I:
+        return lambda world, _: node if world.symbolic else analysis.number(node)
+    if node is sp.zoo or node is sp.nan:
+        raise ZeroDivisionError
+    if node.func not in FUNCTIONS:
+        raise Unevaluable(f"{node.func.__name__} is not supported")
+    return _applied(FUNCTIONS[node.func], node.args)
+
+
+def _constant(value: Any) -> Compiled:
+    return lambda world, bound: value
+
+
+def _applied(function: Callable[..., Any], arguments: Sequence[Any]) -> Compiled:
+    parts = [compiled(argument) for argument in arguments]
+
+    def value(world: World, bound: Bound) -> Any:
+        operands = [part(world, bound) for part in parts]
+        try:
+            return function(*operands)
+        except (TypeError, AttributeError):
+            # Only an operand of the wrong kind makes this the formula's fault.
+            refuse_vectors(*operands)
+            if any(isinstance(each, MP.mpc) for each in operands):
+                raise Unevaluable("a complex number stands where a real one is needed") from None
+            raise
+
+    return value
+
+
+def _looked_up(name: str, arguments: Sequence[Any]) -> Compiled:
+    parts = [compiled(argument) for argument in arguments]
+    return lambda world, bound: world.value(name, *[plain(part(world, bound)) for part in parts])
+
+
+@_compile.register(sp.Symbol)
+def _symbol(node: Any) -> Compiled:
+    name = node.name
+    return lambda world, bound: bound[name] if name in bound else world.value(name)
+
+
+@_compile.register(sp.Indexed)
+def _entry(node: Any) -> Compiled:
+    return _looked_up(node.base.name, node.indices)
+
+
+@_compile.register(AppliedUndef)
+def _call(node: Any) -> Compiled:
+    return _looked_up(node.name, node.args)
+
+
+def combined(operation: Callable[[Any, Any], Any], values: Sequence[Any]) -> Any:
+    if any(type(value) is MP.mpf for value in values):
+        # mpmath converts a fraction slowly, and a very long one not at all.
+        values = [real(value) if type(value) is Fraction else value for value in values]
+    result = reduce(operation, values)
+    # mpmath would dress up a float as 60 digits.
+    if type(result) is MP.mpf and any(isinstance(value, float) for value in values):
+        return float(result)
+    return result
+
+
+@_compile.register(sp.Add)
+@_compile.register(sp.Mul)
+def _arithmetic(node: Any) -> Compiled:
+    operation = operator.add if node.is_Add else operator.mul
+    return _applied(lambda *values: combined(operation, values), node.args)
+
+
+@_compile.register(sp.Pow)
+def _power(node: Any) -> Compiled:
+    return _applied(power, node.args)
+
+
+@_compile.register(sp.Rel)
+def _condition(node: Any) -> Compiled:
+    sign = "=" if node.rel_op == "==" else node.rel_op
+    return _applied(lambda left, right: satisfies(plain(left), sign, plain(right)), node.args)
+
+
+@_compile.register(sp.And)
+@_compile.register(sp.Or)
+def _connective(node: Any) -> Compiled:
+    join, parts = all if isinstance(node, sp.And) else any, [compiled(part) for part in node.args]
+    return lambda world, bound: join(part(world, bound) for part in parts)
+
+
+@_compile.register(sp.Piecewise)
+def _cases(node: Any) -> Compiled:
+    cases = [(compiled(value), compiled(condition)) for value, condition in node.args]
+
+    def chosen(world: World, bound: Bound) -> Any:
+        for value, condition in cases:
+            if condition(world, bound):
+                return value(world, bound)
+        raise Undefined("none of its cases applies")
+
+    return chosen
+
+
+@_compile.register(sp.Sum)
+@_compile.register(sp.Product)
+def _series(node: Any) -> Compiled:
+    """Unlike SymPy's, a sum whose upper limit is below its lower one is empty."""
+    operation, empty = (operator.add, 0) if isinstance(node, sp.Sum) else (operator.mul, 1)
+    body, condition = node.function.args if isinstance(node.function, Where) else (node.function, sp.true)
+    term, wanted, limits = compiled(body), compiled(condition), node.limits
+
+    def over(limits: Sequence[Any], world: World, bound: Bound) -> Any:
+        if not limits:
+            return term(world, bound) if wanted(world, bound) else empty
+        terms = (over(limits[:-1], world, inner) for inner in bindings(limits[-1:], world, bound))
+        if limits[-1][2] is sp.oo:
+            with rounding_long_powers():
+                return analysis.limit_of(operation, empty, terms)
+        return combined(operation, [empty, *terms])
+
+    names = sorted({symbol.name for symbol in node.atoms(sp.Symbol)})
+
+    def value(world: World, bound: Bound) -> Any:
+        key = (node, *[(type(at), at) for at in map(bound.get, names)])
+        if key not in world.sums:
+            world.sums[key] = over(limits, world, bound)
+        return world.sums[key]
+
+    return value
+
+
+@_compile.register(Vector)
+def _vector(node: Any) -> Compiled:
+    entry, span = node.args
+    return lambda world, bound: tuple(evaluate(entry, world, at) for at in bindings([span], world, bound))
+
+
+def _function_of(variables: Sequence[Any], body: Any, world: World, bound: Bound) -> Callable[..., Any]:
+    names = [variable.name for variable in variables]
+
+    def function(*values: Any) -> Any:
+        step()
+        return evaluate(body, world, bound | dict(zip(names, values, strict=True)))
+
+    return function
+
+
+@_compile.register(sp.Lambda)
+def _lambda(node: Any) -> Compiled:
+    return lambda world, bound: _function_of(node.variables, node.expr, world, bound)
+
+
+@_compile.register(sp.Subs)
+def _substitution(node: Any) -> Compiled:
+    def value(world: World, bound: Bound) -> Any:
+        return _function_of(node.variables, node.expr, world, bound)(*evaluate(node.point, world, bound))
+
+    return value
+
+
+@_compile.register(sp.Derivative)
+def _derivative(node: Any) -> Compiled:
+    variables, orders = zip(*node.variable_count, strict=True)
+    if not all(variable.is_Symbol for variable in variables):
+        raise Unevaluable("a derivative must be with respect to a plain symbol")
+    distinct = list(dict.fromkeys(variables))
+
+    def value(world: World, bound: Bound) -> Any:
+        point = [evaluate(variable, world, bound) for variable in distinct]
+        steps = [
+            (distinct.index(v), evaluate(k, world, bound)) for v, k in zip(variables, orders, strict=True)
+        ]
+        return analysis.derivative(_function_of(distinct, node.expr, world, bound), point, steps)
+
+    return value
+
+
+@_compile.register(sp.Integral)
+def _integral(node: Any) -> Compiled:
+    if any(len(limit) != 3 for limit in node.limits):
+        raise Unevaluable("an integral has no limits")
+    *inner, (variable, low, high) = node.limits
+    body = sp.Integral(node.function, *inner) if inner else node.function
+
+    def value(world: World, bound: Bound) -> Any:
+        ends = evaluate(low, world, bound), evaluate(high, world, bound)
+        return analysis.integral(_function_of([variable], body, world, bound), *ends)
+
+    return value

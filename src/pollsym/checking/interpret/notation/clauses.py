@@ -1,0 +1,75 @@
+"""Definitions, and the quantities that a claim makes of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, Literal
+
+import sympy as sp
+
+from pollsym.checking.interpret.notation.names import Pattern
+from pollsym.checking.tree import NOWHERE, Node, Place, Undecidable
+
+# What an argument is: a queue's number, a count from 0, an order from 1, a real variable, or a vector.
+Role = Literal["queue", "count", "order", "real", "vector"]
+
+
+class Origin(IntEnum):
+    """Where a definition comes from. The earlier origin wins."""
+
+    CLAIMS = 0
+    NOTATION = 1
+    MODEL = 2
+    READING = 3
+    DEFAULT = 4
+    PRIMITIVE = 5
+
+
+@dataclass(eq=False)
+class Clause:
+    """One definition: a syntax tree `body`, or for a primitive a function `compute(system, *arguments)`."""
+
+    pattern: Pattern
+    origin: Origin
+    meaning: str = ""
+    body: Node | None = None
+    conditions: tuple[Node, ...] = ()
+    place: Place = NOWHERE
+    position: int = 0
+    fault: Undecidable | None = None
+    compute: Callable[..., Any] | None = None
+    roles: tuple[Role | None, ...] = ()
+    # An "input" is a service or switchover time; an "output" is derived, and stands for its mean outside E.
+    random: Literal["", "input", "output"] = ""
+    counts: bool = False
+    # A number that a solver gives, such as a throughput.
+    is_result: bool = False
+    # For an ordinary reading, or a definition that may be set aside, the name whose sense it gives.
+    key: Pattern | None = None
+    # For the body of a derivative or limit in one of the model's inputs, that input. Slot 1 is its value.
+    varied: Any = None
+    # For the mean of a time, that time.
+    law: "Clause | None" = None
+    # Filled in on first use: the body and its guard in SymPy, and where their free variables stand.
+    expression: Any = None
+    guard: Any = sp.true
+    free: dict[str, Place] = field(default_factory=dict)
+    order: dict[Any, int] = field(default_factory=dict)
+    started: bool = False
+
+    @property
+    def is_total(self) -> bool:
+        names = [slot.text for slot in self.pattern.slots if slot.kind != "constant"]
+        return len(set(names)) == len(self.pattern.slots) and not self.conditions
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A name as the claims use it. Its value comes from the first clause that fits. Variables that its
+    definitions leave free are `hidden` arguments, after the written ones."""
+
+    name: str
+    pattern: Pattern
+    clauses: tuple[Clause, ...]
+    hidden: tuple[str, ...] = ()
+    mean: "Quantity | None" = None

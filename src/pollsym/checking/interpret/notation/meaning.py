@@ -1,0 +1,194 @@
+"""The meaning of a syntax tree, as a SymPy expression. What has two readings is refused, never guessed."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from pollsym.checking.interpret.notation import analysis, binders, chance, conditions, functions, references
+from pollsym.checking.interpret.notation.clauses import Clause
+from pollsym.checking.interpret.notation.ellipses import spread
+from pollsym.checking.interpret.notation.names import items, written
+from pollsym.checking.interpret.notation.scope import Scope
+from pollsym.checking.tree import DividesByZero, Node, Place, Undecidable
+from pollsym.derivations.papers import Vector
+
+# The factors of a term that are still to be read, each after its sign: "", "*", "/", "*-" or "/-".
+Row = deque[tuple[str, Node]]
+
+_ROUNDED = {"|": sp.Abs, r"\lfloor": sp.floor, r"\lceil": sp.ceiling}
+
+
+class Meaning:
+    """Reads the formulas of one `reader`: a definition, or a stand-in for a claim at its position."""
+
+    def __init__(self, scope: Scope, reader: Clause, outer: Iterable[str] = ()) -> None:
+        self.scope, self.reader = scope, reader
+        self.bound = {slot.text for slot in reader.pattern.slots if slot.kind != "constant"}
+        # Variables that are free somewhere in the formula, so that no sum takes them for its own.
+        self.outer = set(outer)
+        # Where each free variable first stands, and the order in which the parts were written.
+        self.free: dict[str, Place] = {}
+        self.order: dict[Any, int] = {}
+
+    def for_definition(self, clause: Clause) -> "Meaning":
+        return Meaning(self.scope, clause)
+
+    @contextmanager
+    def binding(self, *names: str) -> Iterator[None]:
+        before = self.bound
+        self.bound = before | set(names)
+        try:
+            yield
+        finally:
+            self.bound = before
+
+    def noted(self, value: Any) -> Any:
+        self.order.setdefault(value.as_coeff_Mul()[1], len(self.order))
+        return value
+
+    def expression(self, node: Node) -> Any:
+        if node.kind == "terms":
+            return sp.Add(*(self._term(sign, part) for sign, part in spread(node.value, node.args)))
+        if node.kind in ("items", "chain"):
+            wanted = "a list" if node.kind == "items" else "a relation"
+            raise Undecidable(
+                f"{wanted} stands where one value is needed; check the name before it", node.place
+            )
+        return self.product(self.row(node))
+
+    def _term(self, sign: str, node: Node) -> Any:
+        value = self._spread(sp.Sum, node) if node.kind == "spread" else self.expression(node)
+        return self.noted(-value if sign.count("-") % 2 else value)
+
+    def _spread(self, operator: Any, node: Node) -> Any:
+        span = (sp.Symbol(node.value), self.expression(node.args[1]), analysis.end_of(self, node.args[2]))
+        with self.binding(node.value):
+            return operator(self.expression(node.args[0]), span)
+
+    def vector(self, node: Node) -> list[Any]:
+        """The entries of a list, where `z_1, …, z_N` is one Vector."""
+        signs = node.value if node.kind == "items" else ("",)
+        parts = [part for _, part in spread(signs, items(node))]
+        return [
+            self._spread(Vector, part) if part.kind == "spread" else self.expression(part) for part in parts
+        ]
+
+    def row(self, node: Node) -> Row:
+        if node.kind != "factors":
+            return binders.with_evaluations(deque([("", node)]))
+        for part in node.args:
+            if part.is_a("bracket", "{") and part.args[0].kind == "terms" and "/" not in "".join(node.value):
+                raise _invisible(part)
+        return binders.with_evaluations(deque(spread(node.value, node.args)))
+
+    def product(self, row: Row) -> Any:
+        return self.noted(sp.Mul(*(value for _, _, value in self.factors(row))))
+
+    def factors(self, row: Row) -> Iterator[tuple[str, Node, Any]]:
+        """Each factor's sign, first node and value, a divisor being inverted."""
+        before, previous = "", None
+        while row:
+            sign, node = row[0]
+            if previous and not sign and before.startswith("/"):
+                cure = r"write a/(bc) or (a/b)c, or use \frac"
+                raise Undecidable(f"this factor may be above or below the / before it; {cure}", node.place)
+            if previous and not sign and previous.kind == node.kind == "number":
+                raise Undecidable("two numbers stand side by side; put a sign between them", node.place)
+            value = self.noted(self.factor(row))
+            value = -value if sign.endswith("-") else value
+            yield sign, node, _inverse(value, node) if sign.startswith("/") else value
+            before, previous = sign, node
+
+    def factor(self, row: Row) -> Any:
+        """The first factor of `row`, consumed together with its arguments."""
+        _, node = row.popleft()
+        if name := written(node):
+            for construction in (binders.bound_form, chance.average, functions.elementary):
+                if (value := construction(self, name, row)) is not None:
+                    return value
+            return references.reference(self, name, row)
+        atom, *scripts = node.args if node.kind == "scripted" else (node,)
+        if atom.kind == "fraction" and (value := analysis.derivative(self, atom, row)) is not None:
+            return self.scripted(value, scripts)
+        if atom.kind == "accent":
+            return chance.overlined(self, atom, scripts)
+        if atom.is_a("bracket", "{") and scripts:
+            raise _invisible(atom)
+        return self.scripted(self._atom(atom), scripts)
+
+    def _atom(self, node: Node) -> Any:
+        if node.kind == "number":
+            return sp.Rational(node.value.numerator, node.value.denominator)
+        if node.kind == "bracket":
+            inner = self.expression(node.args[0])
+            return _ROUNDED[node.value](inner, evaluate=False) if node.value in _ROUNDED else inner
+        if node.kind == "fraction":
+            top, bottom = node.args
+            if node.value == r"\binom":
+                return functions.counted(
+                    sp.binomial, [self.expression(top), self.expression(bottom)], node.place
+                )
+            return sp.Mul(*self._flat(top), *(_inverse(part, bottom) for part in self._flat(bottom)))
+        if node.kind == "root":
+            return functions.raised(
+                self.expression(node.args[1]), _inverse(self.expression(node.args[0]), node), node.place
+            )
+        if node.kind == "cases":
+            return conditions.cases(self, node)
+        if node.kind == "spread":
+            return self._spread(sp.Product, node)
+        if node.kind == "evaluation":
+            return binders.evaluation(self, node)
+        if node.kind == "dots":
+            raise Undecidable(r"these dots need a term on each side; write it with \sum or \prod", node.place)
+        return self.expression(node)
+
+    def _flat(self, node: Node) -> list[Any]:
+        """The factors apart, since SymPy would multiply out 2(1 − ρ)."""
+        if node.kind != "factors":
+            return [self.noted(self.expression(node))]
+        return [value for _, _, value in self.factors(self.row(node))]
+
+    def scripted(self, value: Any, scripts: Iterable[Node]) -> Any:
+        for script in scripts:
+            if script.value == "^":
+                value = functions.raised(value, self.exponent(script.args[0]), script.place)
+            elif script.value == "!":
+                value = functions.counted(sp.factorial, [value], script.place)
+            elif script.value == "+":
+                value = sp.Max(value, 0, evaluate=False)
+            elif not (script.value == "-" and value.is_Number):
+                raise Undecidable(f"this {script.value} has no meaning here; remove it", script.place)
+        return value
+
+    def exponent(self, node: Node) -> Any:
+        if node.is_a("bracket", "(") and node.args[0].kind == "number":
+            cure = "define it with :=, or drop the brackets for a power"
+            raise Undecidable(
+                f"^{{({node.args[0].value})}} marks a moment, but of no known time; {cure}", node.place
+            )
+        return self.expression(replace(node, value="(") if node.is_a("bracket", "{") else node)
+
+    def argument(self, row: Row, *openers: str) -> tuple[Node, tuple[Node, ...]] | None:
+        """What the bracket that comes next holds, and its scripts, if it is one of `openers`."""
+        if not row or row[0][0]:
+            return None
+        node = row[0][1]
+        atom, *scripts = node.args if node.kind == "scripted" else (node,)
+        return (atom.args[0], tuple(scripts)) if atom.is_a("bracket", *openers) else None
+
+
+def _inverse(value: Any, node: Node) -> Any:
+    if value == 0:
+        raise DividesByZero(node.place)
+    return sp.Mul(*(sp.Pow(part, -1) for part in sp.Mul.make_args(value)))
+
+
+def _invisible(node: Node) -> Undecidable:
+    return Undecidable(
+        "these braces group the source, but a reader will not see them; use brackets", node.place
+    )

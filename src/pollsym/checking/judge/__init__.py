@@ -1,0 +1,1 @@
+"""Verdicts: each formula is tried in the systems of its model, under every reading that is allowed."""

@@ -1,0 +1,174 @@
+"""Where to look for a counterexample to one claim: which systems, and how far out."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from pollsym.budget import OutOfTime, cpu_budget
+from pollsym.checking.instantiate import sampling
+from pollsym.checking.instantiate.evaluation import evaluate
+from pollsym.checking.instantiate.search import margin, worst_world
+from pollsym.checking.instantiate.sizes import ALWAYS_REACHED
+from pollsym.checking.instantiate.study import Study
+from pollsym.checking.instantiate.system import System
+from pollsym.checking.instantiate.values import FAR, SystemWorld, world_of
+from pollsym.checking.interpret.claims import Understood, whole_numbers
+from pollsym.checking.interpret.notation import operators as op
+from pollsym.checking.interpret.notation.names import SIZE_LETTERS
+from pollsym.checking.interpret.notation.scope import Scope
+from pollsym.checking.judge.forms import branches
+from pollsym.checking.judge.trial import FAILURES, tried
+from pollsym.derivations.papers import Relation
+
+# A claim with a free variable is tried at this many points at least.
+LEAST_POINTS = 3
+# The search for a bound's worst point starts from this many of the worst so far, for this long at most.
+STARTS, SEARCH_SECONDS = 3, 4.0
+
+
+def restricted(study: Study, scope: Scope, conditions: Sequence[Any]) -> Study | None:
+    """The study of the systems in which the two sides of each of `conditions` are equal, if there are any."""
+    fixed = [each for each in conditions if not (op.variables(each) or scope.is_derived(each))]
+
+    def equations(system: System) -> list[Any]:
+        found = []
+        for each in fixed:
+            with suppress(*FAILURES):
+                found.append(evaluate(each.lhs - each.rhs, world_of(system, scope, {}, 0)))
+        return [each for each in found if isinstance(each, sp.Expr) and each.free_symbols]
+
+    return study.given(equations) if fixed else study
+
+
+def equalities(condition: Any) -> list[Any]:
+    return [each for each in sp.And.make_args(condition) if isinstance(each, sp.Eq)]
+
+
+class Hunt:
+    """The worlds for one claim, in a study whose systems meet its premises."""
+
+    def __init__(self, study: Study, scope: Scope, part: Understood) -> None:
+        self.study, self.scope, self.part = study, scope, part
+        self.whole = sp.Tuple(*part.relation.sides)
+        self.least_queues = min(study.most_queues, scope.highest_queue(self.whole))
+        self.is_endless = scope.with_definitions(self.whole).has(sp.oo)
+        self.is_bound = bool(set(part.relation.signs) - {"=", r"\approx"})
+        points = LEAST_POINTS if part.variables and len(study.systems) < LEAST_POINTS else 1
+        # Transforms and limits are slow in the largest systems, so those are left to the other claims.
+        slow = (op.TRANSFORM, op.GENERATING, op.ENTRY, sp.exp, *[op.LIMIT] * (study.most_queues > 1))
+        self.is_slow = scope.with_definitions(self.whole).has(*slow)
+        small = [each for each in study.systems if max(each.sizes.values(), default=0) <= ALWAYS_REACHED]
+        self.systems = ((small if self.is_slow else None) or study.systems) * points
+        if self.is_endless and not self.is_bound:
+            self.systems = study.light_systems
+        self.ordinary = self.worlds_of(self.systems)
+
+    def worlds_of(self, systems: Sequence[System], **how: Any) -> list[SystemWorld]:
+        """A formula that names queue 2 says nothing of a system with one queue."""
+        fitting = (each for each in systems if each.size >= self.least_queues)
+        return [
+            world_of(each, self.scope, self.part.variables, seed, small=self.is_endless, **how)
+            for seed, each in enumerate(fitting)
+        ]
+
+    @cached_property
+    def has_corners(self) -> bool:
+        """An analytic equality that holds at random points holds everywhere; a bound may fail only far
+        out."""
+        scope, relation = self.scope, self.part.relation
+        whole = scope.with_definitions(sp.Tuple(*relation.sides, relation.where))
+        kinds = (sp.Min, sp.Max, sp.Abs, sp.floor, sp.ceiling, sp.Lt, sp.Le, sp.Gt, sp.Ge)
+        corners = sp.Tuple(*(each for each in whole.atoms(*kinds) if not self._is_stability(each)))
+        named = filter(None, map(scope.quantity, sp.preorder_traversal(corners)))
+        on_variable = any(
+            each.has(*map(sp.Symbol, self.part.variables)) and not _is_sign(each) for each in corners
+        )
+        return self.is_bound or on_variable or any(each.pattern.letter not in SIZE_LETTERS for each in named)
+
+    def _is_stability(self, corner: Any) -> bool:
+        """A condition such as ρ < 1 that all ordinary systems meet makes no corner in an equality."""
+        if corner not in sp.And.make_args(self.part.relation.where) or op.variables(corner):
+            return False
+        with suppress(*FAILURES):
+            return all(evaluate(corner, world) for world in self.ordinary)
+        return False
+
+    @cached_property
+    def further(self) -> list[SystemWorld]:
+        """Larger sizes, the edges of its conditions and cases, and for corners, extreme loads and laws."""
+        relation = self.part.relation
+        everything = self.scope.with_definitions(sp.Tuple(self.whole, relation.where))
+        numbers, found = {n for n in whole_numbers(everything) if n > 3}, []
+        if numbers or not (self.is_slow or self.is_endless):
+            found += self.worlds_of(self.study.larger_systems(numbers, self.has_corners), optional=True)
+        edges = [[each] for each in sp.And.make_args(relation.where) if isinstance(each, sp.Le | sp.Ge)]
+        for conditions in (*edges, *(sorted(each.atoms(sp.Rel), key=str) for each in branches(relation))):
+            for condition in conditions:
+                if (edge := restricted(self.study, self.scope, [condition])) and edge is not self.study:
+                    found += self.worlds_of(edge.systems, optional=True)
+        if self.has_corners and not self.is_endless:
+            found += self._far_worlds()
+        return list({world.description: world for world in found}.values())
+
+    def _far_worlds(self) -> list[SystemWorld]:
+        events = self.scope.with_definitions(self.whole).atoms(*op.COMPARISONS.values())
+        has_tail = any(self.scope.is_random(each) and not self.scope.is_count(each) for each in events)
+        extremes = self.study.extreme_systems(mild=self.is_slow or has_tail)
+        if not self.part.variables:
+            extremes = [each for each in extremes if each not in self.systems]
+        elif 0 < len(extremes) < len(FAR):
+            extremes *= len(FAR)
+        return self.worlds_of(extremes, optional=True, far=True)
+
+    def searched(self, relation: Relation, worlds: Sequence[SystemWorld]) -> list[SystemWorld]:
+        """A world in which a bound fails, or in which the conditions of an equality are met, if one is
+        found."""
+
+        def world_at(system: System, at: dict[str, Any]) -> SystemWorld:
+            return world_of(system, self.scope, self.part.variables, 0, optional=True, at=at)
+
+        if not self.study.is_exact:
+            return []
+        with suppress(OutOfTime), cpu_budget(SEARCH_SECONDS):
+            for start in sorted(worlds, key=lambda world: margin([relation], world))[:STARTS]:
+                if found := worst_world([relation], start, world_at):
+                    return [found]
+        return []
+
+    def meeting(self, relation: Relation, worlds: Sequence[SystemWorld]) -> list[SystemWorld]:
+        """The worlds in which its conditions are met."""
+        met = replace(relation, sides=(sp.S.Zero, sp.S.Zero), signs=("=",))
+        return [world for world in worlds if tried([met], [world]).passed]
+
+    def reaching(self, condition: Any) -> Relation:
+        """The claim in one of its cases. A count with no stated range goes as far as that takes."""
+        part = self.part
+        over = tuple(
+            (index, low - int((index, 0) in part.unstated), high + 2 * int((index, 1) in part.unstated))
+            if condition.has(index)
+            else (index, low, high)
+            for index, low, high in part.relation.over
+        )
+        return replace(part.relation, over=over, where=sp.And(part.relation.where, condition, evaluate=False))
+
+
+def _is_sign(corner: Any) -> bool:
+    """Whether it only gives a variable its usual domain, as t ≥ 0 and |z| ≤ 1 do."""
+    sides = [side.args[0] if isinstance(side, sp.Abs) else side for side in corner.args]
+    return all(side.is_Symbol or (corner.is_Relational and side in (0, 1)) for side in sides)
+
+
+def ranges_of(worlds: Sequence[SystemWorld]) -> str:
+    """The sizes and loads that were tried, in words."""
+    systems, found = [world.system for world in worlds], []
+    for name in dict.fromkeys(name for each in systems for name in each.sizes):
+        sizes = [each.sizes[name] for each in systems if name in each.sizes]
+        found.append(f"{name} from {min(sizes)} to {max(sizes)}")
+    if loads := [load for each in systems if (load := sampling.offered_load(each.model))]:
+        low, high = (f"{pick(loads):.2g}" for pick in (min, max))
+        found.append(f"loads from {low} to {high}" if low != high else f"load {low}")
+    return ", ".join(found[-4:])

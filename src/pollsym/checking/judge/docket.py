@@ -1,0 +1,119 @@
+"""All the claims of a paper, judged together."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import sympy as sp
+
+from pollsym import progress
+from pollsym.budget import OutOfTime, cpu_budget
+from pollsym.checking.interpret.context.paper import Paper
+from pollsym.checking.interpret.notation.printing import Printer
+from pollsym.checking.interpret.notation.scope import Scope
+from pollsym.checking.judge.deciding import Case, Ruling
+from pollsym.checking.judge.inquiry import Votes
+from pollsym.checking.judge.undecided import UNREADABLE
+from pollsym.checking.judge.verdict import NO_TIME
+from pollsym.checking.judge.verdicts import Judgement
+from pollsym.checking.read.entries import Entry
+from pollsym.checking.read.tokens import source_text
+from pollsym.derivations.papers import Claim
+
+# From the least to the most in need of attention. A claim of several statements gets the worst of theirs.
+_STANDINGS = ("definition", "proved", "confirmed", "approximation", "undecided", "suspect", "refuted")
+# Explaining a fault, and trying its other readings, may take this many budgets.
+_STAGES = 3
+
+
+def inline_claims(paper: Paper) -> list[Entry]:
+    """The relations in running text that neither define a name nor state a condition."""
+    return [
+        entry
+        for entry in paper.entries
+        if not entry.is_displayed and entry not in paper.definitions and (entry.fault or entry.chain)
+        if not (entry.statement.is_condition or paper.is_setting(entry))
+    ]
+
+
+def rulings(
+    paper: Paper, chosen: Sequence[Entry], seconds: float, wanted: Collection[Entry] = ()
+) -> dict[Case, Ruling]:
+    """The ruling on each of `chosen`, with `seconds` for each stage of the work on it. If only some are
+    `wanted`, the others still show what the names mean."""
+    votes, found = Votes(), {}
+    cases = [
+        Case(paper, each, Claim(paper.labels[each], f"line {each.statement.place.line}"), votes, seconds)
+        for each in chosen
+    ]
+    late: set[Case] = set()
+    for done, case in enumerate(cases):
+        progress.report("checking", done, 2 * len(cases))
+        _in_time(case, Case.vote, late)
+    for stage in (Case.vote, Case.concede):
+        for case in (each for each in cases if each.voted):
+            _in_time(case, stage, late)
+    for done, case in enumerate(cases, len(cases)):
+        progress.report("checking", done, 2 * len(cases))
+        if not wanted or case.entry in wanted:
+            found[case] = _ruled(case, 0 if case in late else _STAGES * case.seconds)
+    progress.report("checking", 2 * len(cases), 2 * len(cases))
+    return found
+
+
+def _in_time(case: Case, stage: Callable[[Case], None], late: set[Case]) -> None:
+    try:
+        with cpu_budget(case.voting_seconds):
+            stage(case)
+    except OutOfTime:
+        late.add(case)
+    except RecursionError:
+        pass  # ruling on it will say so
+
+
+def _ruled(case: Case, seconds: float) -> Ruling:
+    try:
+        if seconds:
+            with cpu_budget(seconds):
+                return case.ruled()
+    except RecursionError:
+        return Ruling(
+            Judgement(
+                case.claim, "undecided", "it is too involved to read; name parts with :=", cause=UNREADABLE
+            )
+        )
+    except OutOfTime:
+        pass
+    evidence = f"its time budget of {case.voting_seconds:g} s ran out"
+    return Ruling(Judgement(case.claim, "undecided", evidence, cause=NO_TIME, cure="raise --budget"))
+
+
+def judgements(found: dict[Case, Ruling]) -> Iterator[Judgement]:
+    """One for each label."""
+    for _, group in groupby(found, key=lambda case: case.claim.label):
+        members = list(group)
+        judgement = _merged([found[each] for each in members])
+        source = r", \quad ".join(source_text(each.entry.statement.tokens) for each in members)
+        yield replace(judgement, place=members[0].entry.statement.place.where, source=source)
+
+
+def _merged(group: list[Ruling]) -> Judgement:
+    worst = max(group, key=lambda each: _STANDINGS.index(each.judgement.standing)).judgement
+    held = [each for each in group if each.judgement.holds and each.scope]
+    if len(held) < 2 or not worst.holds:
+        return worst
+    scope = Scope(1)
+    order: dict[sp.Basic, int] = {}
+    for each in held:
+        assert each.scope and each.attempt and each.attempt.hearing
+        scope.quantities |= each.scope.quantities
+        scope.clauses |= each.scope.clauses
+        scope.queues_latex, order = each.scope.queues_latex, each.attempt.hearing.part.order | order
+    return replace(
+        worst,
+        claim=replace(
+            worst.claim, relations=[one for each in held for one in each.judgement.claim.relations]
+        ),
+        inferred=tuple(dict.fromkeys(one for each in held for one in each.judgement.inferred)),
+        typeset=Printer(scope, order).relation,
+    )

@@ -1,0 +1,152 @@
+"""From a claim and its worlds to a verdict."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+from pollsym.budget import OutOfTime, cpu_budget
+from pollsym.checking.instantiate.comparison import DIGITS
+from pollsym.checking.instantiate.world import Unevaluable, World
+from pollsym.checking.judge.trial import FAILURES, Trial
+from pollsym.checking.judge.verdicts import Comparison, Judgement, Repair, Typeset, percentage
+from pollsym.checking.repair.edits import Alternatives
+from pollsym.checking.repair.search import repairs
+from pollsym.checking.report.typesetting import relation_latex
+from pollsym.derivations.papers import Claim
+
+SECONDS = 10.0
+NO_POINT, NO_TIME = "it covers no point", "its time ran out"
+
+
+def judge(
+    claim: Claim,
+    worlds: Sequence[World],
+    *,
+    seconds: float = SECONDS,
+    search_steps: float = inf,
+    typeset: Typeset = relation_latex,
+    alternatives: Alternatives | None = None,
+    factors: Sequence[Any] = (),
+    correction_worlds: Sequence[World] | None = None,
+) -> Judgement:
+    """The verdict, with a correction and repairs if it is a fault. Each stage gets `seconds` of CPU.
+
+    A limit on `search_steps` makes the repairs that are found the same on every machine.
+    `factors` are those that the formula may have lost, besides its own quantities.
+    """
+    judgement = replace(verdict_on(claim, worlds, seconds), typeset=typeset)
+    if judgement.counterexample:
+        found: list[Repair] = []
+        with suppress(OutOfTime, *FAILURES), cpu_budget(seconds):
+            found.extend(
+                repairs(
+                    claim.relations, judgement.counterexample, worlds, alternatives, search_steps, factors
+                )
+            )
+        judgement = replace(judgement, repairs=tuple(found))
+    if judgement.verdict not in ("refuted", "approximation"):
+        return judgement
+    offers = [(f"One edit mends it: {each.edit}.", each.relations, worlds) for each in judgement.repairs[:1]]
+    if claim.correction:
+        offers.insert(0, (claim.correction.note, claim.correction.relations, correction_worlds or worlds))
+    for note, relations, where in offers:
+        if (mended := verdict_on(Claim(claim.label, note, relations), where, seconds)).holds:
+            return replace(judgement, correction=replace(mended, typeset=typeset))
+    return judgement
+
+
+def verdict_on(
+    claim: Claim, worlds: Sequence[World], seconds: float = SECONDS, *, first_only: bool = False
+) -> Judgement:
+    """The verdict alone. The worlds come smallest first, so the first counterexample is a small one.
+    With `first_only` the trial ends there, or at the second doubt, and no special case is looked for."""
+    if claim.kind == "definition":
+        return Judgement(claim, "definition", "there is nothing to judge")
+    numeric = [world for world in worlds if not world.symbolic]
+    trial = Trial(claim.relations)
+    try:
+        with cpu_budget(seconds):
+            if claim.kind == "approximation":
+                return _measured(claim, numeric)
+            _search(trial, numeric, first_only)
+    except OutOfTime:
+        trial.doubts.insert(0, f"its time budget of {seconds:g} s ran out")
+        trial.cause = NO_TIME
+    if trial.counterexamples:
+        return _refuted(claim, trial, numeric)
+    proof = Trial(claim.relations)
+    if not trial.doubts:
+        with suppress(OutOfTime), cpu_budget(seconds):
+            for world in worlds:
+                if world.symbolic:
+                    proof.run(world)
+    return _refuted(claim, proof, ()) if proof.counterexamples else _unrefuted(claim, trial, proof)
+
+
+def _search(trial: Trial, worlds: Sequence[World], first_only: bool) -> None:
+    """After a counterexample, only the special cases that still stand are worth trying."""
+    fallen: set[str] = set()
+    for world in worlds:
+        if first_only and (trial.counterexamples or len(trial.doubts) > 1):
+            return
+        if not (trial.counterexamples and fallen.issuperset(world.tags)):
+            trial.run(world)
+        if not trial.spared(world):
+            fallen.update(world.tags)
+
+
+def _refuted(claim: Claim, trial: Trial, worlds: Sequence[World]) -> Judgement:
+    held = dict.fromkeys(tag for world in trial.passed for tag in world.tags)
+    failed = {tag for world in worlds if not trial.spared(world) for tag in world.tags}
+    cases = tuple(tag for tag in held if tag not in failed)
+    smallest = trial.counterexamples[0]
+    evidence = str(smallest) + (f"; it holds wherever tried with {' or '.join(cases)}" if cases else "")
+    return Judgement(claim, "refuted", evidence, counterexample=smallest, holds_for=cases)
+
+
+def _unrefuted(claim: Claim, trial: Trial, proof: Trial) -> Judgement:
+    if doubts := trial.doubts + proof.doubts:
+        return Judgement(claim, "undecided", doubts[0], cause=trial.cause or Unevaluable.cause)
+    if not (trial.passed or proof.passed):
+        remarks = [*trial.remarks, *proof.remarks]
+        cause = Unevaluable.cause if trial.remarks else NO_POINT
+        return Judgement(claim, "undecided", [*remarks, NO_POINT][0], cause=cause)
+    evidence = []
+    # That 0 = 0 at the smallest size proves nothing of the others.
+    is_proved = bool(proof.passed) and bool(proof.substantial or not proof.remarks)
+    if is_proved:
+        sizes = "; ".join(dict.fromkeys(world.description for world in proof.passed))
+        evidence.append("the difference reduces to zero" + (f" for {sizes}" if sizes else ""))
+    if trial.passed:
+        precision = "in exact rationals" if trial.exact else f"to {DIGITS} digits"
+        points, systems = _counted(trial.points, "point"), _counted(len(trial.passed), "setting")
+        evidence.append(f"it holds {precision} at {points} in {systems}")
+    if trial.undefined:
+        evidence.append(f"it is undefined at {_counted(trial.undefined, 'other point')}")
+    return Judgement(claim, "proved" if is_proved else "confirmed", "; ".join(evidence))
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _size(at: Comparison) -> float:
+    return abs(at.relative)
+
+
+def _measured(claim: Claim, worlds: Sequence[World]) -> Judgement:
+    trial, errors = Trial(claim.relations), []
+    try:
+        for world in worlds:
+            if last := [at for at in trial.comparisons(world) if at.position == len(at.relation.signs) - 1]:
+                errors.append(max(last, key=_size))
+    except FAILURES as error:
+        return Judgement(claim, "undecided", str(error), cause=getattr(error, "cause", Unevaluable.cause))
+    if not errors:
+        return _unrefuted(claim, trial, trial)
+    low, high = (percentage(pick(map(_size, errors))) for pick in (min, max))
+    span = high if low == high else f"from {low} to {high}"
+    evidence = f"its error is {span} in {_counted(len(errors), 'setting')}; worst at {max(errors, key=_size)}"
+    return Judgement(claim, "approximation", evidence, errors=tuple(errors))

@@ -1,0 +1,1 @@
+"""The search for single edits that mend a refuted formula."""

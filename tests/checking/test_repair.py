@@ -1,0 +1,83 @@
+from fractions import Fraction
+from math import prod
+
+import pytest
+import sympy as sp
+
+from pollsym.checking.instantiate.world import World, cyclic
+from pollsym.checking.judge.verdict import judge
+from pollsym.derivations.papers import Claim, equal
+
+i, k, N = sp.symbols("i k N", integer=True)
+x, y, y_m2, wait, product, ratio = sp.symbols("x y y_m2 wait product ratio")
+b, below, P, Q = sp.symbols("b below P Q", cls=sp.Function)
+
+
+def world(size):
+    means = [Fraction(prime, 11) for prime in (2, 3, 5, 7)[:size]]
+    load, second = Fraction(size, 13), Fraction(17, size + 1)
+    return World(
+        f"N = {size}",
+        {
+            "N": size,
+            "x": load,
+            "y": Fraction(19, 5),
+            "y_m2": second,
+            "wait": second / (2 * (1 - load)) + load,
+            "ratio": load**2 / second,
+            "product": prod(means),
+            "b": cyclic(means),
+            "below": lambda i: sum(means[: i - 1]),
+            "P": lambda i, k: i + k**3,
+            "Q": lambda i, k: k + i**3,
+        },
+    )
+
+
+WORLDS = [world(size) for size in (1, 2, 3, 4)]
+WAIT = equal(wait, y_m2 / (1 - x) / 2 + x)
+EACH, PAIRS = [(i, 1, N)], [(i, 1, N), (k, 1, N)]
+BELOW = equal(below(i), sp.Sum(b(k), (k, 1, i - 1)), over=EACH)
+
+
+@pytest.mark.parametrize(
+    ("edit", "printed", "mended"),
+    [
+        ("a sign", equal(wait, y_m2 / (1 + x) / 2 + x), WAIT),
+        ("a small factor", equal(wait, y_m2 / (1 - x) + x), WAIT),
+        ("moment against square", equal(wait, y**2 / (1 - x) / 2 + x), WAIT),
+        ("a power", equal(ratio, x**3 / y_m2), equal(ratio, x**2 / y_m2)),
+        ("a limit", equal(below(i), sp.Sum(b(k), (k, 1, i)), over=EACH), BELOW),
+        ("an index", equal(below(i), sp.Sum(b(i), (k, 1, i - 1)), over=EACH), BELOW),
+        ("an index", equal(Q(i, k), P(i, k), over=PAIRS), equal(Q(i, k), P(k, i), over=PAIRS)),
+        (
+            "sum against product",
+            equal(product, sp.Sum(b(k), (k, 1, N))),
+            equal(product, sp.Product(b(k), (k, 1, N))),
+        ),
+    ],
+)
+def test_each_kind_of_slip_is_mended(edit, printed, mended):
+    found = judge(Claim("c", "", printed), WORLDS)
+    assert (found.repairs[0].edit, found.repairs[0].relations) == (edit, (mended,))
+    assert found.correction.holds
+
+
+@pytest.mark.parametrize("printed", [equal(wait, y**2 / (1 + x) + x), equal(x, -x), equal(b(1), b(2))])
+def test_two_slips_and_empty_mends_get_no_offer(printed):
+    found = judge(Claim("c", "", printed), WORLDS)
+    assert found.verdict == "refuted" and not found.repairs
+
+
+def test_a_sum_is_not_mended_twice_over():
+    found = judge(Claim("c", "", equal(below(i), -sp.Sum(b(k), (k, 1, i - 1)), over=EACH)), WORLDS)
+    assert [repair.relations for repair in found.repairs] == [(BELOW,)]
+
+
+def test_the_caller_may_add_edits():
+    found = judge(
+        Claim("c", "", equal(wait, y_m2 / (1 - x) / 2 + y)),
+        WORLDS,
+        alternatives=lambda node: [("a letter", x)] if node == y else [],
+    )
+    assert [repair.edit for repair in found.repairs] == ["a letter"]
