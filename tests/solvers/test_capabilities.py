@@ -38,20 +38,20 @@ def test_every_method_is_in_the_table():
 def test_a_new_key_is_refused_until_a_solver_claims_it(solver, monkeypatch):
     @dataclass(frozen=True)
     class Later:
-        time_limit: object = None
+        patience: object = None
 
     model = Model([Queue(**TIMES)]).numeric
     monkeypatch.setattr(capabilities, "_QUEUE_KEYS", [*capabilities._QUEUE_KEYS, *fields(Later)])
-    monkeypatch.setattr(Queue, "time_limit", 3, raising=False)
-    with pytest.raises(UnsupportedError, match="'Q1': time_limit: this key is not solved"):
+    monkeypatch.setattr(Queue, "patience", 3, raising=False)
+    with pytest.raises(UnsupportedError, match="'Q1': patience: this key is not solved"):
         refuse_others(model, solver)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if name in DECLARED])
 def test_a_built_in_discipline_is_written_as_it_is_declared(name):
     law = read(DECLARED[name])
     assert [f"parameter_{key}" for key in BUILT_IN[name].keys] == list(map(str, law.parameters))
-    assert bool(BUILT_IN[name].counts) == isinstance(law, Counting)
+    assert BUILT_IN[name].has_counter == isinstance(law, Counting)
 
 
 def one_at_a_time(counter: type[Counter]):

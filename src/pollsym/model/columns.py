@@ -9,8 +9,9 @@ from pollsym.model import reading, units
 from pollsym.model.cells import Locale, is_missing
 from pollsym.model.distributions import Distribution, built, names_a_law, to_distribution
 from pollsym.model.grids import check_calculated
-from pollsym.model.headings import TIMES, Unit, is_unit_cell, read_heading, refuse_calendar, split_unit
+from pollsym.model.headings import Unit, is_unit_cell, read_heading, refuse_calendar, split_unit
 from pollsym.model.keys import QUEUE_KEYS, known_keys
+from pollsym.model.queue import TIMES
 from pollsym.model.spelling import as_key, outside_quotes, plain
 from pollsym.model.syntax import to_value
 from pollsym.model.values import Value
@@ -65,7 +66,8 @@ class Columns:
     def take_units(self, row: list[str]) -> bool:
         """Whether `row` is a row of units. If so, the columns get them."""
         cells = {column: row[at] for column, at in self.places.items() if at < len(row)}
-        cells.pop(("name", "mean"), None)
+        for key in ("name", "station", "next"):
+            cells.pop((key, "mean"), None)
         for cell in cells.values():
             if re.match(r"[(\[]?(1|[^\W\d]*) ?(/|per )", cell):
                 refuse_calendar(cell)
@@ -94,9 +96,11 @@ class Columns:
                 cell = self.cell(row, key)
                 if key in TIMES:
                     block[key] = self._time(row, key, locale)
-                elif not cell or key == "name":
-                    block[key] = cell or None
-                elif key in ("routing", "batch_sizes"):
+                elif (
+                    not cell or key in ("name", "station") or (key == "next" and not re.search("[=:]", cell))
+                ):
+                    block[key] = str(cell) or None
+                elif key in ("routing", "batch_sizes", "next"):
                     block[key] = locale.table(cell)
                 elif key == "arrival_rate":
                     block[key] = units.in_unit(to_value(locale.number(cell)), self._unit(key), -1)
@@ -139,7 +143,7 @@ def _fitted(key: str, law: str, arguments: dict[str, Value], varies: bool) -> Di
     if not law:
         reading.current().note(
             f"Each {key} time is taken as gamma, with the given mean and spread; a column "
-            f"'{key.title()} law' can name another law."
+            f"'{key.replace('_', ' ').capitalize()} law' can name another law."
         )
     return built(law or "gamma", (), arguments)
 

@@ -65,7 +65,7 @@ def converted(
 
 
 def _has_bare_number(queue: Queue) -> bool:
-    laws = filter(None, (queue.service, queue.switchover, queue.setup))
+    laws = queue.times.values()
     bare_rate = isinstance(queue.arrival_rate, Fraction) and queue.arrival_rate != 0
     return bare_rate or any(not any(law.symbols()) and law.moment(1) != 0 for law in laws)
 
@@ -93,10 +93,10 @@ def _expressions(queue: Queue) -> Iterator[tuple[str, Expression, int]]:
     """Each value that has symbols, between its place and the power of time that it must have."""
     held: list[tuple[str, object, int]] = [("arrival_rate", queue.arrival_rate, -1)]
     held += [(key, getattr(queue, key), 0) for key in ("capacity", "waiting_room", "copies")]
-    held += [(key, tuple(getattr(queue, key).values()), 0) for key in ("routing", "batch_sizes")]
+    held += [(key, tuple(getattr(queue, key).values()), 0) for key in ("routing", "batch_sizes", "next")]
     held.append(("discipline", tuple(queue.discipline.parameters.values()), 0))
-    for key in ("service", "switchover", "setup"):
-        for each in fields(law) if (law := getattr(queue, key)) else ():
+    for key, law in queue.times.items():
+        for each in fields(law):
             match each.name, getattr(law, each.name):
                 # Of a standard deviation and its mean, one may be bare.
                 case "scv", Operation("^", Operation("/", sd, mean), 2) if mean == law.mean:

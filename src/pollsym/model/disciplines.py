@@ -18,11 +18,13 @@ MAX_LIMIT = 1_000_000
 
 
 class Form(NamedTuple):
-    """How a built-in discipline is written. Each of its `counts` is a whole number that ends a visit, so a
-    discipline that has one is not branching. Each of its `chances` is a probability above 0."""
+    """How a built-in discipline is written. Each of its `counts` is a whole number that ends a visit, and
+    each of its `chances` is a probability. Without a counter it is branching, and a chance of 0 would serve
+    nobody."""
 
     counts: tuple[str, ...] = ()
     chances: tuple[str, ...] = ()
+    has_counter: bool = False
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -34,8 +36,11 @@ BUILT_IN = {
     "exhaustive": Form(),
     "gated": Form(),
     "globally-gated": Form(),
-    "limited": Form(counts=("k",)),
+    "limited": Form(counts=("k",), has_counter=True),
     "binomial-gated": Form(chances=("p",)),
+    "time-limited": Form(has_counter=True),
+    "bernoulli": Form(chances=("p",), has_counter=True),
+    "decrementing": Form(has_counter=True),
 }
 
 
@@ -89,7 +94,7 @@ class Discipline:
         for key in self.form.counts:
             ranges.whole(key, self.parameters[key], 1, MAX_LIMIT)
         for key in self.form.chances:
-            ranges.positive(key, self.parameters[key])
+            (ranges.nonnegative if self.has_counter else ranges.positive)(key, self.parameters[key])
             ranges.probability(key, self.parameters[key])
         for chance in self.chances if self.law else ():
             ranges.put_off("nonnegative", chance)
@@ -137,7 +142,7 @@ class Discipline:
     @property
     def has_counter(self) -> bool:
         """Whether a counter may end a visit, so that the discipline is not branching."""
-        return bool(self.form.counts) if self.law is None else not self.law.is_fate
+        return self.form.has_counter if self.law is None else not self.law.is_fate
 
     def counter(
         self, kernel: Callable[..., Any], *counts: int, parameters: Iterable[Any] = ()
@@ -198,5 +203,6 @@ def to_discipline(given: Any) -> Discipline:
     keys = BUILT_IN[name].keys
     values = dict(zip(keys, call.positional, strict=False)) | call.keywords
     if tuple(values) != keys or len(call.positional) + len(call.keywords) != len(keys):
-        raise InputError(f'{quoted(given)} has the wrong arguments; write "{_form(name)}"')
+        timer = ", and give its timer as the key time_limit" * (name == "time-limited")
+        raise InputError(f'{quoted(given)} has the wrong arguments; write "{_form(name)}"{timer}')
     return Discipline(name, {key: to_value(value) for key, value in values.items()})

@@ -6,9 +6,8 @@ from typing import NamedTuple
 from pollsym.errors import InputError, quoted
 from pollsym.model import units
 from pollsym.model.keys import QUEUE_KEYS
+from pollsym.model.queue import TIMES
 from pollsym.model.spelling import plain
-
-TIMES = ("service", "switchover", "setup")
 
 _USUAL = {
     "name": "product|product name|product type|product code|part|part name|part no|part number|item|"
@@ -17,6 +16,8 @@ _USUAL = {
     "service": "processing|process|run|cycle|production|machining|operation",
     "setup": "set up|changeover|change over",
     "switchover": "switch over",
+    "time_limit": "timer|limit|green|visit limit",
+    "next": "next queue|next station|next product",
     "capacity": "buffer|buffer size|buffer capacity|base stock|base stock level",
 }
 _KEYS = {key.replace("_", " "): key for key in QUEUE_KEYS}

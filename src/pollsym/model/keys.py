@@ -8,7 +8,7 @@ from pollsym.errors import InputError, quoted, suggestion
 from pollsym.model.queue import Queue
 from pollsym.model.spelling import as_key
 
-SETTINGS = ("model", "customers", "sources", "table", "time_unit")
+SETTINGS = ("model", "customers", "sources", "table", "time_unit", "wake_at", "slotted")
 MODEL_KEYS = ("queue", *SETTINGS, "parameters", "notation", "passage")
 QUEUE_KEYS = tuple(each.name for each in fields(Queue))
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 from pollsym.errors import InputError, TooLargeError, located, quoted
 from pollsym.model import ranges
 from pollsym.model.disciplines import to_discipline
-from pollsym.model.distributions import to_distribution
+from pollsym.model.distributions import Distribution, to_distribution
 from pollsym.model.spelling import as_name
 from pollsym.model.syntax import to_value
 from pollsym.model.values import Expression, Value, substitute, symbols_in, text
@@ -18,7 +18,7 @@ MAX_BUFFER = 10_000_000
 MAX_BATCH = 1_000_000
 MAX_NAME = 200
 
-_TIMES = ("service", "switchover", "setup")
+TIMES = ("service", "switchover", "setup", "time_limit")
 _UNBOUNDED = ("inf", "infinity", "infinite", "unlimited", "unbounded", "∞")
 _COUNTS = {"capacity": (1, MAX_BUFFER), "waiting_room": (0, MAX_BUFFER), "copies": (1, MAX_QUEUES)}
 
@@ -40,10 +40,14 @@ class Queue:
     waiting_room: Any = None
     routing: Any = field(default=None, hash=False)
     copies: Any = None
+    time_limit: Any = None
+    station: Any = None
+    next: Any = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
-        if self.name is not None:
-            self._read("name", to_name)
+        for key in ("name", "station"):
+            if getattr(self, key) is not None:
+                self._read(key, to_name)
         if self.service is None:
             raise InputError('service is missing; add a line such as service = "exponential(mean=1)"')
         for key in ("capacity", "waiting_room"):
@@ -56,15 +60,33 @@ class Queue:
         self._read("discipline", to_discipline)
         self._read("batch_sizes", _batch_sizes)
         self._read("routing", _routing)
-        for key in _TIMES:
-            if getattr(self, key) is not None:
-                self._read(key, to_distribution)
+        self._read("next", _next)
+        for key in self.times:
+            self._read(key, to_distribution)
+        # Another class of its station may give the timer.
+        if self.station is None or self.time_limit is not None:
+            self.check_timer(self.time_limit)
         for key, (low, high) in _COUNTS.items():
             object.__setattr__(self, key, to_count(key, getattr(self, key), low, high))
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """A pickle may be older than the key `next`."""
+        self.__dict__.update({"next": {}} | state)
+
+    def check_timer(self, time_limit: object) -> None:
+        if self.discipline.kind == "time-limited" and time_limit is None:
+            raise InputError('time_limit is missing; add a line such as time_limit = "deterministic(5)"')
+        if self.discipline.kind != "time-limited" and time_limit is not None:
+            raise InputError('time_limit: it needs discipline = "time-limited"; add that, or remove it')
 
     def _read(self, key: str, read: Callable[[Any], Any]) -> None:
         with located(key):
             object.__setattr__(self, key, read(getattr(self, key)))
+
+    @property
+    def times(self) -> dict[str, Distribution]:
+        """The laws that are given, by their keys."""
+        return {key: law for key in TIMES if (law := getattr(self, key)) is not None}
 
     @property
     def bounded(self) -> bool:
@@ -85,10 +107,9 @@ class Queue:
         """Each symbol in use, after the key that holds it."""
         for key in ("arrival_rate", *_COUNTS):
             yield from ((key, name) for name in symbols_in(getattr(self, key)))
-        for key in _TIMES:
-            if (law := getattr(self, key)) is not None:
-                yield from ((key, name) for name in law.symbols())
-        tables = {"batch_sizes": self.batch_sizes, "routing": self.routing}
+        for key, law in self.times.items():
+            yield from ((key, name) for name in law.symbols())
+        tables = {"batch_sizes": self.batch_sizes, "routing": self.routing, "next": self.next}
         for key, table in (tables | {"discipline": self.discipline.parameters}).items():
             symbolic = (value for value in table.values() if isinstance(value, Expression))
             yield from ((key, name) for value in symbolic for name in symbols_in(value))
@@ -133,9 +154,18 @@ def _batch_sizes(given: Any) -> dict[int, Value]:
 
 
 def _routing(given: Any) -> dict[str, Value]:
+    return _by_name(given, "the routes", "{ Q2 = 0.3 }", complete=False)
+
+
+def _next(given: object) -> dict[str, Value]:
+    given = {given: 1} if isinstance(given, str) else given
+    return _by_name(given, "the next queues", "{ Q1 = 0.3, Q2 = 0.7 }", complete=bool(given))
+
+
+def _by_name(given: object, what: str, example: str, *, complete: bool) -> dict[str, Value]:
     if given is None:
         return {}
     if not isinstance(given, Mapping):
-        raise InputError("write a table of name = probability, such as { Q2 = 0.3 }")
-    routes = {text(name): to_value(chance) for name, chance in given.items()}
-    return dict(zip(routes, ranges.probabilities("the routes", routes.values(), complete=False), strict=True))
+        raise InputError(f"write a table of name = probability, such as {example}")
+    chances = {text(name): to_value(chance) for name, chance in given.items()}
+    return dict(zip(chances, ranges.probabilities(what, chances.values(), complete=complete), strict=True))

@@ -1,9 +1,12 @@
 """Where the routes of an expanded model can take a customer, and where customers get stuck."""
 
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from pollsym.errors import UnstableError, quoted
-from pollsym.model.system import Model
+
+if TYPE_CHECKING:
+    from pollsym.model.system import Model
 
 _MOST_TRIED = 1000
 
@@ -18,7 +21,7 @@ def reached(links: Sequence[Iterable[int]], origins: Iterable[int]) -> set[int]:
     return found
 
 
-def senders(model: Model) -> list[list[int]]:
+def senders(model: "Model") -> list[list[int]]:
     """For each queue, those that route to it."""
     found: list[list[int]] = [[] for _ in model.queues]
     for origin, routes in enumerate(model.routes):
@@ -27,14 +30,14 @@ def senders(model: Model) -> list[list[int]]:
     return found
 
 
-def joined_queues(model: Model) -> set[int]:
+def joined_queues(model: "Model") -> set[int]:
     """The queues of an open model that some customer joins."""
     return reached(
         model.routes, (index for index, queue in enumerate(model.queues) if queue.arrival_rate != 0)
     )
 
 
-def refuse_traps(model: Model) -> None:
+def refuse_traps(model: "Model") -> None:
     """In an open model, customers who can neither leave nor be lost pile up, or use up its sources."""
     if not any(model.routes):
         return
@@ -51,16 +54,13 @@ def refuse_traps(model: Model) -> None:
         )
 
 
-def refuse_stalls(model: Model) -> None:
+def refuse_stalls(model: "Model") -> None:
     """A user's counter may pass a queue over until it is longer. Then time must go on, and the queue must be
     able to grow."""
     counted = [each for each in model.queues if each.discipline.law and each.discipline.has_counter]
     if not counted:
         return
-    population, moving = (
-        model.customers or model.sources,
-        any(law.moment(1) for gap in model.gaps for law in gap),
-    )
+    population, moving = model.customers or model.sources, model.switches
     for queue in counted:
         room = queue.capacity or queue.waiting_room
         if population or not moving:

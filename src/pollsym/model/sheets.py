@@ -89,8 +89,8 @@ def _document(preamble: list[Row], table: list[Row], delimiter: str) -> Document
         raise TooLargeError(f"it has more rows than the limit of {MAX_QUEUES:,} queues; use fewer")
     if not body:
         raise InputError("there is no queue; add a row below the header")
-    name_at = columns.places.get(("name", "mean"))
-    values = [cell for _, row in body for at, cell in enumerate(row) if at != name_at]
+    names_at = {columns.places.get((key, "mean")) for key in ("name", "station")}
+    values = [cell for _, row in body for at, cell in enumerate(row) if at not in names_at]
     values += [cell for _, row in preamble for cell in row[1:]]
     locale = cells.Locale.of(values, delimiter)
     document = _settings(preamble, set(re.findall(r"\w+", plain(" ".join(values)))), locale)
@@ -155,7 +155,7 @@ def _settings(preamble: list[Row], words: set[str], locale: cells.Locale) -> dic
 def _setting(key: str, values: list[str], locale: cells.Locale) -> Any:
     if key == "table":
         return values if len(values) > 1 else re.split("[,;]", values[0])
-    return values[0] if key in ("model", "time_unit") else _number(values, locale)
+    return values[0] if key in ("model", "time_unit", "slotted") else _number(values, locale)
 
 
 def _number(values: list[str], locale: cells.Locale) -> str:

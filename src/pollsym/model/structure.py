@@ -1,45 +1,103 @@
 """Checks that the keys of an expanded model fit together."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
+from math import inf
 from typing import TYPE_CHECKING
 
 from pollsym.errors import InputError, located, quoted, suggestion
 from pollsym.model import ranges
 from pollsym.model.queue import Queue
+from pollsym.model.reach import reached
+from pollsym.model.slots import check_slots
 
 if TYPE_CHECKING:
     from pollsym.model.system import Model
 
 
-def check_structure(model: "Model") -> None:
-    names = Counter(queue.name for queue in model.queues)
+def check_names(queues: Sequence[Queue]) -> None:
+    names = Counter(queue.name for queue in queues)
     name, uses = names.most_common(1)[0]
     if uses > 1:
         raise InputError(f"name: {uses} queues are called {quoted(name)}; give each its own name")
-    if model.table is not None:
-        _check_table(model.table, names)
+    for queue in queues:
+        for target in queue.routing:
+            if target not in names:
+                raise InputError(
+                    f"queue {quoted(queue.name)}: routing: no queue is called {quoted(target)}; "
+                    f"{suggestion(target, names)}"
+                )
+
+
+def check_structure(model: "Model") -> None:
     if model.model == "lcfs-batch":
         _check_lcfs(model)
     elif model.sources is not None:
         _check_sources(model)
+    if model.has_next:
+        _check_next(model)
+    if model.slotted:
+        check_slots(model)
+    if model.wake_at is not None:
+        with located("wake_at"):
+            _check_waking(model)
+
+
+def _check_next(model: "Model") -> None:
+    if model.table is not None:
+        raise InputError("table and next both give the order of visits; keep one")
     for queue in model.queues:
-        with located(f"queue {quoted(queue.name)}"):
-            for target in queue.routing:
-                if target not in names:
-                    raise InputError(
-                        f"routing: no queue is called {quoted(target)}; {suggestion(target, names)}"
-                    )
+        if queue.discipline.kind == "globally-gated":
+            raise InputError(
+                f"queue {quoted(queue.name)}: discipline: a global gate needs a fixed cycle; "
+                'use "gated", or remove next'
+            )
+    backward: list[list[int]] = [[] for _ in model.moves]
+    for visit, moves in enumerate(model.moves):
+        for following in moves:
+            backward[following].append(visit)
+    for links, step in ((model.moves, 1), (backward, -1)):
+        if missed := set(range(len(links))) - reached(links, [0]):
+            ends = [model.queues[model.visits[visit]] for visit in (0, min(missed))[::step]]
+            raise InputError(
+                "next: the server never gets from {} to {}; give it a way there".format(
+                    *(quoted(queue.station or queue.name) for queue in ends)
+                )
+            )
 
 
-def _check_table(table: tuple[str, ...], names: Counter[str]) -> None:
-    for name in table:
-        if name not in names:
-            raise InputError(f"table: no queue is called {quoted(name)}; {suggestion(name, names)}")
-    visited = set(table)
-    for name in names:
-        if name not in visited:
-            raise InputError(f"table: {quoted(name)} is never visited; add it to the table")
+def _check_waking(model: "Model") -> None:
+    if model.customers is not None:
+        raise InputError("a closed network is never empty, so its server never rests; remove this key")
+    if not isinstance(model.wake_at, int):
+        return
+    if isinstance(model.sources, int) and model.sources < model.wake_at:
+        raise InputError(
+            f"there are only {model.sources} sources, so the server would rest for ever; lower it"
+        )
+    if (most := sum(map(_sure_to_gather, model.queues))) < model.wake_at:
+        raise InputError(
+            f"the arrivals and buffers may bring no more than {most} customers together, so the server would "
+            "rest for ever; lower it, or give more room"
+        )
+
+
+def _sure_to_gather(queue: Queue) -> float:
+    """The fewest customers at which a queue that nobody serves can stop growing."""
+    room = queue.capacity or queue.waiting_room
+    if queue.arrival_rate == 0 or not isinstance(room, int):
+        return 0 if queue.arrival_rate == 0 else inf
+    smallest = min(queue.batch_sizes)
+    # Bit n says whether some batches add up to n.
+    sums, within = 1, (1 << room + 1) - 1
+    for size in queue.batch_sizes:
+        step = 0 if sums >> size & 1 else size
+        while 0 < step <= room:
+            sums, step = (sums | sums << step) & within, 2 * step
+    first = max(room - smallest + 1, 0)
+    stuck = sums >> first
+    return first + (stuck & -stuck).bit_length() - 1
 
 
 def closed_queue(queue: Queue) -> Queue:
@@ -75,6 +133,10 @@ def _check_lcfs(model: "Model") -> None:
     foreign = {
         "customers": model.customers is not None,
         "table": model.table is not None,
+        "wake_at": model.wake_at is not None,
+        "slotted": model.slotted,
+        "station": queue.station is not None,
+        "next": bool(queue.next),
         "switchover": queue.switchover is not None,
         "setup": queue.setup is not None,
         "routing": bool(queue.routing),

@@ -2,21 +2,23 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, Literal
 
 from pollsym.display import Block, Displayed
-from pollsym.errors import InputError, TooLargeError, located, quoted, suggestion, written
+from pollsym.errors import InputError, TooLargeError, UnsupportedError, located, quoted, suggestion, written
 from pollsym.model.conversion import converted
 from pollsym.model.distributions import Distribution, General
 from pollsym.model.parameters import is_copy, numbered, read_parameters, resolver
 from pollsym.model.passages import PassageBlock, read_notation, read_passages
 from pollsym.model.queue import MAX_QUEUES, Queue, to_count
 from pollsym.model.spelling import name_matcher
-from pollsym.model.structure import check_structure, closed_queue
+from pollsym.model.stations import Stations, arranged, grouped
+from pollsym.model.structure import check_names, check_structure, closed_queue
 from pollsym.model.summary import summary
 from pollsym.model.units import to_unit, unit_named
-from pollsym.model.values import substitute, symbols_in
+from pollsym.model.values import Value, substitute, symbols_in
 
 MAX_POPULATION = 10**15
 MAX_VISITS = 20_000
@@ -24,7 +26,8 @@ MAX_VISITS = 20_000
 Family = Literal["branching", "finite", "limited", "closed", "lcfs", "sources"]
 
 _KINDS = ("polling", "lcfs-batch")
-_POPULATIONS = ("customers", "sources")
+_POPULATIONS = ("customers", "sources", "wake_at")
+_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ class Model(Displayed):
     sample_files: tuple[str, ...] = field(default=(), compare=False, repr=False)
     # The symbols that are spelt like units. They stay symbols in a copy that lacks their values.
     _namesakes: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
+    wake_at: Any = None
+    slotted: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(
@@ -68,6 +73,9 @@ class Model(Displayed):
             if len(self.table) > MAX_VISITS:
                 raise TooLargeError(f"table: it is above the limit of {MAX_VISITS:,} visits; shorten it")
             object.__setattr__(self, "table", tuple(map(written, self.table)))
+        if (slotted := _TRUTHS.get(written(self.slotted).strip().lower())) is None:
+            raise InputError(f"slotted: {quoted(self.slotted)} is neither true nor false; write one of those")
+        object.__setattr__(self, "slotted", slotted)
         read_notation(self.notation)
         object.__setattr__(self, "passages", read_passages(self.passages))
         object.__setattr__(self, "parameters", read_parameters(self.parameters))
@@ -86,6 +94,7 @@ class Model(Displayed):
 
     def _blocks(self) -> list[Block]:
         settings = {"customers": self.customers, "sources": self.sources, "table": self.table}
+        settings |= {"wake_at": self.wake_at, "slotted": "true" if self.slotted else None}
         settings["time_unit"] = self.time_unit
         return [*summary(self.model, self.queues, {**settings, **self.parameters}), *self.notes]
 
@@ -130,8 +139,10 @@ class Model(Displayed):
             queues = tuple(self._written_out())
             match = name_matcher(queue.name for queue in queues)
             queues = tuple(_with_matched_routes(queue, match) for queue in queues)
-            table = self.table and tuple(map(match, self.table))
+            check_names(queues)
+            queues, table = arranged(queues, self.table)
             model = replace(self, queues=queues, table=table, parameters={}, **populations)
+            model.__dict__["expanded"] = model
             check_structure(model)
             if model.customers is not None:
                 model = replace(model, queues=tuple(map(closed_queue, queues)))
@@ -158,7 +169,7 @@ class Model(Displayed):
         """The expanded model, refused if a symbol has no value. The higher moments of a general law
         may stay unknown: whoever needs them refuses."""
         model = self.expanded
-        laws = (law for queue in model.queues for law in (queue.service, queue.switchover, queue.setup))
+        laws = (law for queue in model.queues for law in queue.times.values())
         optional = {f"{law.name}_m2" for law in laws if isinstance(law, General)}
         for place, name in model._uses():
             if name not in optional:
@@ -192,16 +203,62 @@ class Model(Displayed):
         return self.positions[name]
 
     @cached_property
+    def stations(self) -> Stations:
+        """The indices of the queues at each station, the highest priority first."""
+        return grouped(self.expanded.queues)
+
+    @cached_property
+    def station_of(self) -> tuple[tuple[int, ...], ...]:
+        """For each queue, the classes of its station."""
+        return tuple(station for station in self.stations for _ in station)
+
+    @cached_property
     def visits(self) -> tuple[int, ...]:
-        """The index of the queue at each visit of one cycle."""
-        return tuple(self.positions[name] for name in self.expanded.table or self.positions)
+        """The index of the queue at each visit of one cycle; at a station, that of its first class.
+        With `next` there is one visit for each station, and `moves` gives their order."""
+        if (table := self.expanded.table) is None:
+            return tuple(station[0] for station in self.stations)
+        return tuple(self.positions[name] for name in table)
+
+    @property
+    def has_next(self) -> bool:
+        return any(queue.next for queue in self.queues)
+
+    @cached_property
+    def moves(self) -> tuple[dict[int, Value], ...]:
+        """For each visit, the positive probabilities of the visit that follows, by its index."""
+        visited = [self.expanded.queues[index] for index in self.visits]
+        places = {queue.name: visit for visit, queue in enumerate(visited)}
+        return tuple(
+            {places[name]: chance for name, chance in queue.next.items() if chance != 0}
+            or {(visit + 1) % len(visited): Fraction(1)}
+            for visit, queue in enumerate(visited)
+        )
+
+    def gap(self, visit: int, following: int) -> tuple[Distribution, ...]:
+        """The independent times between two visits: the switchovers of the station that is left, then the
+        setups of the one ahead."""
+        queues = self.expanded.queues
+        left, ahead = (self.station_of[self.visits[each]] for each in (visit, following))
+        return tuple(filter(None, (*(queues[i].switchover for i in left), *(queues[i].setup for i in ahead))))
 
     @cached_property
     def gaps(self) -> tuple[tuple[Distribution, ...], ...]:
-        """The independent times that follow each visit: its switchover, then the next visit's setup."""
-        visited = [self.expanded.queues[index] for index in self.visits]
-        pairs = zip(visited, visited[1:] + visited[:1], strict=True)
-        return tuple(tuple(filter(None, (left.switchover, ahead.setup))) for left, ahead in pairs)
+        """The `gap` that follows each visit of a fixed order."""
+        if self.has_next:
+            raise UnsupportedError("next: this needs a fixed order of visits; use solve or simulate")
+        return tuple(self.gap(visit, (visit + 1) % len(self.visits)) for visit in range(len(self.visits)))
+
+    @cached_property
+    def switches(self) -> bool:
+        """Whether some switchover or setup takes time."""
+        laws = (law for queue in self.expanded.queues for law in (queue.switchover, queue.setup))
+        return any(law.moment(1) != 0 for law in laws if law is not None)
+
+    @property
+    def idles(self) -> bool:
+        """Whether the server polls without end, in no time, while the system is empty."""
+        return not self.switches and self.wake_at is None
 
     @cached_property
     def routes(self) -> tuple[dict[int, Any], ...]:

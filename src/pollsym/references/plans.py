@@ -84,6 +84,8 @@ def _unfolded(law: _Mixture, within: tuple[_Root, ...] = ()) -> _Mixture:
 
 def plan_of(discipline: Discipline) -> Plan:
     """A visit with a counter is otherwise exhaustive, and global gating is gated with an earlier count."""
+    if discipline.kind in ("time-limited", "bernoulli", "decrementing"):
+        raise UnsupportedError(f"discipline {quoted(discipline.name)} is not played yet")
     if discipline.kind == "exhaustive" or discipline.has_counter:
         return _steps(_EXHAUST)
     if discipline.law is not None:

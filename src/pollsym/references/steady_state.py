@@ -54,6 +54,12 @@ def fed_queues(model: Model) -> set[int]:
 def check_steady_state(model: Model) -> None:
     """Complete, except that bounded queues may still starve an unbounded one with limited service, and that
     a user's counter may be too quick to end a visit."""
+    new = (
+        q.station or q.next or q.discipline.kind in ("time-limited", "bernoulli", "decrementing")
+        for q in model.queues
+    )
+    if model.slotted or model.wake_at or any(new):
+        raise UnsupportedError("timers, stations, next, wake_at and slotted time are not played yet")
     refuse_stalls(model)
     if model.customers is not None:
         _check_closed(model)

@@ -122,14 +122,16 @@ def uses(model: Model) -> Iterator[Use]:
             yield Use("batch_sizes", queue, "batch_sizes", "a model with batches")
         if queue.waiting_room == 0:
             yield Use(NO_PLACE, queue, "waiting_room", NO_PLACE)
-        if polled:
+        if queue.discipline.kind in ("time-limited", "bernoulli", "decrementing"):
+            yield Use(f"{queue.discipline.kind} service", queue, "discipline", queue.discipline)
+        elif polled:
             yield Use(behaviour(policy_of(queue.discipline)), queue, "discipline", queue.discipline)
         if queue.discipline.has_counter and not queue.bounded:
             yield Use(UNBOUNDED_COUNTER, queue, "capacity", f"{queue.discipline} with no buffer")
         for key in _TIMES:
             if isinstance(time := getattr(queue, key), General | Moments) and time.moment(1) != 0:
                 yield Use(PARTIAL, queue, key, time)
-    if polled and all(time.moment(1) == 0 for gap in model.gaps for time in gap):
+    if polled and not model.switches:
         yield Use(NO_GAP, None, "switchover", f"a model with {NO_GAP}")
 
 

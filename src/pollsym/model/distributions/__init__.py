@@ -9,6 +9,7 @@ from typing import Any
 from pollsym.errors import InputError, located, quoted, suggestion
 from pollsym.model import units
 from pollsym.model.distributions.base import Distribution, Phases, mapped
+from pollsym.model.distributions.discrete import Discrete, Geometric
 from pollsym.model.distributions.empirical import Empirical
 from pollsym.model.distributions.lognormal import Lognormal
 from pollsym.model.distributions.partial import General, Moments
@@ -28,12 +29,14 @@ from pollsym.model.values import Symbol, Value, substitute
 
 __all__ = [
     "Deterministic",
+    "Discrete",
     "Distribution",
     "Empirical",
     "Erlang",
     "Exponential",
     "Gamma",
     "General",
+    "Geometric",
     "Hyperexponential",
     "Lognormal",
     "Moments",
@@ -54,6 +57,8 @@ _KINDS: dict[str, Callable[..., Distribution]] = {
         Uniform,
         Lognormal,
         PhaseType,
+        Discrete,
+        Geometric,
         Empirical,
         Moments,
         General,

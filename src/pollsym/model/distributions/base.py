@@ -1,7 +1,7 @@
 """What every distribution offers: moments, a Laplace-Stieltjes transform and a sampler."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields
 from fractions import Fraction
 from typing import Any, ClassVar, Self
@@ -9,9 +9,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from pollsym.errors import InputError, UnsupportedError
+from pollsym.model import ranges
 from pollsym.model.syntax import to_value
 from pollsym.model.values import Value, substitute, symbols_in, text
-from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Scalar
+
+MAX_SLOTS = 10**15
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,32 @@ class Distribution:
         """E[exp(θT)] is finite for θ below this, and `transform` holds for Re s above minus this."""
         return math.inf if self.moment(2) == self.moment(1) ** 2 else 0.0
 
+    def outcomes(self) -> Iterable[tuple[Scalar, Scalar]]:
+        """Each value with its probability, for a law that has finitely many. They may be symbols."""
+        if sum((atoms := self.atoms()).values()) != 1:
+            raise InputError(
+                f"{self} takes other values too; use deterministic, discrete, geometric or empirical"
+            )
+        return atoms.items()
+
+    def check_slots(self, least: int) -> None:
+        """Refuse a law with a value that is not a whole number from `least` on. For any other,
+        `slot_chance`, `generating` and `generating_complement` hold."""
+        for value, _ in self.outcomes():
+            ranges.whole("a time", value, least, MAX_SLOTS)
+
+    def slot_chance(self, count: int) -> Scalar:
+        """P(T = count)."""
+        return sum(p for value, p in self.outcomes() if value == count)
+
+    def generating(self, x: Scalar, arithmetic: Arithmetic = FLOATS) -> Scalar:
+        """E[x^T], elementwise. With numbers for parameters it takes only the field operations of x."""
+        return sum(x ** _exponent(value) * arithmetic.number(p) for value, p in self.outcomes())
+
+    def generating_complement(self, u: Scalar, arithmetic: Arithmetic = FLOATS) -> Scalar:
+        """1 − E[(1 − u)^T], without cancellation near u = 0."""
+        return sum(_any_of(_exponent(value), u) * arithmetic.number(p) for value, p in self.outcomes())
+
     def _incomplete(self, missing: str) -> UnsupportedError:
         return UnsupportedError(
             f"{self} does not fix the whole law, so it has no {missing}; use a law such as gamma(mean, scv)"
@@ -106,6 +135,21 @@ class Distribution:
         return f"{self.kind}({', '.join(arguments)})"
 
     __repr__ = __str__
+
+
+def _exponent(value: Scalar) -> Scalar:
+    return int(value) if isinstance(value, Fraction | float) else value
+
+
+def _any_of(trials: Scalar, u: Scalar) -> Scalar:
+    """1 − (1 − u)^trials, by doubling the trials."""
+    if not isinstance(trials, int):
+        return 1 - (1 - u) ** trials
+    found = 0 * u
+    for digit in f"{trials:b}":
+        found = found * (2 - found)
+        found = found + u * (1 - found) if digit == "1" else found
+    return found
 
 
 def _read(name: str, given: Any, depth: int) -> Any:

@@ -1,7 +1,8 @@
 """Laws of which only some moments are known."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, Self
 
 from pollsym.errors import InputError
@@ -9,10 +10,27 @@ from pollsym.model import ranges
 from pollsym.model.distributions.base import Distribution
 from pollsym.model.syntax import to_value
 from pollsym.model.values import Symbol, Value, substitute, symbols_in
+from pollsym.numerics.arithmetic import Scalar
+
+
+class _Partial(Distribution):
+    def check_slots(self, least: int) -> None:
+        """Some law on the whole numbers from `least` on must have these two moments."""
+        mean, second = self.moment(1), self.moment(2)
+        ranges.put_off("nonnegative", mean, less=[least])
+        if isinstance(mean, Fraction) and mean < least:
+            raise InputError(f"the mean is {ranges.shown(mean)}; give {least} or more")
+        if isinstance(mean, Fraction) and isinstance(second, Fraction):
+            variance, part = second - mean**2, mean % 1
+            if variance < part * (1 - part) or (variance and mean == least):
+                raise InputError(f"no law on whole slots has the moments of {self}; correct its variance")
+
+    def outcomes(self) -> Iterable[tuple[Scalar, Scalar]]:
+        raise self._incomplete("generating function")
 
 
 @dataclass(frozen=True, repr=False)
-class Moments(Distribution):
+class Moments(_Partial):
     """A mean and a squared coefficient of variation, which is enough for mean waits."""
 
     kind = "moments"
@@ -30,7 +48,7 @@ class Moments(Distribution):
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class General(Distribution):
+class General(_Partial):
     """An unknown law named by a symbol b. Its mean is b, and its higher moments are b_m2, b_m3, …"""
 
     kind = "general"

@@ -1,5 +1,6 @@
 """The distributions whose transforms are elementary functions."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from math import factorial, inf, prod
@@ -11,7 +12,7 @@ from pollsym.errors import InputError, UnsupportedError
 from pollsym.model import ranges
 from pollsym.model.distributions.base import Distribution, Phases
 from pollsym.model.syntax import to_value
-from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Scalar
 
 MAX_STAGES = 1_000_000
 # A longer Erlang chain is handled as a general law, not as a dense matrix.
@@ -83,6 +84,9 @@ class Deterministic(Distribution):
 
     def phases(self) -> Phases | None:
         return _NO_TIME if self.mean == 0 else None
+
+    def outcomes(self) -> Iterable[tuple[Scalar, Scalar]]:
+        return [(self.mean, 1)]
 
 
 class _GammaFamily(Distribution):
