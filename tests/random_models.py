@@ -1,9 +1,14 @@
 """Small seeded models of every family, with phase-type times, that the reference chain solves quickly."""
 
 import random
+from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
+from itertools import pairwise
 
 from pollsym import Model, Queue
+from pollsym.errors import InputError
+from pollsym.model.distributions import to_distribution
 
 DISCIPLINES = {
     "branching": ("exhaustive", "gated", "binomial-gated(p=0.7)"),
@@ -12,6 +17,7 @@ DISCIPLINES = {
     "closed": ("exhaustive", "gated"),
     "lcfs": ("exhaustive",),
 }
+COUNTERS = ("time-limited", "bernoulli(p=0.6)", "decrementing")
 
 
 def random_law(rng, mean, phases=True):
@@ -38,12 +44,19 @@ def random_model(
     setup=False,
     switchover="all",
     sources=False,
+    stations=False,
+    order=False,
+    wake=False,
+    slotted=False,
 ):
     """A model of `family`: "branching", "finite", "limited" (unbounded), "closed" or "lcfs".
 
     Each queue draws from `disciplines`, and a bounded one its key from `buffers`. `most` bounds the buffers
     and the population. `load` is that of the external arrivals: by default 1/5 where queues are unbounded, so
     that a cut of about 25 leaves 1e-8, and else random. `switchover` is "all", "some" or "none".
+
+    `disciplines` may hold those of `COUNTERS`. With `stations` some neighbours are classes of one station,
+    with `order` the server moves at random, with `wake` it rests, and `slotted` makes all times whole slots.
     """
     rng = random.Random(f"{family} {seed}")
     count, closed = 1 if family == "lcfs" else queues, family == "closed"
@@ -70,14 +83,73 @@ def random_model(
             keys["switchover"] = random_law(rng, Fraction(rng.randint(1, 5), 10), phases)
         if setup and rng.random() < 0.7:
             keys["setup"] = random_law(rng, Fraction(rng.randint(1, 3), 10), phases=False)
-        blocks.append(Queue(name, **keys))
-    return Model(
-        blocks,
+        blocks.append({"name": name, **keys})
+    more = random.Random(f"server {family} {seed}")
+    blocks = _with_stations(more, blocks) if stations else blocks
+    blocks = [_on_slots(more, block) for block in blocks] if slotted else blocks
+    firsts = [
+        block
+        for at, block in enumerate(blocks)
+        if at == 0 or block.get("station", at) != blocks[at - 1].get("station")
+    ]
+    for block in firsts:
+        if block["discipline"] == "time-limited":
+            mean = Fraction(more.randint(2, 12), 4)
+            block["time_limit"] = random_slots(more, 0, 4) if slotted else random_law(more, mean, phases)
+        if order:
+            block["next"] = _shares(more, [each["name"] for each in firsts], 1)
+    model = Model(
+        [Queue(**block) for block in blocks],
+        slotted=slotted,
         model="lcfs-batch" if family == "lcfs" else "polling",
         customers=rng.randint(1, most) if closed else None,
         sources=rng.randint(1, most) if sources else None,
         table=rng.sample([*names, rng.choice(names)], count + 1) if table else None,
     )
+    return _resting(more, model) if wake else model
+
+
+def random_slots(rng, low, high):
+    """A law on whole slots from `low` on, with a mean of at most `high`."""
+    two = sorted(rng.sample(range(low, high + 1), 2))
+    constant = f"deterministic({rng.randint(max(low, 1), high)})"
+    return rng.choice(
+        [constant, f"discrete({two}, [0.75, 0.25])", f"geometric({rng.randint(5, 4 * high)}/4)"]
+    )
+
+
+def _with_stations(rng, blocks):
+    """One pair of neighbours always shares a station."""
+    sure = rng.randrange(1, len(blocks))
+    for at, (before, block) in enumerate(pairwise(blocks), 1):
+        if at == sure or rng.random() < 0.25:
+            block.update(station=before.setdefault("station", f"S{at}"), discipline=before["discipline"])
+    return blocks
+
+
+def _on_slots(rng, block):
+    """With about the same load."""
+    times = {key: random_slots(rng, 0, 2) for key in ("switchover", "setup") if key in block}
+    times["service"] = random_slots(rng, 1, 3)
+    before, after = (to_distribution(each["service"]).moment(1) for each in (block, times))
+    return (
+        block
+        | times
+        | {
+            "arrival_rate": Fraction(
+                max(1, min(round(block["arrival_rate"] * before / after * 100), 90)), 100
+            )
+        }
+    )
+
+
+def _resting(rng, model):
+    """With a `wake_at` of at most 3 that is sure to be reached."""
+    for wake_at in range(rng.randint(1, 3), 1, -1):
+        with suppress(InputError):
+            if (resting := replace(model, wake_at=wake_at)).expanded:
+                return resting
+    return replace(model, wake_at=1)
 
 
 def _shares(rng, keys, total):

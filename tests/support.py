@@ -8,6 +8,7 @@ from functools import cache
 from itertools import zip_longest
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -62,3 +63,13 @@ def verified(paper):
     from pollsym.checking.papers import judged
 
     return Report(judged(paper, paper_settings(paper)))
+
+
+def misses(exact, result, least=1e-3):
+    """Each error in half-widths, for the fields of `exact` that are not rare."""
+    for wanted, found in [(exact, result), *zip(exact["queues"], result.queues, strict=True)]:
+        for name in sorted(wanted.keys() - {"queues", "name", "method", "exact", "notes", "cut_mass"}):
+            values = map(np.atleast_1d, (wanted[name], getattr(found, name), found.half_widths[name]))
+            for true, estimate, width in zip(*values, strict=False):
+                if least < true and abs(true - 1) > least:
+                    yield abs(estimate - true) / max(width, 1e-12)

@@ -7,7 +7,7 @@ from multiprocessing import get_context
 import numpy as np
 import pytest
 from random_models import random_model
-from support import CASES, read_case
+from support import CASES, misses, read_case
 
 import pollsym
 from pollsym import Model, Queue, simulate
@@ -30,16 +30,6 @@ MM1 = Model([Queue(arrival_rate=0.5, service=EXP)])
 
 def load(name):
     return pollsym.load(CASES / f"{name}.toml")
-
-
-def misses(exact, result, least=1e-3):
-    """Each error in half-widths, for the fields of `exact` that are not rare."""
-    for wanted, found in [(exact, result), *zip(exact["queues"], result.queues, strict=True)]:
-        for name in sorted(wanted.keys() - {"queues", "name", "method", "exact", "notes", "cut_mass"}):
-            values = map(np.atleast_1d, (wanted[name], getattr(found, name), found.half_widths[name]))
-            for true, estimate, width in zip(*values, strict=False):
-                if least < true and abs(true - 1) > least:
-                    yield abs(estimate - true) / max(width, 1e-12)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

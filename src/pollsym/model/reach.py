@@ -57,12 +57,14 @@ def refuse_traps(model: "Model") -> None:
 def refuse_stalls(model: "Model") -> None:
     """A user's counter may pass a queue over until it is longer. Then time must go on, and the queue must be
     able to grow."""
-    counted = [each for each in model.queues if each.discipline.law and each.discipline.has_counter]
+    stations = ([model.queues[index] for index in station] for station in model.stations)
+    counted = [each for each in stations if each[0].discipline.law and each[0].discipline.has_counter]
     if not counted:
         return
     population, moving = model.customers or model.sources, model.switches
-    for queue in counted:
-        room = queue.capacity or queue.waiting_room
+    for classes in counted:
+        queue, rooms = classes[0], [each.capacity or each.waiting_room for each in classes]
+        room = None if None in rooms else sum(rooms)
         if population or not moving:
             lengths = list(range(1, min(room or population or _MOST_TRIED, _MOST_TRIED) + 1))
             where = "with a fixed population" if population else "with no switchover time"

@@ -21,7 +21,7 @@ from pollsym.optimization.guide import Calibration, Guide
 from pollsym.optimization.optimum import Optimum
 from pollsym.optimization.simulated_buffers import simulated_buffers
 from pollsym.optimization.trials import OUT_OF_REACH, Sizes, Trials, UnmetError
-from pollsym.references.steady_state import switching_time
+from pollsym.references.order import switching_time
 from pollsym.solvers import solve
 from pollsym.solvers.policies import policy_of
 

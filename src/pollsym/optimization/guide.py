@@ -10,7 +10,7 @@ from pollsym.numerics.arithmetic import Array
 from pollsym.optimization.stand_in import stand_in
 from pollsym.optimization.trials import Sizes, Trials
 from pollsym.progress import listening
-from pollsym.references.steady_state import switching_time
+from pollsym.references.order import switching_time
 from pollsym.solvers.decomposition.iteration import Decomposition, Settled
 from pollsym.solvers.decomposition.scope import MAX_ROOM, check_scope
 from pollsym.solvers.policies import policy_of

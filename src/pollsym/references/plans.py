@@ -4,6 +4,8 @@ A plan is a tuple of steps, and a step lists (probability, action). Every custom
 step 0. The action SKIP leaves one customer waiting. Any other action serves one, and says what is owed to
 those who join the queue meanwhile: NOTHING, or the step of that number. Steps are worked off in order,
 and the oldest customer is always served first. A counter may end the visit sooner.
+
+At a station, a step is worked off class by class, and those who join any of its classes are newcomers.
 """
 
 from collections.abc import Callable
@@ -84,8 +86,6 @@ def _unfolded(law: _Mixture, within: tuple[_Root, ...] = ()) -> _Mixture:
 
 def plan_of(discipline: Discipline) -> Plan:
     """A visit with a counter is otherwise exhaustive, and global gating is gated with an earlier count."""
-    if discipline.kind in ("time-limited", "bernoulli", "decrementing"):
-        raise UnsupportedError(f"discipline {quoted(discipline.name)} is not played yet")
     if discipline.kind == "exhaustive" or discipline.has_counter:
         return _steps(_EXHAUST)
     if discipline.law is not None:
@@ -99,14 +99,24 @@ def limit_of(discipline: Discipline) -> int | None:
     if not discipline.has_counter:
         return None
     if discipline.law is None:
-        return int(discipline.parameters["k"])
+        return int(discipline.parameters["k"]) if discipline.kind == "limited" else None
     kernel = discipline.law.kernels.get("custom_limit")
     return None if kernel is None else max(discipline.counter(kernel, 1))
 
 
+def first_quota(discipline: Discipline) -> int | None:
+    """The services that a visit may make as it begins. Under decrementing service, each newcomer adds one."""
+    return 1 if discipline.kind == "decrementing" else limit_of(discipline)
+
+
+def staying(discipline: Discipline) -> Fraction:
+    """The probability that the server's coin lets a visit go on after a service."""
+    return discipline.parameters["p"] if discipline.kind == "bernoulli" else Fraction(1)
+
+
 def is_counted(discipline: Discipline) -> bool:
     """Whether `counter_values` decide when a visit ends."""
-    return discipline.has_counter and limit_of(discipline) is None
+    return discipline.law is not None and discipline.has_counter and limit_of(discipline) is None
 
 
 def counter_values(discipline: Discipline, left: int | None, customers: int) -> dict[int, Fraction]:

@@ -1,14 +1,15 @@
 """Refusal of the models that have no steady state, from the balance of flows alone."""
 
-from collections import Counter
-from typing import Any
+from collections import defaultdict
 
 import numpy as np
 
 from pollsym.errors import UnstableError, UnsupportedError, quoted
 from pollsym.model import Model, Queue
 from pollsym.model.reach import joined_queues, reached, refuse_stalls, refuse_traps, senders
-from pollsym.references.plans import limit_of
+from pollsym.references.order import switching_time, visit_counts
+from pollsym.references.plans import limit_of, staying
+from pollsym.references.timers import most_services
 
 # Flows are solved in doubles, so a load this near to its limit counts as reaching it.
 _FULL = 1 - 1e-12
@@ -24,11 +25,6 @@ def longest(model: Model, queue: Queue) -> int | None:
     if model.family == "sources":
         return min(model.sources, room(queue) or model.sources)
     return model.customers or room(queue)
-
-
-def switching_time(model: Model) -> Any:
-    """The mean time spent between queues in one cycle."""
-    return sum(law.moment(1) for gap in model.gaps for law in gap)
 
 
 def recurrent_queue(model: Model) -> int:
@@ -52,14 +48,8 @@ def fed_queues(model: Model) -> set[int]:
 
 
 def check_steady_state(model: Model) -> None:
-    """Complete, except that bounded queues may still starve an unbounded one with limited service, and that
-    a user's counter may be too quick to end a visit."""
-    new = (
-        q.station or q.next or q.discipline.kind in ("time-limited", "bernoulli", "decrementing")
-        for q in model.queues
-    )
-    if model.slotted or model.wake_at or any(new):
-        raise UnsupportedError("timers, stations, next, wake_at and slotted time are not played yet")
+    """Complete, except that bounded queues may still starve an unbounded one with a counter, that a user's
+    counter may be too quick to end a visit, and that a timer is judged by `most_services`, a bound."""
     refuse_stalls(model)
     if model.customers is not None:
         _check_closed(model)
@@ -76,7 +66,7 @@ def _check_closed(model: Model) -> None:
             raise UnsupportedError(
                 f"queue {quoted(queue.name)}: a closed network would lose customers at this buffer; remove it"
             )
-    if not switching_time(model) and not any(queue.service.moment(1) for queue in model.queues):
+    if not model.switches and not any(queue.service.moment(1) for queue in model.queues):
         raise UnsupportedError("nothing in this network takes time; give a service time above 0")
 
 
@@ -89,16 +79,54 @@ def _check_load(model: Model) -> None:
             f"the load of the unbounded queues is {load:.6g}, so they grow for ever; bring it below 1 or "
             "give them a capacity"
         )
-    cycle, visits = float(switching_time(model)) / (1 - load), Counter(model.visits)
-    for i, flow in flows.items():
-        queue = model.queues[i]
-        if (limit := limit_of(queue.discipline)) is not None:
-            quota = limit * visits[i]
-            if flow * cycle >= quota * _FULL:
-                raise UnstableError(
-                    f"queue {quoted(queue.name)} gets {flow * cycle:.6g} customers in a cycle and may serve "
-                    f"{quota}, so it grows for ever; raise k, lower the load or give it a capacity"
-                )
+    if not any(model.queues[i].discipline.has_counter for i in flows):
+        return
+    # A server that falls behind never rests, so `wake_at` changes nothing here.
+    cycle, visits = float(switching_time(model)) / (1 - load), defaultdict[int, float](float)
+    for first, count in zip(model.visits, visit_counts(model), strict=True):
+        visits[first] += float(count)
+    for station in model.stations:
+        if model.queues[station[0]].discipline.has_counter and flows.keys() & station:
+            _check_counter(model, station, flows, cycle, visits[station[0]])
+
+
+def _check_counter(
+    model: Model, station: tuple[int, ...], flows: dict[int, float], cycle: float, visits: float
+) -> None:
+    """A cycle must bring a station fewer customers than its visits would serve if it never ran empty."""
+    queue, gets = model.queues[station[0]], cycle * sum(flows.get(i, 0) for i in station)
+    kind, when = queue.discipline.kind, "in a cycle"
+    if kind == "decrementing":
+        away = 1 - sum(flows.get(i, 0) * float(model.queues[i].service.moment(1)) for i in station)
+        outside = away * sum(_inflow(model.queues[i]) for i in station if i in flows)
+        routes = ((j, i, p) for j in flows.keys() - station for i, p in model.routes[j].items())
+        gets = cycle * (
+            outside + sum(flows[j] * float(p) for j, i, p in routes if i in station and i in flows)
+        )
+        most, cure, when = 1.0, "change its discipline", "a cycle while the server is away"
+    elif kind == "bernoulli":
+        stays = staying(queue.discipline)
+        most, cure = float(1 / (1 - stays)) if stays != 1 else np.inf, "raise p"
+    elif kind == "time-limited":
+        services = list(dict.fromkeys(model.queues[i].service for i in station))
+        longest_mean = max(float(law.moment(1)) for law in services)
+        # A visit serves one customer at least, and lasts at least as long as its timer.
+        if gets < visits * _FULL or gets * longest_mean < visits * float(queue.time_limit.moment(1)):
+            return
+        most, cure = most_services(queue.time_limit, services), "raise time_limit"
+    else:
+        most, cure = limit_of(queue.discipline) or np.inf, "raise k"
+    if gets >= visits * most * _FULL:
+        verb = {"decrementing": "shrinks by", "time-limited": "may serve at most"}.get(kind, "may serve")
+        whole = f"station {quoted(queue.station)}" if queue.station else f"queue {quoted(queue.name)}"
+        raise UnstableError(
+            f"{whole} gets {gets:.6g} customers {when} and {verb} {visits * most:.6g}, so it grows for "
+            f"ever; {cure}, lower the load or give it a capacity"
+        )
+
+
+def _inflow(queue: Queue) -> float:
+    return float(queue.arrival_rate * sum(size * p for size, p in queue.batch_sizes.items()))
 
 
 def _unbounded_flows(model: Model) -> dict[int, float]:
@@ -107,7 +135,7 @@ def _unbounded_flows(model: Model) -> dict[int, float]:
     links = [routes.keys() & unbounded for routes in model.routes]
     used = sorted(reached(links, (i for i in unbounded if model.queues[i].arrival_rate)))
     queues = [model.queues[i] for i in used]
-    flows = [float(q.arrival_rate * sum(size * p for size, p in q.batch_sizes.items())) for q in queues]
+    flows = list(map(_inflow, queues))
     if any(queue.routing for queue in queues):
         place, balance = {i: k for k, i in enumerate(used)}, np.eye(len(used))
         for i in used:

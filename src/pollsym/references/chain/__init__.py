@@ -1,4 +1,4 @@
-"""The Markov chain of a model with phase-type times, built state by state and solved by brute force."""
+"""The Markov chain of a model with phase-type or slotted times, built and solved by brute force."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -20,14 +20,16 @@ class _Sums:
 
     stages: dict[str, fmpq] = field(default_factory=lambda: defaultdict(fmpq))
     lengths: dict[int, fmpq] = field(default_factory=lambda: defaultdict(fmpq))
+    polls: fmpq = ZERO
     found: fmpq = ZERO
+    attempts: fmpq = ZERO
     blocking: fmpq = ZERO
     jobs_blocked: fmpq = ZERO
 
 
 def result_of(chain: "Chain", moments: int, tail: tuple[Any, ...]) -> Result:
-    model, sums = chain.model, _summed(chain)
-    polls = sum(each.stages["poll"] for each in sums)
+    sums = _summed(chain)
+    cycles = sum((p for state, p in chain.weights.items() if (state.stage, state.visit) == ("poll", 0)), ZERO)
     details, notes = {}, []
     if unbounded := chain.rules.unbounded:
         details["cut_mass"] = _finished(chain, max(sums[i].blocking for i in unbounded))
@@ -35,7 +37,7 @@ def result_of(chain: "Chain", moments: int, tail: tuple[Any, ...]) -> Result:
     return Result(
         method="chain",
         exact=not unbounded,
-        mean_cycle=_finished(chain, _per_poll(chain, len(model.visits), polls)),
+        mean_cycle=_finished(chain, _per_poll(chain, 1, cycles)),
         utilization=_finished(chain, sum(each.stages["serve"] for each in sums)),
         queues=tuple(_queue_result(chain, i, each, moments, tail) for i, each in enumerate(sums)),
         notes=tuple(notes),
@@ -52,23 +54,25 @@ def _per_poll(chain: "Chain", amount: Any, polls: fmpq) -> fmpq | None:
 
 def _summed(chain: "Chain") -> list[_Sums]:
     queues, rules = chain.model.queues, chain.rules
-    sums, attempts = [_Sums() for _ in queues], ZERO
-    batches = [(i, size, rational(p)) for i, q in enumerate(queues) for size, p in q.batch_sizes.items()]
+    sums = [_Sums() for _ in queues]
+    batches = [[(size, rational(p)) for size, p in queue.batch_sizes.items()] for queue in queues]
     for state, weight in chain.weights.items():
         sums[state.queue].stages[state.stage] += weight
-        if state.stage == "poll":
-            sums[state.queue].found += weight * state.lengths[state.queue]
-        if state.stage in TIMED:
-            for each, length in zip(sums, state.lengths, strict=True):
-                each.lengths[length] += weight
-            attempts += (offered := weight * rules.sources(state))
-            for i, size, chance in batches:
-                if not rules.fits(state, i, size):
-                    sums[i].blocking += offered * chance
-                    sums[i].jobs_blocked += offered * chance * size
+        for i in chain.model.station_of[state.queue] if state.stage == "poll" else ():
+            sums[i].polls += weight
+            sums[i].found += weight * state.lengths[i]
+        for i, each in enumerate(sums):
+            if state.stage in TIMED:
+                each.lengths[state.lengths[i]] += weight
+            if streams := rules.offered(state, i):
+                each.attempts += (offered := weight * streams)
+                for size, chance in batches[i]:
+                    if not rules.fits(state, i, size):
+                        each.blocking += offered * chance
+                        each.jobs_blocked += offered * chance * size
     for each in sums:
-        each.blocking /= attempts
-        each.jobs_blocked /= attempts
+        each.blocking /= each.attempts
+        each.jobs_blocked /= each.attempts
     return sums
 
 
@@ -84,7 +88,7 @@ def _queue_result(
         "mean_sojourn": length / throughput if throughput else None,
         "mean_queued": queued,
         "mean_length": length,
-        "mean_at_polling": _per_poll(chain, sums.found, sums.stages["poll"]),
+        "mean_at_polling": _per_poll(chain, sums.found, sums.polls),
         "blocking": sums.blocking if queue.bounded else None,
     }
     fields = {name: _finished(chain, value) for name, value in means.items()}

@@ -15,7 +15,7 @@ from pollsym.model.distributions import Distribution
 
 MAX_STATES = 500_000
 
-TIMED = frozenset({"serve", "switch", "idle"})
+TIMED = frozenset({"serve", "switch", "idle", "rest"})
 ZERO, ONE = fmpq(0), fmpq(1)
 
 
@@ -29,6 +29,8 @@ class Event(NamedTuple):
 
 # The target, the rate, and what it does to customers.
 Move = tuple[Any, fmpq, Event | None]
+# The next phases of a time, with their rates. None ends it.
+Steps = list[tuple[int | None, fmpq]]
 
 
 def rational(value: Any) -> fmpq:
@@ -86,22 +88,23 @@ def balance_rows(moves: Sequence[Sequence[Move]]) -> list[dict[int, fmpq]]:
 
 
 class Timer:
-    """The phases of a sum of times. `first` and each of `steps` list (next phase, rate); None ends it."""
+    """The phases of a sum of times: how it begins, in `first`, and the `steps` from each phase."""
 
     def __init__(self, *laws: Distribution) -> None:
-        self.first: list[tuple[int | None, fmpq]] = [(None, ONE)]
-        self.steps: list[list[tuple[int | None, fmpq]]] = []
+        self.first: Steps = [(None, ONE)]
+        self.steps: list[Steps] = []
         for law in reversed(laws):
-            self._prepend(law)
+            self.first = self._begin(law)
 
-    def _prepend(self, law: Distribution) -> None:
+    def _begin(self, law: Distribution) -> Steps:
+        """Add the phases of a time that leads on to `first`, and return how it begins."""
         if (form := law.phases()) is None:
             raise UnsupportedError(f"{law} has no phases, so there is no Markov chain; use the simulator")
         offset = len(self.steps)
 
-        def onward(rates: Sequence[Any], ending: Any) -> list[tuple[int | None, fmpq]]:
+        def onward(rates: Sequence[Any], ending: Any) -> Steps:
             within = [(offset + j, rational(rate)) for j, rate in enumerate(rates) if rate > 0]
             return [*within, *((phase, p * rational(ending)) for phase, p in self.first if ending)]
 
         self.steps += [onward(row, -sum(row)) for row in form.generator]
-        self.first = onward(form.initial, 1 - sum(form.initial))
+        return onward(form.initial, 1 - sum(form.initial))

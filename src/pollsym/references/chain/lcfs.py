@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from pollsym.model import Model
 from pollsym.model.arguments import read_start
-from pollsym.references.chain.graph import ONE, Event, Move, Timer, rational
+from pollsym.references.chain.graph import ONE, TIMED, Event, Move, Timer, rational
 
 
 class Stack(NamedTuple):
@@ -37,8 +37,10 @@ class Lcfs:
     def fits(self, state: Stack, index: int, size: int) -> bool:
         return state.lengths[index] + size <= self.queue.capacity
 
-    def sources(self, state: Stack) -> int:
+    def offered(self, state: Stack, index: int) -> int:
         """A source is busy until its whole batch is done."""
+        if state.stage not in TIMED:
+            return 0
         return 1 if self.model.sources is None else self.model.sources - len(state.batches)
 
     def moves(self, state: Stack) -> Iterator[Move]:
@@ -66,7 +68,7 @@ class Lcfs:
 
     def _arrivals(self, state: Stack) -> Iterator[Move]:
         for size, each in self.rates.items():
-            if not (rate := each * self.sources(state)):
+            if not (rate := each * self.offered(state, 0)):
                 continue
             if self.fits(state, 0, size):
                 yield Stack("start", (*state.batches, (size, 0))), rate, Event("arrival", 0, size)

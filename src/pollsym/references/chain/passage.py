@@ -31,14 +31,20 @@ OfState = Callable[[Any], Any]
 
 
 class Passage:
-    """It starts at a node with the given probabilities, and stops at the first node that has no moves."""
+    """It starts at a node with the given probabilities, and stops at the first node that has no moves.
+    If `slotted`, each stay in a timed state lasts exactly 1."""
 
     def __init__(
-        self, start: Mapping[Node, fmpq], moves: Callable[[Node], Iterable[Move]], arithmetic: Arithmetic
+        self,
+        start: Mapping[Node, fmpq],
+        moves: Callable[[Node], Iterable[Move]],
+        arithmetic: Arithmetic,
+        *,
+        slotted: bool = False,
     ) -> None:
         nodes, self._moves = explore(start, moves)
         self._states = [state for state, _ in nodes]
-        self._start, self._arithmetic = list(start.values()), arithmetic
+        self._start, self._arithmetic, self._slotted = list(start.values()), arithmetic, slotted
         self._timed = [s.stage in TIMED and bool(m) for s, m in zip(self._states, self._moves, strict=True)]
         self._rows = balance_rows(self._moves)
         for i, leaving in enumerate(self._moves):
@@ -79,16 +85,19 @@ class Passage:
         for k in range(1, order + 1):
             right = [ZERO] * len(gains)
             for i, gain in enumerate(gains):
-                if self._timed[i]:
+                if self._timed[i] and not self._slotted:
                     right[i] = k * gain * found[-1][i]
                 elif gain:
-                    # What is gathered after an instant is Y − gain.
+                    # What is gathered after an instant or a slot is Y − gain.
                     right[i] = -sum(comb(k, j) * (-gain) ** (k - j) * found[j][i] for j in range(k))
             found.append(self._equations.solve(right))
         return [self._average(values) for values in found]
 
     def transform(self, s: Any, mark: OfState | None = None) -> Any:
         """E[exp(−sT) ∏ mark(state)] for real s, over the states entered, the stop included."""
+        if self._slotted and s != 0:
+            # An exponential stay of mean 1 has the transform 1/(1 + s), and a slot has exp(−s).
+            s = self._arithmetic.function("expm1")(self._arithmetic.number(s))
         s, marks = rational(s), [rational(mark(state)) if mark else ONE for state in self._states]
         rows = [
             {j: entry + s * timed if i == j else entry * marks[j] for j, entry in row.items()}
@@ -111,13 +120,15 @@ class Passage:
         start = np.zeros(len(timed))
         start[: len(self._start)] = [double(p) for p in self._start]
         mass = start[timed] - entering @ instants.solve(start[~timed])
-        pace = among.diagonal().max()
+        pace = 1 if self._slotted else among.diagonal().max()
         if (mean := pace * float(time)) > MAX_JUMPS:
             raise TooLargeError(
                 f"this tail needs over {MAX_JUMPS:,} jumps of the chain; ask for an earlier time"
             )
-        jumps, survival = np.arange(int(mean + 9 * mean**0.5 + 20)), []
+        jumps, survival = np.arange(int(time + 1 if self._slotted else mean + 9 * mean**0.5 + 20)), []
         for _ in jumps:
             survival.append(mass.sum())
             mass = mass + (entering @ instants.solve(leaving @ mass) - among @ mass) / pace
+        if self._slotted:
+            return float(survival[-1])
         return float(np.exp(xlogy(jumps, mean) - mean - gammaln(jumps + 1)) @ survival)

@@ -17,6 +17,7 @@ from pollsym.references.chain.graph import ONE, TIMED, ZERO, Event, Move, explor
 from pollsym.references.chain.lcfs import Lcfs
 from pollsym.references.chain.passage import Node, OfState, Passage
 from pollsym.references.chain.polling import Polling
+from pollsym.references.chain.slots import Slotted
 from pollsym.references.steady_state import check_steady_state
 from pollsym.results import Result
 
@@ -34,7 +35,8 @@ class Chain:
         self.model, self.arithmetic = model.numeric, arithmetic
         with located(model.source):
             check_steady_state(self.model)
-            self.rules: Any = Lcfs(self.model) if model.model == "lcfs-batch" else Polling(self.model, cut)
+            polling = Slotted if model.slotted else Polling
+            self.rules: Any = Lcfs(self.model) if model.model == "lcfs-batch" else polling(self.model, cut)
             self.states, self._moves = recurrent_class(*explore(self.rules.starts(start), self.rules.moves))
             timed = [state.stage in TIMED for state in self.states]
             self.weights = dict(
@@ -113,7 +115,8 @@ class Chain:
             onward = ((to, rate) for to, rate, _ in self._moves_from(state) if to != state)
             return [((to, True), rate, None) for to, rate in onward] or [(node, ONE, None)]
 
-        return Passage({(state, False): rational(p) for state, p in start.items()}, moves, self.arithmetic)
+        begun = {(state, False): rational(p) for state, p in start.items()}
+        return Passage(begun, moves, self.arithmetic, slotted=self.model.slotted)
 
     def wait(
         self, queue: int, sojourn: bool = False, kinds: Collection[str] = ("arrival", "routed")
@@ -123,7 +126,7 @@ class Chain:
             raise UnsupportedError("a tagged wait needs first-come-first-served order; use the simulator")
         start: dict[Node, fmpq] = defaultdict(fmpq)
         for state, event, target, rate in self._flows(kinds, queue):
-            in_service = state.stage == "serve" and state.queue == queue
+            in_service = self.rules.serves(state, queue)
             first = state.lengths[queue] - (in_service and not sojourn)
             for ahead in range(first, first + event.size):
                 start[target, ahead] += rate
@@ -134,7 +137,7 @@ class Chain:
             ahead -= state.stage == counted and state.queue == queue
             return [] if ahead < 0 else [((to, ahead), rate, None) for to, rate, _ in self._moves_from(state)]
 
-        return Passage(_normalized(start), moves, self.arithmetic)
+        return Passage(_normalized(start), moves, self.arithmetic, slotted=self.model.slotted)
 
 
 def _normalized(masses: Mapping[Any, fmpq]) -> dict[Any, fmpq]:

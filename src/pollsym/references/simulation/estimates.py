@@ -34,7 +34,7 @@ class Estimates:
         }
         self.drifts, self.time = np.array([run.drift for run in runs]), tally["now"][:, 0]
         # Without switchovers, an open system polls without end while it is empty.
-        self.spins = not layout.stacked and bool(layout.server["rests"][0]) and not layout.start
+        self.spins = not layout.stacked and bool(layout.server["idles"][0]) and not layout.start
         self.has_cycles = not layout.stacked and not self.spins
         self.present = tally["queued_time"] + tally["serving_time"]
         # What one event that the runs may have missed would add to a count and to a time, at each queue.
@@ -156,7 +156,14 @@ class Estimates:
             asked = np.searchsorted(thresholds, settings.tail)
             found[f"{time}_tail"] = Estimate(tails.value[asked], tails.half_width[asked])
         if settings.percentiles:
-            found[f"{time}_percentiles"] = _percentiles(thresholds, tails, settings.percentiles, served.sum())
+            value, width = _percentiles(thresholds, tails, settings.percentiles, served.sum())
+            if self.model.slotted:
+                whole = np.ceil(value)
+                value, width = (
+                    whole,
+                    np.maximum(np.ceil(value + width) - whole, whole - np.ceil(value - width)),
+                )
+            found[f"{time}_percentiles"] = Estimate(value, width)
         return found
 
 

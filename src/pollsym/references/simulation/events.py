@@ -10,8 +10,10 @@ from math import inf
 from typing import Any, NamedTuple
 
 from pollsym.references.plans import NOTHING, SKIP
+from pollsym.references.timers import TIMER_ROUNDING
 
-SWITCHING, DECIDING, SERVING, IDLE, COUNTING = range(5)
+# The stages from DECIDING on take no time and are no events. LANDING follows a service in slotted time.
+SWITCHING, SERVING, IDLE, RESTING, LANDING, DECIDING, COUNTING, LEAVING = range(8)
 # The first streams of random numbers: the gaps between arrivals, their queues and sizes, and all other
 # choices. The services and switchovers have theirs after these.
 ARRIVAL_GAPS, ARRIVAL_CHOICES, OTHER_CHOICES = range(3)
@@ -33,12 +35,15 @@ class System(NamedTuple):
     servers: Any
     queues: Any
     visits: Any
-    # Choice c is among options[choices[c]:choices[c + 1]]. Choice ARRIVALS picks a queue and a batch size.
+    # The streams of the switchovers and setups, of which each visit names a range.
+    gaps: Any
+    # Choice c is among options[choices[c]:choices[c + 1]]. Choice ARRIVALS picks a queue and a batch size,
+    # or in slotted time a queue and the choice of its sizes.
     options: Any
     choices: Any
     # Waiting customers as linked lists, or the stack of batches.
     waiting: Any
-    # How many customers are owed each step of the plan of this visit.
+    # How many customers are of each class are owed each step of the plan of this visit.
     owed: Any
     # The cases of users' counters that were met so far, in the order of their keys.
     counters: Any
@@ -55,31 +60,44 @@ class System(NamedTuple):
 
 def run_polling(system: System) -> None:
     server = system.servers[0]
+    if server.slotted and server.landing == NONE:
+        _await_landing(system, server, 0.0, 1.0)
     while server.events < server.target and not server.paused:
-        if server.stage == DECIDING:
-            _decide(system, server)
-            continue
-        if server.stage == COUNTING:
-            _count(system, server)
+        if server.stage >= DECIDING:
+            if server.stage == DECIDING:
+                _decide(system, server)
+            elif server.stage == COUNTING:
+                _count(system, server)
+            else:
+                _draw_gap(system, server)
             continue
         server.events += 1
-        if server.next_arrival < server.ends:
+        if server.next_arrival < server.ends or (
+            _lands_with(server, server.ends) and server.stage != SERVING
+        ):
             server.now = server.next_arrival
             _arrive(system, server)
         else:
             server.now = server.ends
             if server.stage == SERVING:
                 _complete(system, server)
+            elif server.stage == LANDING:
+                _review(system, server)
             else:
                 _poll(system, server)
     _tally_all(system, server)
 
 
+def _lands_with(server: Any, time: float) -> bool:
+    """As a slot ends, arrivals land after a departure and before the server decides."""
+    return server.slotted != 0 and server.next_arrival == time
+
+
 def _arrive(system: System, server: Any) -> None:
     """A batch of size 0 only looks: it measures the blocking of a queue that has no arrivals of its own."""
-    if server.stage == IDLE:
+    if server.stage == IDLE or (server.stage == RESTING and server.present == 0):
         _restart_clock(system, server)
-    option = _choose(system, server, ARRIVALS)
+    option = _choose(system, server, system.options[server.landing].count if server.slotted else ARRIVALS)
     queue = system.queues[option.value]
     queue.offered += 1
     if not _fits(server, queue, max(option.count, 1)):
@@ -87,10 +105,23 @@ def _arrive(system: System, server: Any) -> None:
     elif option.count:
         _join(system, server, option.value, option.count)
         if server.stage == IDLE:
-            # As equal switchovers vanish, an arrival finds the server before each visit alike.
-            server.visit = int(_draw(system, server, OTHER_CHOICES) * len(system.visits))
-            server.stage, server.ends = SWITCHING, server.now
-    _await_arrival(system, server, server.present)
+            # As equal switchovers vanish, an arrival finds the server before a visit as often as it is made.
+            place = _search(system, server.shares, _draw(system, server, OTHER_CHOICES))
+            server.stage, server.ends, server.visit = SWITCHING, server.now, system.options[place].value
+        elif server.stage == RESTING and server.present >= server.wake_at:
+            _set_out(system, server)
+    if server.slotted:
+        _await_landing(system, server, server.now, system.options[server.landing].below)
+    else:
+        _await_arrival(system, server, server.present)
+
+
+def _await_landing(system: System, server: Any, slot: float, passed: float) -> None:
+    """Each queue owns a part of every slot, so long that a Poisson stream hits it with the probability of a
+    batch. The next batch is the first hit after the part `passed` of a `slot`."""
+    hit = passed + _draw(system, server, ARRIVAL_GAPS) * server.spacing
+    server.next_arrival = slot + hit // 1
+    server.landing = _search(system, ARRIVALS, hit % 1)
 
 
 def _restart_clock(system: System, server: Any) -> None:
@@ -135,9 +166,10 @@ def _join(system: System, server: Any, index: int, count: int) -> None:
         queue.queued += 1
     queue.length += count
     server.present += count
-    if index == server.queue and server.action != NOTHING:
-        system.owed[server.action] += count
+    if server.action != NOTHING and 0 <= index - server.station < server.classes:
+        system.owed[server.action * server.classes + index - server.station] += count
         server.joined += count
+        server.quota += count * queue.decrements
     if server.used + server.largest_batch > len(system.waiting):
         server.paused = 1
 
@@ -150,15 +182,23 @@ def _poll(system: System, server: Any) -> None:
         if server.gates_globally:
             for index in range(len(system.queues)):
                 system.queues[index].marked = system.queues[index].length
-    server.queue = system.visits[server.visit].queue
-    queue = system.queues[server.queue]
-    queue.polls += 1
-    queue.found += queue.length
-    system.owed[0] = queue.marked if queue.globally_gated else queue.length
-    queue.marked = 0
-    server.stage, server.quota = DECIDING, queue.limit
-    if queue.counted and queue.length:
-        server.stage, server.quota, server.joined = COUNTING, 0, queue.length
+    server.queue = server.station = system.visits[server.visit].queue
+    server.classes, found = system.visits[server.visit].classes, 0
+    for rank in range(server.classes):
+        queue = system.queues[server.station + rank]
+        queue.polls += 1
+        queue.found += queue.length
+        system.owed[rank] = queue.marked if queue.globally_gated else queue.length
+        queue.marked = 0
+        found += queue.length
+    queue = system.queues[server.station]
+    for place in range(server.classes, queue.steps * server.classes):
+        system.owed[place] = 0
+    server.stage, server.quota, server.timer = DECIDING, queue.quota, inf
+    if queue.counted and found:
+        server.stage, server.quota, server.joined = COUNTING, 0, found
+    if queue.timer != NONE and found:
+        server.timer = _draw(system, server, queue.timer) * (1 - TIMER_ROUNDING)
 
 
 def _count(system: System, server: Any) -> None:
@@ -178,15 +218,22 @@ def _count(system: System, server: Any) -> None:
         server.paused = 1
 
 
+def _first_owed(system: System, server: Any) -> int:
+    for place in range(system.queues[server.station].steps * server.classes):
+        if system.owed[place]:
+            return place
+    return NONE
+
+
 def _decide(system: System, server: Any) -> None:
-    queue = system.queues[server.queue]
-    step = 0
-    while step < queue.steps and system.owed[step] == 0:
-        step += 1
-    if step == queue.steps or server.quota == 0:
+    step = _first_owed(system, server)
+    if step == NONE or server.quota == 0:
         _leave(system, server)
         return
     system.owed[step] -= 1
+    if server.classes > 1:
+        server.queue, step = server.station + step % server.classes, step // server.classes
+    queue = system.queues[server.queue]
     action = _choose(system, server, queue.plan + step).value
     if action == SKIP:
         return
@@ -197,9 +244,10 @@ def _decide(system: System, server: Any) -> None:
     queue.queued -= 1
     customer.behind, server.free = server.free, place
     server.arrived, server.wait = customer.arrived, server.now - customer.arrived
-    server.ends = server.now + _draw(system, server, queue.service)
+    service = _draw(system, server, queue.service)
+    server.ends, server.timer = server.now + service, server.timer - service
     server.stage, server.action, server.joined = SERVING, action, 0
-    server.quota -= 1 - queue.counted
+    server.quota = server.quota - 1 + queue.counted if server.timer > 0 else 0
 
 
 def _complete(system: System, server: Any) -> None:
@@ -215,22 +263,56 @@ def _complete(system: System, server: Any) -> None:
             _join(system, server, target, 1)
         else:
             system.queues[target].lost += 1
-    server.stage, server.action = COUNTING if queue.counted and queue.length else DECIDING, NOTHING
     if server.sources:
         _await_arrival(system, server, server.present)
+    if _lands_with(server, server.now):
+        server.stage = LANDING
+    else:
+        _review(system, server)
+
+
+def _review(system: System, server: Any) -> None:
+    """After a service, a counter or a coin may end the visit."""
+    queue = system.queues[server.queue]
+    server.stage, server.action = DECIDING, NOTHING
+    if queue.counted and _first_owed(system, server) != NONE:
+        server.stage = COUNTING
+    if queue.stays != NONE and not _choose(system, server, queue.stays).value:
+        server.quota = 0
 
 
 def _leave(system: System, server: Any) -> None:
-    if server.rests and server.present == 0:
-        server.stage, server.ends = IDLE, inf
-        return
-    gap = system.visits[server.visit]
-    server.stage, server.ends = SWITCHING, server.now
-    if gap.first != NONE:
-        server.ends += _draw(system, server, gap.first)
-    if gap.second != NONE:
-        server.ends += _draw(system, server, gap.second)
-    server.visit = server.visit + 1 if server.visit + 1 < len(system.visits) else 0
+    if server.present == 0 and (server.idles or server.wake_at):
+        server.stage, server.ends = IDLE if server.idles else RESTING, inf
+    else:
+        _set_out(system, server)
+
+
+def _set_out(system: System, server: Any) -> None:
+    left = system.visits[server.visit]
+    server.visit = _choose(system, server, left.moves).value
+    server.stage, server.ends, server.gap, server.last_gap = (
+        LEAVING,
+        server.now,
+        left.switchovers,
+        left.setups,
+    )
+    server.setting_up = 0
+
+
+def _draw_gap(system: System, server: Any) -> None:
+    """The switchovers of the station left, then the setups of the one ahead. They may be too many to draw
+    without a pause."""
+    while not server.paused:
+        if server.gap < server.last_gap:
+            server.ends += _draw(system, server, system.gaps[server.gap])
+            server.gap += 1
+        elif server.setting_up:
+            server.stage = SWITCHING
+            return
+        else:
+            before = system.visits[server.visit - 1]
+            server.gap, server.last_gap, server.setting_up = before.setups, before.end, 1
 
 
 def run_stack(system: System) -> None:
@@ -297,16 +379,23 @@ def _draw(system: System, server: Any, stream: int) -> float:
 
 
 def _choose(system: System, server: Any, choice: int) -> Any:
-    low, high = system.choices[choice], system.choices[choice + 1] - 1
-    if low < high:
+    place = system.choices[choice]
+    if place + 1 < system.choices[choice + 1]:
         chance = _draw(system, server, ARRIVAL_CHOICES if choice == ARRIVALS else OTHER_CHOICES)
-        while low < high:
-            middle = (low + high) >> 1
-            if chance < system.options[middle].below:
-                high = middle
-            else:
-                low = middle + 1
-    return system.options[low]
+        place = _search(system, choice, chance)
+    return system.options[place]
+
+
+def _search(system: System, choice: int, chance: float) -> int:
+    """The place of the option that a uniform number picks."""
+    low, high = system.choices[choice], system.choices[choice + 1] - 1
+    while low < high:
+        middle = (low + high) >> 1
+        if chance < system.options[middle].below:
+            high = middle
+        else:
+            low = middle + 1
+    return low
 
 
 def _tally(system: System, server: Any, queue: Any) -> None:

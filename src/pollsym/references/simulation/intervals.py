@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from pollsym.model import Model
+from pollsym.model import Model, Queue
 from pollsym.numerics.arithmetic import Array
-from pollsym.references.steady_state import fed_queues, switching_time
+from pollsym.references.steady_state import fed_queues
 
 CONFIDENCE = 0.95
 
@@ -46,7 +46,7 @@ def fraction(totals: Array, bases: Array, unseen: Array | float) -> Estimate:
 def longest_time(model: Model) -> float:
     """The mean length of the service or switchover that a random instant falls in, for the longest law."""
     laws = [model.queues[index].service for index in fed_queues(model)]
-    laws += [law for gap in model.gaps for law in gap]
+    laws += [law for queue in model.queues for law in (queue.switchover, queue.setup) if law]
     moments = ((law.moment(1), law.moment(2)) for law in laws)
     lengths = (second / mean if isinstance(second, Fraction) else mean for mean, second in moments if mean)
     return float(max(lengths, default=0))
@@ -54,10 +54,21 @@ def longest_time(model: Model) -> float:
 
 def never_waiting(model: Model) -> list[bool]:
     """For each queue, whether the model plainly rules out a wait: it has no place, or nobody to wait for."""
-    is_prompt, fed = not switching_time(model), fed_queues(model)
+    is_prompt, fed = not model.switches and model.wake_at in (None, 1), fed_queues(model)
     is_single = (model.customers or model.sources) == 1
     return [
         queue.waiting_room == 0
+        or (model.slotted and fed == {index} and _keeps_pace(model, queue, is_prompt))
         or (is_prompt and ((is_single and not queue.batched) or (queue.capacity == 1 and fed == {index})))
         for index, queue in enumerate(model.queues)
     ]
+
+
+def _keeps_pace(model: Model, queue: Queue, is_prompt: bool) -> bool:
+    """Whether, in slotted time, the server is free for each lone customer as it lands."""
+    gaps = [law for law in (queue.switchover, queue.setup) if law and law.moment(1)]
+    returns = len(model.queues) == 1 and model.wake_at is None and [law.atoms() for law in gaps] == [{1: 1}]
+    is_ready = is_prompt or (returns and queue.discipline.kind == "exhaustive")
+    return is_ready and (
+        queue.capacity == 1 or (queue.service.moment(1) == 1 and not (queue.batched or queue.routing))
+    )

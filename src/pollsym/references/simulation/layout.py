@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import accumulate
-from math import inf, log10
+from itertools import accumulate, groupby
+from math import inf, log, log1p, log10
 from typing import Any
 
 import numpy as np
@@ -22,11 +22,12 @@ from pollsym.model.distributions import (
     Uniform,
 )
 from pollsym.numerics.arithmetic import Array
-from pollsym.references.plans import NOTHING, is_counted, limit_of, plan_of
+from pollsym.references.order import switching_time, visit_counts
+from pollsym.references.plans import NOTHING, first_quota, is_counted, plan_of, staying
 from pollsym.references.simulation import tables
 from pollsym.references.simulation.events import NONE
 from pollsym.references.simulation.settings import Settings
-from pollsym.references.steady_state import longest, switching_time
+from pollsym.references.steady_state import longest
 
 # Counters of all replications together.
 MAX_LENGTH_CELLS = 5_000_000
@@ -39,12 +40,14 @@ _LARGEST_EXPONENT = 150
 # Percentiles are read off thresholds 1% apart, around the longest mean service or switching time.
 _GRID = np.geomspace(1e-5, 1e7, 2800)
 _MOST_ATOMS = 100
+# A Poisson stream misses a span of this many mean gaps too rarely for doubles to tell.
+_CERTAIN = 40.0
 
 # The probability, the value and the count of each option.
 Choice = Iterable[tuple[Any, int, int]]
 # One of the kinds below, and the number of a stream, a queue or a visit. Similar models have the same uses.
-Use = tuple[int, int]
-_FIXED, _SERVICE, _GAP = range(3)
+Use = tuple[int, ...]
+_FIXED, _SERVICE, _GAP, _FURTHER_GAP, _TIMER = range(5)
 _FIXED_LAWS = (Exponential(1), Uniform(0, 1), Uniform(0, 1))
 # Past this many streams, the uses of one law share a stream, which is quicker.
 _MOST_OWN_STREAMS = 256
@@ -59,6 +62,7 @@ class Layout:
     server: Array
     queues: Array
     visits: Array
+    gaps: Array
     options: Array
     choices: Array
     laws: tuple[Distribution, ...]
@@ -88,6 +92,8 @@ class _Builder:
         self.streams: dict[Distribution, int] = {}
         self.laws: list[Distribution] = list(_FIXED_LAWS)
         self.uses = [(_FIXED, stream) for stream in range(len(_FIXED_LAWS))]
+        self.gaps: list[int] = []
+        self.landings: list[tuple[float, int, int]] = []
         self.cells = 0
         self.notes: set[str] = set()
 
@@ -95,6 +101,20 @@ class _Builder:
         self.options += option_rows(options)
         self.choices.append(len(self.options))
         return len(self.choices) - 2
+
+    def arrivals(self, batches: list[tuple[Fraction, int, int]]) -> None:
+        """The first choice. In slotted time it weighs each queue by the length of its part of a slot, and the
+        choices of their sizes follow."""
+        if not self.model.slotted:
+            self.choice(batches)
+            return
+        by_queue = [list(own) for _, own in groupby(batches, key=lambda batch: batch[1])]
+        for choice, own in enumerate(by_queue, 1):
+            chance = sum(rate for rate, _, _ in own)
+            part = -log1p(-chance) if chance < 0.5 else -log(1 - chance) if chance < 1 else _CERTAIN
+            self.landings.append((part, own[0][1], choice))
+        for options in (self.landings, *by_queue):
+            self.choice(options)
 
     def stream(self, law: Distribution, use: Use) -> int:
         if isinstance(law, Moments | General):
@@ -112,7 +132,13 @@ class _Builder:
         family, mean, second = self.model.family, law.moment(1), law.moment(2)
         known = isinstance(second, Fraction)
         enough = family in ("closed", "lcfs") or (family == "branching" and known)
-        if not enough or self.settings.wants_wait_law:
+        # How often a timer runs out, or the system is empty, depends on the whole law.
+        timed = any(queue.time_limit is not None for queue in self.model.queues)
+        always_empties = (
+            len(self.model.stations) == 1 and self.model.queues[0].discipline.kind == "exhaustive"
+        )
+        rests = self.model.wake_at is not None and not always_empties
+        if not enough or timed or rests or self.model.slotted or self.settings.wants_wait_law:
             raise UnsupportedError(
                 f"{law} does not fix what was asked, which depends on more of the law; "
                 "use a law such as gamma(mean, scv)"
@@ -132,14 +158,19 @@ class _Builder:
 
     def queue(self, index: int) -> dict[str, Any]:
         queue, routes = self.model.queues[index], self.model.routes[index]
-        kind, limit = queue.discipline.kind, limit_of(queue.discipline)
+        kind, quota, stays = queue.discipline.kind, first_quota(queue.discipline), staying(queue.discipline)
         with located(f"queue {quoted(queue.name)}"):
             steps = [self.choice((p, action, 0) for p, action in step) for step in plan_of(queue.discipline)]
             service = self.stream(queue.service, (_SERVICE, index))
+            timed = queue.time_limit is not None and self.model.station_of[index][0] == index
+            timer = self.stream(queue.time_limit, (_TIMER, index)) if timed else NONE
         return {
             "capacity": queue.capacity or _UNLIMITED,
             "waiting_room": _UNLIMITED if queue.waiting_room is None else queue.waiting_room,
-            "limit": _UNLIMITED if limit is None else limit,
+            "quota": _UNLIMITED if quota is None else quota,
+            "decrements": kind == "decrementing",
+            "timer": timer,
+            "stays": self.choice([(stays, 1, 0), (1 - stays, 0, 0)]) if stays != 1 else NONE,
             "counted": is_counted(queue.discipline),
             "globally_gated": kind == "globally-gated",
             "service": service,
@@ -150,16 +181,32 @@ class _Builder:
         }
 
     def visit(self, position: int) -> dict[str, Any]:
-        laws = enumerate(self.model.gaps[position], 2 * position)
-        streams = [self.stream(law, (_GAP, at)) for at, law in laws if law.moment(1)]
-        first, second, *_ = *streams, NONE, NONE
-        return {"queue": self.model.visits[position], "first": first, "second": second}
+        model, start = self.model, len(self.gaps)
+        classes = model.station_of[model.visits[position]]
+        for at, law in enumerate(model.gap(position, (position + 1) % len(model.visits))):
+            if law.moment(1):
+                self.gaps.append(
+                    self.stream(law, (_GAP, 2 * position + at) if at < 2 else (_FURTHER_GAP, position, at))
+                )
+        switchovers = filter(None, (model.queues[index].switchover for index in classes))
+        return {
+            "queue": classes[0],
+            "classes": len(classes),
+            "moves": self.choice((p, following, 0) for following, p in model.moves[position].items()),
+            "switchovers": start,
+            "setups": start + sum(law.moment(1) != 0 for law in switchovers),
+            "end": len(self.gaps),
+        }
 
     def server(self, arrivals: list[tuple[Fraction, int, int]]) -> dict[str, Any]:
-        model, rate = self.model, sum(rate for rate, _, _ in arrivals)
+        model, rate = self.model, sum(rate for rate, _, _ in self.landings or arrivals)
         means = (queue.service.moment(1) for queue in model.queues)
         row = {
-            "rests": not switching_time(model),
+            "idles": model.idles,
+            "wake_at": model.wake_at or 0,
+            "slotted": model.slotted,
+            "landing": NONE,
+            "shares": self.choice((count, visit, 0) for visit, count in enumerate(visit_counts(model))),
             "gates_globally": any(queue.discipline.kind == "globally-gated" for queue in model.queues),
             "sources": model.sources or 0,
             "largest_batch": max((count for _, _, count in arrivals), default=1),
@@ -179,7 +226,7 @@ def lay_out(model: Model, settings: Settings) -> Layout:
     if settings.moments * abs(log10(_time_scale(model) or 1)) > _LARGEST_EXPONENT:
         raise TooLargeError("these moments are beyond double precision; choose a time unit nearer the waits")
     builder, arrivals = _Builder(model, settings), _arrivals(model)
-    builder.choice(arrivals)
+    builder.arrivals(arrivals)
     queues = tables.table(tables.QUEUE, [builder.queue(index) for index in range(len(model.queues))])
     visits = tables.table(tables.VISIT, [builder.visit(position) for position in range(len(model.visits))])
     server = tables.table(tables.SERVER, [builder.server(arrivals)])
@@ -188,6 +235,7 @@ def lay_out(model: Model, settings: Settings) -> Layout:
         server=server,
         queues=queues,
         visits=visits,
+        gaps=np.array(builder.gaps, dtype=np.int64),
         options=tables.table(tables.OPTION, builder.options),
         choices=np.array(builder.choices, dtype=np.int64),
         laws=tuple(law.converted(float) for law in builder.laws),
@@ -215,7 +263,9 @@ def _arrivals(model: Model) -> list[tuple[Fraction, int, int]]:
 
 
 def _time_scale(model: Model) -> float:
-    return float(max(switching_time(model), *(queue.service.moment(1) for queue in model.queues)))
+    rate = sum(queue.arrival_rate for queue in model.queues)
+    rest = (model.wake_at - 1) / rate if model.wake_at else 0
+    return float(max(switching_time(model), rest, *(queue.service.moment(1) for queue in model.queues)))
 
 
 def _thresholds(model: Model, settings: Settings) -> Array:
@@ -225,6 +275,8 @@ def _thresholds(model: Model, settings: Settings) -> Array:
         # A percentile of the sojourn may sit on a constant service, so each gets a narrow cell of its own.
         atoms = set().union(*(law.atoms() for law in {queue.service for queue in model.queues}))
         points += [float(time) * side for time in sorted(atoms)[:_MOST_ATOMS] for side in (1 - 1e-6, 1)]
+        if model.slotted:
+            points = [*settings.tail, *np.unique(np.floor([*range(100), *(_GRID * _time_scale(model))]))]
     if len(points) * len(model.queues) * settings.replications > MAX_WAIT_CELLS:
         raise TooLargeError(
             f"these tails and percentiles need over {MAX_WAIT_CELLS:,} counters; ask for fewer tail points, "

@@ -19,22 +19,25 @@ def _record(whole: str, real: str = "") -> np.dtype:
 SERVER_TALLIES = "cycles cycle_squares"
 SERVER = _record(
     # Fixed by the model; then the state; `used` and `free` manage System.waiting.
-    "rests gates_globally sources largest_batch batches_cell most_batches "
+    "idles wake_at slotted shares gates_globally sources largest_batch batches_cell most_batches "
+    "station classes gap last_gap setting_up landing "
     "stage visit queue action quota joined key present used free events target paused",
     # The clock `now` restarts at an `epoch` once it is past the `horizon`.
-    f"spacing horizon epoch now next_arrival ends arrived wait cycle_began {SERVER_TALLIES}",
+    f"spacing horizon epoch now next_arrival ends timer arrived wait cycle_began {SERVER_TALLIES}",
 )
 QUEUE_TALLIES = (
     "queued_time serving_time served polls found offered blocked routed lost jobs_offered jobs_blocked"
 )
 QUEUE = _record(
-    # `service` is a stream, `routes` and `plan` are choices, and `cell` is a place in System.occupancy.
-    "capacity waiting_room limit counted globally_gated service routes plan steps cell "
-    "length queued marked first last",
+    # `service` and `timer` are streams, `stays`, `routes` and `plan` choices, and `cell` a place in
+    # System.occupancy.
+    "capacity waiting_room quota counted decrements globally_gated service timer stays routes "
+    "plan steps cell length queued marked first last",
     f"changed {QUEUE_TALLIES}",
 )
-# The streams of the two times that follow the visit.
-VISIT = _record("queue first second")
+# `moves` is the choice of the following visit. In System.gaps, this visit's switchovers run up to `setups`.
+# From there to `end` are the setups of the next visit in this table.
+VISIT = _record("queue classes moves switchovers setups end")
 # An option is taken if it is the first whose `below` exceeds a uniform number.
 OPTION = _record("value count", "below")
 # The choice of the next value, in one case of a user's counter.
