@@ -11,11 +11,13 @@ import sympy as sp
 
 @dataclass(frozen=True)
 class Equation:
-    """`left = right` in SymPy, with an optional plain-text condition such as "j ≠ i"."""
+    """`left = right` in SymPy, with an optional plain-text condition such as "j ≠ i". If it `defines` its
+    left side, that is a name of our own and no quantity of the field."""
 
     left: sp.Expr
     right: sp.Expr
     condition: str = ""
+    defines: bool = False
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,14 @@ class Step:
 
 @dataclass(frozen=True)
 class Formula:
-    """One result field in closed form. `queue` is the queue's index, or None for the whole system."""
+    """One result field in closed form. `queue` is the queue's index, or None for the whole system.
+    A series has a `remainder`."""
 
     quantity: str
     queue: int | None
     symbol: sp.Expr
     value: sp.Expr
+    remainder: sp.Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -51,3 +55,5 @@ class Derivation:
     notes: tuple[str, ...] = ()
     # There is a steady state only where each of these is above 0.
     positive: tuple[sp.Expr, ...] = ()
+    # The symbols that count something, and that the model's own checks do not cover.
+    counts: tuple[sp.Expr, ...] = ()

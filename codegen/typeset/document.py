@@ -1,23 +1,51 @@
 """Whole documents, and the sections that show a derivation."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
-from pollsym.codegen.typeset.display import display
+import sympy as sp
+
+from pollsym.codegen.typeset.breaking import LINE
+from pollsym.codegen.typeset.display import Row, aligned
 from pollsym.codegen.typeset.printers import latex
+from pollsym.codegen.typeset.spelling import Spelling
 from pollsym.codegen.typeset.text import escape, prose
-from pollsym.derivations.record import Derivation, Equation
+from pollsym.derivations.record import Derivation, Equation, Formula
 
 _PREAMBLE = r"""\documentclass[10pt]{article}
 \usepackage[T1]{fontenc}
 \usepackage[utf8]{inputenc}
 \usepackage{lmodern}
 \usepackage[a4paper,margin=24mm]{geometry}
-\usepackage{amsmath,amssymb,array,booktabs,longtable}
+\usepackage{amsmath,amssymb,array,booktabs,longtable,xcolor}
 \allowdisplaybreaks
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{5pt}
 \setlength{\emergencystretch}{4em}"""
+
+_HEADINGS = {
+    "mean_cycle": "The mean cycle time",
+    "mean_wait": "The mean waiting time",
+    "mean_sojourn": "The mean sojourn time",
+    "mean_queued": "The mean number waiting",
+    "mean_length": "The mean number present",
+    "mean_at_polling": "The mean number found at a polling instant",
+    "blocking": "The blocking probability",
+    "job_blocking": "The fraction of jobs that are lost",
+    "conservation_law": "The pseudo-conservation law",
+    "step": "The step to the next polling instant",
+    "polling_transform": "The generating function at a polling instant",
+    "length_transform": "The generating function of the number present",
+}
+_VARIABLES = {
+    "wait": "waiting time",
+    "sojourn": "sojourn time",
+    "cycle": "cycle time",
+    "length": "number present",
+}
+_ORDINALS = {"2": "second", "3": "third", "4": "fourth"}
 
 
 def document(title: str, body: Iterable[str]) -> str:
@@ -28,33 +56,84 @@ def document(title: str, body: Iterable[str]) -> str:
 
 def derivation_sections(derivation: Derivation) -> Iterator[str]:
     """Notation, steps and results, as paragraphs of LaTeX."""
-    if derivation.notation:
-        yield r"\section{Notation}"
-        rows = [rf"${latex(symbol)}$ & {prose(meaning)} \\" for symbol, meaning in derivation.notation]
-        columns = r"@{}>{\raggedright}p{0.22\linewidth}p{0.72\linewidth}@{}"
-        yield "\n".join([rf"\begin{{longtable}}{{{columns}}}", *rows, r"\end{longtable}"])
-    if derivation.steps:
-        yield r"\section{Derivation}"
-    for step in derivation.steps:
-        yield rf"\subsection{{{prose(step.title)}}}"
-        yield "\n".join([prose(step.text), *_displayed(step.equations)])
-    if derivation.parts or derivation.equations or derivation.formulas:
-        yield r"\section{Results}"
-    yield from result_paragraphs(derivation)
+    return Page().sections(derivation)
 
 
-def result_paragraphs(derivation: Derivation) -> Iterator[str]:
-    for quantity, formulas in groupby(derivation.formulas, lambda formula: formula.quantity):
-        heading = escape(quantity.replace("_m2", "'s second moment").replace("_", " ").capitalize())
-        yield "\n".join([f"{heading}:", *(display(each.symbol, each.value) for each in formulas)])
-    if derivation.parts:
-        yield "\n".join(["Here", *_displayed(derivation.parts)])
-    if derivation.equations:
-        yield "\n".join(
-            ["These equations determine the remaining symbols:", *_displayed(derivation.equations)]
-        )
-    yield from map(prose, derivation.notes)
+def heading_of(quantity: str) -> str:
+    variable, _, what = quantity.partition("_")
+    if quantity in _HEADINGS or variable not in _VARIABLES:
+        return _HEADINGS.get(quantity, f"The {quantity.replace('_', ' ')}")
+    if order := re.fullmatch(r"m([0-9]+)", what):
+        what = f"{_ORDINALS[order[1]]} moment" if order[1] in _ORDINALS else f"moment of order {order[1]}"
+    return f"The {what} of the {_VARIABLES[variable]}"
 
 
-def _displayed(equations: Iterable[Equation]) -> Iterator[str]:
-    return (display(each.left, each.right, condition=each.condition) for each in equations)
+class Page:
+    """Sets equations with numbers, and with labels that start with `prefix` and never repeat."""
+
+    def __init__(self, spelling: Spelling | None = None, prefix: str = "eq", line: float = LINE) -> None:
+        self.spelling, self.prefix, self.line = spelling, prefix, line
+        self._used = Counter[str]()
+
+    def math(self, expression: sp.Basic) -> str:
+        return latex(expression, self.spelling)
+
+    def sections(self, derivation: Derivation) -> Iterator[str]:
+        if derivation.notation:
+            yield r"\section{Notation}"
+            rows = [
+                rf"${self._listed(symbol)}$ & {prose(meaning)} \\" for symbol, meaning in derivation.notation
+            ]
+            columns = r"@{}>{\raggedright}p{0.22\linewidth}p{0.72\linewidth}@{}"
+            yield "\n".join([rf"\begin{{longtable}}{{{columns}}}", *rows, r"\end{longtable}"])
+        if derivation.steps:
+            yield r"\section{Derivation}"
+        for step in derivation.steps:
+            yield rf"\subsection{{{prose(step.title)}}}"
+            yield "\n".join([prose(step.text), *self.equations(step.equations, step.title)])
+        if derivation.parts or derivation.equations or derivation.formulas:
+            yield r"\section{Results}"
+        yield from self.results(derivation)
+
+    def _listed(self, symbols: sp.Basic) -> str:
+        return r",\ ".join(map(self.math, symbols if isinstance(symbols, sp.Tuple) else [symbols]))
+
+    def results(self, derivation: Derivation) -> Iterator[str]:
+        """The named parts come first, so that each symbol is defined before it is used."""
+        parts = [self._row(each, _name_of(each.left)) for each in derivation.parts]
+        if parts:
+            yield f"Write\n{aligned(parts, self.line)}"
+        for at, (quantity, formulas) in enumerate(groupby(derivation.formulas, lambda each: each.quantity)):
+            rows = [self._result(each) for each in formulas]
+            opening = heading_of(quantity)
+            if parts and at == 0:
+                ends = dict.fromkeys(rf"\eqref{{{each.label}}}" for each in (parts[0], parts[-1]))
+                opening = f"With {'--'.join(ends)}, t{opening[1:]}"
+            yield f"{opening} is\n{aligned(rows, self.line)}"
+        if derivation.equations:
+            opening = "The remaining symbols satisfy" if derivation.formulas else "The model satisfies"
+            yield "\n".join([opening, *self.equations(derivation.equations, "equation")])
+        yield from map(prose, derivation.notes)
+
+    def equations(self, equations: Sequence[Equation], name: str) -> list[str]:
+        rows = [self._row(each, f"{name}:{number}") for number, each in enumerate(equations, 1)]
+        return [aligned(rows, self.line)] if rows else []
+
+    def _row(self, equation: Equation, name: str) -> Row:
+        source = f"{self.math(equation.left)} {':=' if equation.defines else '='} {self.math(equation.right)}"
+        return Row(source, equation.condition, label=self.label(name))
+
+    def _result(self, formula: Formula) -> Row:
+        source = f"{self.math(formula.symbol)} = {self.math(formula.value)}"
+        source += "" if formula.remainder is None else f" + {self.math(formula.remainder)}"
+        name = formula.quantity + ("" if formula.queue is None else f":{formula.queue + 1}")
+        return Row(source, label=self.label(name))
+
+    def label(self, name: str) -> str:
+        name = re.sub(r"[^A-Za-z0-9_:]+", "-", name).strip("-")
+        self._used[name] += 1
+        return f"{self.prefix}:{name}" + (f"-{self._used[name]}" if self._used[name] > 1 else "")
+
+
+def _name_of(left: sp.Basic) -> str:
+    return str(getattr(left, "name", "part"))

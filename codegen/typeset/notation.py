@@ -1,11 +1,13 @@
 """How a symbol's plain name reads on the page.
 
 `lambda_1` is λ₁, `b_1_m2` is b₁⁽²⁾, `S_star` is S*, `K_bar` is K̄, `C_prime` is C′ and `E[W_1^2]` is
-E[W₁²]. A name that holds a backslash is LaTeX already; no name from a model file can.
+E[W₁²]. A name that holds a backslash is LaTeX already; no name from a model file can. In the name of a
+function, each # takes one of its first arguments: `J^#`(k, s) is J^k(s).
 """
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 
 _SMALL = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau
@@ -55,24 +57,43 @@ def _latex_word(word: str) -> str:
     )
 
 
-def latex_name(name: str, subscripts: tuple[str, ...] = (), superscript: str = "") -> str:
-    """`subscripts` and `superscript` are LaTeX. In a name such as `E[W]` they go inside the brackets."""
+def _no_other(name: str, subscripts: tuple[str, ...]) -> str | None:
+    return None
+
+
+def latex_name(
+    name: str,
+    subscripts: tuple[str, ...] = (),
+    superscript: str = "",
+    other: Callable[[str, tuple[str, ...]], str | None] = _no_other,
+) -> str:
+    """`subscripts` and `superscript` are LaTeX. In a name such as `E[W]` they go inside the brackets. `other`
+    gives another spelling of a name, if it has one."""
     if "\\" in name:
         return _scripted(f"{{{name}}}" if subscripts or superscript else name, subscripts, superscript)
+    if spelt := other(name, subscripts):
+        return _raised(spelt, superscript)
     if _WORD.fullmatch(name):
         parts = _parsed(name)
+        if parts.above and (spelt := other(re.sub(r"_(star|m[0-9]+)$", "", name), subscripts)):
+            return _raised(spelt, parts.above + superscript)
         head = rf"\{parts.accent}{{{_latex_word(parts.head)}}}" if parts.accent else _latex_word(parts.head)
         above = r"\prime " * parts.primes + parts.above + superscript
         return _scripted(head, (*map(_latex_word, parts.below), *subscripts), above.strip())
     if wrapped := re.fullmatch(r"(E|Var|Cov|P|Pr)\[(.*)\]", name):
-        return _scripted(rf"\mathrm{{{wrapped[1]}}}[{latex_name(wrapped[2], subscripts)}]", (), superscript)
-    if subscripts and (powered := re.fullmatch(r"(\w+)\^(\w+)", name)):
-        return f"{{{latex_name(powered[1], subscripts)}}}^{{{powered[2]}}}"
+        inside = latex_name(wrapped[2], subscripts, other=other)
+        return _scripted(rf"\mathrm{{{wrapped[1]}}}[{inside}]", (), superscript)
+    if powered := re.fullmatch(r"([A-Za-z]\w*)\^([0-9]+|[A-Za-z])", name):
+        return _raised(_raised(latex_name(powered[1], subscripts, other=other), powered[2]), superscript)
     if re.fullmatch(r"\w+", name):  # stray underscores
         return _scripted(r"\mathrm{" + name.replace("_", r"\_") + "}", subscripts, superscript)
     text = _WORD.sub(lambda word: _braced_if_scripted(latex_name(word[0])), re.sub(r"[#$%&~]", "", name))
     text = re.sub(r"\^(\([^()]*\)|[0-9]+)", r"^{\1}", text).replace(" ", r"\,")
     return _scripted(f"{{{text}}}", subscripts, superscript) if subscripts or superscript else text
+
+
+def _raised(text: str, above: str) -> str:
+    return _scripted(f"{{{text}}}" if above and ("^" in text or "'" in text) else text, (), above)
 
 
 def _braced_if_scripted(text: str) -> str:

@@ -1,5 +1,6 @@
 """SymPy's printers, taught this field's notation."""
 
+import re
 import textwrap
 from typing import Any
 
@@ -9,12 +10,18 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from pollsym.codegen.typeset.notation import latex_name, plain_name
+from pollsym.codegen.typeset.products import is_count, product_of
+from pollsym.codegen.typeset.spelling import Spelling
 from pollsym.numerals import digits_of
 
+_TALL = re.compile(r"\\(sum|prod|int|frac)")
 
-def latex(expression: Any) -> str:
+
+def latex(expression: Any, spelling: Spelling | None = None) -> str:
     """`expression` on one line, for math mode."""
-    return _Latex().doprint(expression)
+    printer = _Latex()
+    printer.spelling = spelling or printer.spelling
+    return printer.doprint(expression)
 
 
 def plain(expression: Any) -> str:
@@ -60,23 +67,41 @@ def ordered_terms(total: sp.Add) -> list[Any]:
     """Terms as an author orders them: 1 − ρ, not −ρ + 1."""
     terms = total.as_ordered_terms()
     if 1 in terms and not _is_index(total) and all(map(_is_monomial, terms)):
-        terms.sort(
-            key=lambda term: sum(power for base, power in term.as_powers_dict().items() if not base.is_Number)
-        )
+        terms.sort(key=_degree)
+    elif not _is_index(total) and all(map(_is_monomial, terms)) and len(total.free_symbols) > 1:
+        terms.sort(key=lambda term: (term.is_Number, "E[" not in str(term.free_symbols), _degree(term)))
     elif 1 in terms and terms[0].could_extract_minus_sign():
         terms.sort(key=lambda term: term != 1)
-    first = next((index for index, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
+    first = next((index for index, term in enumerate(terms) if not product_of(term).negative), 0)
     return [terms[first], *terms[:first], *terms[first + 1 :]]
 
 
 def _is_index(total: sp.Add) -> bool:
     """Such as i + 1 or N + 1, which no author turns round."""
-    return all(each.is_integer or each.name in "ijklmnKMN" for each in total.atoms(sp.Symbol))
+    return all(map(is_count, total.atoms(sp.Symbol)))
+
+
+def _degree(term: sp.Expr) -> int:
+    return sum(power for base, power in term.as_powers_dict().items() if not base.is_Number)
 
 
 def _is_monomial(term: Any) -> bool:
     powers = term.as_powers_dict().items()
     return all((base.is_Atom or base.is_Indexed) and power.is_Integer for base, power in powers)
+
+
+def _joined(terms: list[str]) -> str:
+    """Printed terms, each of which may start with its minus sign."""
+    return terms[0] + "".join(f" - {t[1:].lstrip()}" if t.startswith("-") else f" + {t}" for t in terms[1:])
+
+
+def _with_indices(
+    applied: AppliedUndef,
+) -> tuple[str, tuple[sp.Expr, ...], tuple[sp.Expr, ...], tuple[sp.Expr, ...]]:
+    """A function's name without its #s, the subscript and superscript that they take, and its arguments."""
+    name, below, above = re.fullmatch(r"(?s)(.*?)(_#)?(\^#)?", applied.name).groups("")  # type: ignore[union-attr]
+    middle, end = bool(below), bool(below) + bool(above)
+    return name, applied.args[:middle], applied.args[middle:end], applied.args[end:]
 
 
 class LongNumbers(StrPrinter):
@@ -89,6 +114,56 @@ class LongNumbers(StrPrinter):
 
 
 class _Latex(LatexPrinter):
+    spelling = Spelling()
+
+    def _print_Add(self, expr: sp.Add, order: str | None = None) -> str:
+        terms = self._as_ordered_terms(expr)
+        return _joined([self._factor(each) if each.is_Add else self._print(each) for each in terms])
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        """A sum or a fraction stays out of the numerator, where it would be set small."""
+        negative, above, below = product_of(expr)
+        sign = "- " * negative
+        if not below:
+            return sign + self._factors(above)
+        tall = [each for each in above if _TALL.search(self._print(each))]
+        top, bottom = (
+            self._print(side[0]) if len(side) == 1 else self._factors(side)
+            for side in ([each for each in above if each not in tall], below)
+        )
+        return rf"{sign}\frac{{{top}}}{{{bottom}}}" + (f" {self._factors(tall)}" if tall else "")
+
+    def _factors(self, factors: list[sp.Expr]) -> str:
+        text = ""
+        for at, each in enumerate(factors, 1):
+            open_ended = at < len(factors) and isinstance(each, sp.Sum | sp.Product | sp.Integral | sp.Limit)
+            part = rf"\left({self._print(each)}\right)" if open_ended else self._factor(each)
+            text += (r" \cdot " if part[0].isdigit() else " ") * bool(text) + part
+        return text or "1"
+
+    def _factor(self, expr: sp.Expr) -> str:
+        text = self._print(expr)
+        return rf"\left({text}\right)" if expr.is_Add or text.startswith("-") else text
+
+    def _print_Sum(self, expr: sp.Sum | sp.Product) -> str:
+        sign = r"\sum" if isinstance(expr, sp.Sum) else r"\prod"
+        ranges = (map(self._print, each) for each in reversed(expr.limits))
+        return "".join(f"{sign}_{{{i}={low}}}^{{{high}}} " for i, low, high in ranges) + self._factor(
+            expr.function
+        )
+
+    _print_Product = _print_Sum
+
+    def _print_Limit(self, expr: sp.Limit) -> str:
+        value, variable, point, _ = expr.args
+        return rf"\lim_{{{self._print(variable)} \to {self._print(point)}}} {self._factor(value)}"
+
+    def _print_Order(self, expr: sp.Order) -> str:
+        return rf"O\!\left({self._print(expr.expr)}\right)"
+
+    def _print_KroneckerDelta(self, expr: sp.KroneckerDelta, exp: str | None = None) -> str:
+        return latex_name("delta", tuple(map(self._print, expr.args)), exp or "")
+
     def _print_Rational(self, expr: Any) -> str:
         if expr.q == 1:
             return digits_of(expr.p)
@@ -98,15 +173,17 @@ class _Latex(LatexPrinter):
         return ordered_terms(expr)
 
     def _print_Symbol(self, expr: Any, style: str = "plain") -> str:
-        return latex_name(expr.name)
+        return latex_name(expr.name, other=self.spelling.of)
 
     _print_Dummy = _print_IndexedBase = _print_Symbol
 
     def _print_Indexed(self, expr: Any) -> str:
-        return latex_name(expr.base.name, tuple(map(self._print, expr.indices)))
+        return latex_name(expr.base.name, tuple(map(self._print, expr.indices)), other=self.spelling.of)
 
     def _print_Pow(self, expr: Any) -> str:
         simple = isinstance(expr.base, sp.Symbol | sp.Indexed) and expr.exp.is_Integer and expr.exp > 0
+        if expr.exp.is_Integer and expr.exp < 0:
+            return _Latex._print_Mul(self, expr)
         if not simple:
             return super()._print_Pow(expr)
         base = self._print(expr.base)
@@ -117,10 +194,14 @@ class _Latex(LatexPrinter):
         )
 
     def _applied(self, applied: AppliedUndef, superscript: str = "") -> str:
-        arguments = ", ".join(map(self._print, applied.args))
+        name, below, above, rest = _with_indices(applied)
+        arguments, superscript = (
+            ", ".join(map(self._print, rest)),
+            "".join(map(self._print, above)) + superscript,
+        )
         tall = any(mark in arguments for mark in (r"\frac", r"\sum", r"\prod", r"\left"))
         brackets = rf"\!\left({arguments}\right)" if tall else f"({arguments})"
-        return latex_name(applied.name, superscript=superscript) + brackets
+        return latex_name(name, tuple(map(self._print, below)), superscript, self.spelling.of) + brackets
 
     def _print_AppliedUndef(self, expr: Any, exp: str | None = None) -> str:
         return self._applied(expr) + ("" if exp is None else f"^{{{exp}}}")
@@ -128,13 +209,17 @@ class _Latex(LatexPrinter):
     def _print_Derivative(self, expr: Any) -> str:
         if found := _one_variable_derivative(expr):
             return self._applied(found[0], f"({self._print(found[1])})")
-        return super()._print_Subs(expr) if isinstance(expr, sp.Subs) else super()._print_Derivative(expr)
+        if isinstance(expr, sp.Subs):
+            point = ", ".join(self._print(sp.Eq(*at)) for at in zip(expr.variables, expr.point, strict=True))
+            return rf"\left. {self._factor(expr.expr)} \right|_{{{point}}}"
+        order = sum(count for _, count in expr.variable_count)
+        top = r"\partial" + ("" if order == 1 else f"^{{{self._print(order)}}}")
+        bottom = " ".join(rf"\partial {self._print(each**count)}" for each, count in expr.variable_count)
+        if isinstance(expr.expr, sp.Symbol | sp.Indexed):
+            return rf"\frac{{{top} {self._print(expr.expr)}}}{{{bottom}}}"
+        return rf"\frac{{{top}}}{{{bottom}}} {self.parenthesize(expr.expr, 50, strict=False)}"
 
     _print_Subs = _print_Derivative
-
-    def _print_FixedPoint(self, expr: Any, exp: str | None = None) -> str:
-        unknown, right = self._print(expr.equation.variables[0]), self._print(expr.equation.expr)
-        return rf"\left[{unknown} \colon {unknown} = {right}\right]" + ("" if exp is None else f"^{{{exp}}}")
 
 
 class _Plain(LongNumbers):
@@ -144,6 +229,40 @@ class _Plain(LongNumbers):
 
     def _as_ordered_terms(self, expr: Any, order: Any = None) -> list[Any]:
         return ordered_terms(expr)
+
+    def _print_Add(self, expr: sp.Add, order: str | None = None) -> str:
+        return _joined(
+            [self._factor(each) if each.is_Add else self._print(each) for each in ordered_terms(expr)]
+        )
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        negative, above, below = product_of(expr)
+        top, bottom = ("*".join(map(self._factor, side)) for side in (above, below))
+        return (
+            "-" * negative + (top or "1") + (f"/({bottom})" if len(below) > 1 else f"/{bottom}" * len(below))
+        )
+
+    def _factor(self, expr: sp.Expr) -> str:
+        text = self._print(expr)
+        return f"({text})" if expr.is_Add or expr.is_Mul or text.startswith("-") else text
+
+    def _print_Limit(self, expr: sp.Limit) -> str:
+        value, variable, point, _ = expr.args
+        return f"lim_{{{self._print(variable)}→{self._print(point)}}} {self._factor(value)}"
+
+    def _print_Order(self, expr: sp.Order) -> str:
+        return f"O({self._print(expr.expr)})"
+
+    def _print_Infinity(self, expr: sp.Expr) -> str:
+        return "∞"
+
+    def _print_Min(self, expr: sp.Expr) -> str:
+        return f"{type(expr).__name__.lower()}({self.stringify(sp.ordered(expr.args), ', ')})"
+
+    _print_Max = _print_Min
+
+    def _print_factorial(self, expr: sp.Expr) -> str:
+        return f"{self._factor(expr.args[0])}!"
 
     def _name(self, name: str, subscripts: tuple[str, ...] = ()) -> str:
         return plain_name(name, subscripts).replace("*", "\0")
@@ -160,16 +279,26 @@ class _Plain(LongNumbers):
         named = isinstance(expr.base, sp.Symbol | sp.Indexed)
         if named and expr.exp.is_Integer and expr.exp > 1 and "^" in (base := self._print(expr.base)):
             return f"({base})^{expr.exp}"
+        if expr.exp.is_Integer and expr.exp < 0:
+            return self._print_Mul(expr)
         return super()._print_Pow(expr, rational)
 
     def _print_Function(self, expr: Any) -> str:
-        name = self._name(expr.name) if isinstance(expr, AppliedUndef) else type(expr).__name__
-        return f"{name}({self.stringify(expr.args, ', ')})"
+        if not isinstance(expr, AppliedUndef):
+            return f"{type(expr).__name__}({self.stringify(expr.args, ', ')})"
+        name, below, above, rest = _with_indices(expr)
+        name = self._name(name, tuple(self._print(each).replace(" ", "") for each in below))
+        return name + "".join(f"^{self._factor(each)}" for each in above) + f"({self.stringify(rest, ', ')})"
 
     def _print_Derivative(self, expr: Any) -> str:
         if found := _one_variable_derivative(expr):
             return f"{self._name(found[0].name)}^({self._print(found[1])})({self._print(found[0].args[0])})"
-        return super()._print_Subs(expr) if isinstance(expr, sp.Subs) else super()._print_Derivative(expr)
+        if isinstance(expr, sp.Subs):
+            point = ", ".join(self._print(sp.Eq(*at)) for at in zip(expr.variables, expr.point, strict=True))
+            return f"[{self._print(expr.expr)}]_{{{point}}}"
+        order = sum(count for _, count in expr.variable_count)
+        bottom = "".join(f"∂{self._print(each**count)}" for each, count in expr.variable_count)
+        return f"∂{'' if order == 1 else f'^{self._factor(order)} '}{self._factor(expr.expr)}/{bottom}"
 
     _print_Subs = _print_Derivative
 

@@ -47,7 +47,9 @@ _LETTER = rf"[A-Za-z{''.join(GREEK.values())}]"
 _SCRIPTED = re.compile(
     rf"(?<!\w)'[^']*'(?!\w)|(?<![A-Za-z_])(?P<head>{_LETTER}[\u0302-\u0304]?[*′]?)"
     r"(?P<scripts>(?:[_^](?:\{[^{}]{1,20}\}|\(\w\)|[A-Za-z0-9]{1,2}(?![A-Za-z0-9_]))){1,2})"
+    r"|(?<![\w'’.\\])(?P<letter>[b-zB-HJ-Z])(?![\w'’\u0302-\u0304]|\.\w|(?<=E)\[)"
 )
+_WORDS = re.compile(r"\s*(?<![_^{\w])[A-Za-z]{2}[A-Za-z-]*(?:\s+[A-Za-z]{2}[A-Za-z-]*)*(?![_\w])\s*")
 
 
 def escape(text: str) -> str:
@@ -56,19 +58,38 @@ def escape(text: str) -> str:
 
 
 def prose(text: str) -> str:
-    """As `escape`, but ρ_i and J^k get real scripts. Text in single quotes is left as it is."""
+    """As `escape`, but a lone letter is a variable, and ρ_i and J^k get real scripts. Text in single quotes
+    is left as it is."""
     parts, end = [], 0
     for match in _SCRIPTED.finditer(text):
-        if match["head"]:
-            scripts = re.findall(r"([_^])(\{[^{}]*\}|\(\w\)|[A-Za-z0-9]+)", match["scripts"])
-            body = "".join(f"{{}}{sign}{{{_italic(script.strip('{}'))}}}" for sign, script in scripts)
-            parts += [escape(text[end : match.start()]), f"${_italic(match['head'])}{body}$"]
+        if match["head"] or match["letter"]:
+            parts += [escape(text[end : match.start()]), f"${_math(match[0])}$"]
             end = match.end()
     return "".join([*parts, escape(text[end:])])
 
 
-def _italic(text: str) -> str:
-    return rf"\textit{{{escape(text)}}}"
+def formula(text: str) -> str:
+    """Plain text such as "j ≠ i, when queue i is polled" for math mode, where only its words are upright."""
+    parts, end = [], 0
+    for match in _WORDS.finditer(text):
+        parts += [_math(text[end : match.start()]), rf"\text{{{escape(match[0])}}}"]
+        end = match.end()
+    return "".join([*parts, _math(text[end:])])
+
+
+def _math(text: str) -> str:
+    parts = []
+    for sign, script, single in re.findall(r"(?s)([_^])(\{[^{}]*\}|\(\w\)|\w+)|(.[\u0302-\u0304]?)", text):
+        if sign or single == "*":
+            sign, script = (sign, _math(script.strip("{}"))) if sign else ("^", "*")
+            repeated = any(each.startswith((f"{sign}{{", "{}")) for each in parts[-2:])
+            parts.append("{}" * repeated + f"{sign}{{{script}}}")
+        elif single in _MATH:
+            parts.append(_MATH[single] + " " * _MATH[single][-1].isalpha())
+        else:
+            plain = single.isascii() and (single.isalnum() or single in " +-=<>,.;:/()[]|")
+            parts.append(single if plain else rf"\text{{{escape(single)}}}")
+    return "".join(parts)
 
 
 def _character(match: re.Match[str]) -> str:

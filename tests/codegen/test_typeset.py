@@ -10,7 +10,7 @@ B = unknown_transform("b_1")
 
 PAIRS = [
     (1 - rho, r"1 - \rho_{1}", "1 - ρ_1"),
-    (sp.Symbol("b_1_m2") * lam, r"b_{1}^{(2)} \lambda", "b_1^(2)·λ"),
+    (sp.Symbol("b_1_m2") * lam, r"\lambda b_{1}^{(2)}", "λ·b_1^(2)"),
     (sp.Symbol("b_m2") ** 2, r"\bigl(b^{(2)}\bigr)^{2}", "(b^(2))^2"),
     (sp.Symbol("E[W_1^2]"), r"\mathrm{E}[W_{1}^{2}]", "E[W_1^2]"),
     (sp.IndexedBase("E[W]")[i + 1], r"\mathrm{E}[W_{i + 1}]", "E[W_{i+1}]"),

@@ -87,7 +87,7 @@ def test_routing_batches_and_clashing_names():
 def test_two_queues_are_short_and_three_have_named_weights():
     two, three = (str(pollsym.derive(unknown(size), "mean_wait")) for size in (2, 3))
     assert len(two) < 800
-    assert all(part in two for part in ("ρ_1 = b_1·λ_1", "ρ = ρ_1 + ρ_2", "E[C] = (r_1 + r_2)/(1 - ρ)"))
+    assert all(part in two for part in ("ρ_1 = λ_1·b_1", "ρ = ρ_1 + ρ_2", "E[C] = (r_1 + r_2)/(1 - ρ)"))
     assert "w_{1,2} = " in three
 
 

@@ -14,7 +14,7 @@ import sympy as sp
 from sympy.core.parameters import distribute
 
 from pollsym.codegen.typeset import display, latex, plain
-from pollsym.codegen.typeset.document import result_paragraphs
+from pollsym.codegen.typeset.document import Page
 from pollsym.codegen.typeset.printers import plain_lines
 from pollsym.derivations.record import Derivation, Equation, Formula
 from pollsym.display import printable
@@ -118,7 +118,7 @@ class Formulas:
     def latex(self) -> str:
         """Displayed formulas to paste into a document that uses amsmath."""
         steps = (display(each.left, each.right, condition=each.condition) for each in self._step_equations())
-        return "\n".join([*steps, *result_paragraphs(self._shown)])
+        return "\n".join([*steps, *Page().results(self._shown)])
 
     def to_dict(self) -> dict[str, Any]:
         def entry(left: Any, right: Any) -> dict[str, Any]:
