@@ -10,10 +10,21 @@ import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from pollsym.model.distributions import Distribution, General, Lognormal, Moments
+from pollsym.model.distributions import (
+    Distribution,
+    General,
+    Lognormal,
+    Mixture,
+    Moments,
+    Normal,
+    Pareto,
+    Weibull,
+)
 from pollsym.model.distributions.total import Total
 from pollsym.model.values import evaluate
 from pollsym.numerics.arithmetic import Arithmetic, Array, Scalar
+
+_NO_CLOSED_FORM = General | Moments | Lognormal | Normal | Pareto | Weibull
 
 
 def symbol(name: str) -> sp.Symbol:
@@ -36,6 +47,11 @@ def shortened(value: Scalar) -> sp.Expr:
 
 
 def moment_of(law: Distribution, order: int) -> sp.Expr:
+    """An irrational constant in it is rounded to a double."""
+    if isinstance(law, Mixture):
+        return sp.Add(*(to_sympy(p) * moment_of(part, order) for p, part in law.branches()))
+    if isinstance(law, Normal | Pareto | Weibull):
+        return shortened(law.moment(order))
     return to_sympy(law.converted(to_sympy).moment(order))
 
 
@@ -43,7 +59,9 @@ def transform_of(law: Distribution, s: Scalar, name: str) -> sp.Expr:
     """E[exp(−sT)]. A law with no closed form gives the undefined function `<name>_star`."""
     if isinstance(law, Total):
         return sp.Mul(*(transform_of(law.law, s * to_sympy(each), name) for each in law.stretches))
-    if isinstance(law, General | Moments | Lognormal):
+    if isinstance(law, Mixture) and not any(isinstance(part, _NO_CLOSED_FORM) for _, part in law.branches()):
+        return sp.Add(*(to_sympy(p) * transform_of(part, s, name) for p, part in law.branches()))
+    if isinstance(law, Mixture | _NO_CLOSED_FORM):
         return sp.Function(f"{law.name if isinstance(law, General) else name}_star")(s)
     return law.converted(lambda value: to_sympy(value) if _has_symbols(value) else value).transform(
         s, SYMBOLIC

@@ -122,7 +122,8 @@ def _plain(value: Any) -> Any:
 
 
 def json_text(value: Any, margin: str = "") -> str:
-    """Like `json.dumps`, which cannot write a number longer than a float. NaN and infinity are null."""
+    """Like `json.dumps`, which cannot write a number longer than a float. JSON has no NaN, which is null,
+    and no infinity, which is the text "Infinity"."""
     inner = margin + "  "
     if isinstance(value, dict) and value:
         rows = (f"{inner}{json.dumps(str(key))}: {json_text(item, inner)}" for key, item in value.items())
@@ -131,6 +132,8 @@ def json_text(value: Any, margin: str = "") -> str:
         if any(isinstance(item, dict | list) for item in value):
             return "[\n" + ",\n".join(inner + json_text(item, inner) for item in value) + f"\n{margin}]"
         return "[" + ", ".join(map(json_text, value)) + "]"
+    if value == math.inf:
+        return '"Infinity"'
     if hasattr(value, "_mpf_"):
         return str(value) if value.context.isfinite(value) else "null"
     if isinstance(value, float | Fraction):

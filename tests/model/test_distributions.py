@@ -24,6 +24,16 @@ KNOWN = {
     "lognormal(mean=2, scv=0.5)": ("2", "6"),
     "phase_type([1, 0], [[-2, 1], [1, -1]])": ("2", "10"),
     "empirical([0, 1, 5])": ("2", "26/3"),
+    "discrete([0, 2, 3], [0.5, 0.25, 0.25])": ("5/4", "13/4"),
+    "geometric(2.5)": ("5/2", "10"),
+    "triangular(1, 2, 6)": ("3", "61/6"),
+    "triangular(2, 2, 2)": ("2", "4"),
+    "weibull(mean=2, sd=1)": ("2", "5"),
+    "normal(mean=100, sd=1)": ("100", "10001"),
+    "normal(2, 0)": ("2", "4"),
+    "pareto(mean=9, shape=10)": ("9", "6561/80"),
+    "mixture([0.5, 0.25, 0.25], [0, erlang(2, 2), mixture([1], laws=[exponential(4)])])": ("3/2", "19/2"),
+    "mixture([0.5, 0.5], [deterministic(1), uniform(0, 6)])": ("2", "13/2"),
 }
 each_law = pytest.mark.parametrize("law", list(map(to_distribution, KNOWN)), ids=list(KNOWN))
 
@@ -48,6 +58,7 @@ def test_samples_have_the_moments_and_the_transform(law):
     samples = law.sample(np.random.default_rng(1), 100_000)
     pairs = [(samples**order, float(law.moment(order))) for order in (1, 2)]
     pairs += [(np.exp(-s * samples), law.transform(s)) for s in (0.7, 0.2 + 1.5j)]
+    pairs += [(samples > time, law.survival(Fraction(time))) for time in (0, 1, 2, 2.5)]
     for observed, expected in pairs:
         assert abs(observed.mean() - expected) <= 4 * observed.std() / len(samples) ** 0.5 + 1e-12
 
@@ -94,6 +105,16 @@ def test_the_classes_take_what_the_text_takes():
         "phase_type([1], [[1]])",
         "empirical([])",
         "general(2)",
+        "discrete([1, 2], [1])",
+        "geometric(0.5)",
+        "triangular(1, 3, 2)",
+        "pareto(1, 1)",
+        "normal(1, scv=1)",
+        "mixture([1], exponential(1))",
+        "mixture([0.5, 0.5], [1, 2])",
+        "mixture([0.5, 0.5], [exponential(1)])",
+        "mixture([1], [moments(1, 1)])",
+        "mixture([exponential(1)], [1])",
     ],
 )
 def test_impossible_laws_are_refused(written):

@@ -71,14 +71,15 @@ def add_questions(parser: ArgumentParser) -> None:
     add_list(parser, "--start", "QUEUE=N,...", "for a closed network, the lengths at the first poll")
 
 
-def read_model(arguments: Namespace) -> Model:
-    """The model that `add_model` stands for. What was assumed in reading it goes to standard error."""
+def read_model(arguments: Namespace, *, remarks: bool = True) -> Model:
+    """The model that `add_model` stands for. What was assumed in reading it goes to standard error,
+    and so do its `remarks`, unless the answer will hold them."""
     if arguments.model == "-":
         model = loads(_input_bytes(), source="standard input", encoding=arguments.encoding)
     else:
         model = load(arguments.model, encoding=arguments.encoding)
     model = model.with_parameters(pairs("--set", arguments.set)) if arguments.set else model
-    print_notes(model.notes)
+    print_notes((*model.notes, *(model.remarks if remarks else ())))
     return model
 
 

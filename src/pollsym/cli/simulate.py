@@ -25,7 +25,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    model = options.read_model(arguments)
+    model = options.read_model(arguments, remarks=False)
     asked = options.questions(arguments)
     with workers(arguments) as executor, progress_bars():
         result = pollsym.simulate(model, executor=executor, **options.simulation(arguments), **asked)

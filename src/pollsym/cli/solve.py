@@ -40,7 +40,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    model = options.read_model(arguments)
+    model = options.read_model(arguments, remarks=False)
     options.check_table_and_plot(arguments, model)
     asked = options.questions(arguments)
     settings = {"laws": arguments.laws, "queues": arguments.queue or None}

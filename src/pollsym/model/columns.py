@@ -20,7 +20,7 @@ _REMARKS = re.compile(r"#.*|(note|comment|remark|description)s?|")
 _NOTHING = ("", "-", "none")
 _COMMA_IN_NUMBER = re.compile(r"(?<=\d),(?=\d)")
 _SPREADS = ("sd", "cv", "scv")
-_LAWS = ("gamma", "lognormal", "moments", "exponential", "deterministic")
+_LAWS = ("gamma", "lognormal", "weibull", "normal", "moments", "exponential", "deterministic")
 _CONSTANT = ("constant", "fixed")
 
 
@@ -127,7 +127,9 @@ class Columns:
             value = units.in_unit(
                 to_value(locale.number(cell)), self._unit(key, part), part in ("mean", "sd")
             )
-            arguments |= {"scv": value * value} if part == "cv" else {part: value}
+            if part == "cv":
+                part, value = ("sd", value * arguments["mean"]) if law == "normal" else ("scv", value * value)
+            arguments[part] = value
         return _fitted(key, law, arguments, any(to_value(locale.number(c)) != 0 for c in spreads.values()))
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from pollsym.errors import InputError, located, quoted
 from pollsym.model import ranges, units
-from pollsym.model.distributions.base import leaves
+from pollsym.model.distributions.base import Distribution, leaves
 from pollsym.model.parameters import resolver
 from pollsym.model.queue import Queue
 from pollsym.model.values import Expression, Operation, Symbol, Value, substitute, symbols_in
@@ -96,15 +96,21 @@ def _expressions(queue: Queue) -> Iterator[tuple[str, Expression, int]]:
     held += [(key, tuple(getattr(queue, key).values()), 0) for key in ("routing", "batch_sizes", "next")]
     held.append(("discipline", tuple(queue.discipline.parameters.values()), 0))
     for key, law in queue.times.items():
-        for each in fields(law):
-            match each.name, getattr(law, each.name):
-                # Of a standard deviation and its mean, one may be bare.
-                case "scv", Operation("^", Operation("/", sd, mean), 2) if mean == law.mean:
-                    held.append((f"{key}: sd", sd, 1))
-                case name, value:
-                    held.append((f"{key}: {name}", value, units.TIME_POWERS.get(name, 0)))
+        held += _arguments(key, law)
     for place, values, power in held:
         yield from ((place, value, power) for value in leaves(values) if isinstance(value, Expression))
+
+
+def _arguments(key: str, law: Distribution) -> Iterator[tuple[str, object, int]]:
+    for each in fields(law):
+        match each.name, getattr(law, each.name):
+            # Of a standard deviation and its mean, one may be bare.
+            case "scv", Operation("^", Operation("/", sd, mean), 2) if mean == vars(law)["mean"]:
+                yield f"{key}: sd", sd, 1
+            case "laws", parts:
+                yield from (argument for part in parts for argument in _arguments(key, part))
+            case name, value:
+                yield f"{key}: {name}", value, units.TIME_POWERS.get(name, 0)
 
 
 def _first_unit(queue: Queue, resolve: Callable[[str], Value], used: set[str]) -> str:

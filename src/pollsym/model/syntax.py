@@ -40,7 +40,8 @@ class Quoted:
 
 @dataclass(frozen=True)
 class Call:
-    """`name(argument, key=argument)`. An argument is a value, a nested tuple of values, or quoted text."""
+    """`name(argument, key=argument)`. An argument is a value, a nested tuple of values, or quoted text.
+    The laws of a mixture are calls themselves."""
 
     name: str
     positional: tuple[Any, ...]
@@ -81,25 +82,9 @@ def parse_call(source: str) -> Call:
     if head is None:
         raise InputError(f"{quoted(source)} does not start with a name; write name(key=value, ...)")
     parser = _Parser(source, head.end())
-    positional: list[Any] = []
-    keywords: dict[str, Any] = {}
-
-    def read_argument() -> None:
-        if parser.kind == "name" and parser.following() == "=":
-            key = parser.take().lower()
-            parser.take()
-            if key in keywords:
-                raise InputError(f"{quoted(key)} is given twice; keep one")
-            keywords[key] = parser.argument()
-        elif keywords:
-            raise parser.unexpected("key=value")
-        else:
-            positional.append(parser.argument())
-
-    if parser.accept("("):
-        parser.items(read_argument, ")")
+    call = parser.call(head[1])
     parser.expect("")
-    return Call(re.sub(r"[_\- ]+", "_", head[1].strip().lower()), tuple(positional), keywords)
+    return call
 
 
 @lru_cache(maxsize=4096)
@@ -167,10 +152,36 @@ class _Parser:
                 raise self.unexpected(f"',' or {closing!r}")
         return tuple(found)
 
-    def argument(self) -> Any:
+    def call(self, written: str) -> Call:
+        """The arguments, if any, that follow the name `written`."""
+        name = re.sub(r"[_\- ]+", "_", written.strip().lower())
+        positional: list[Any] = []
+        keywords: dict[str, Any] = {}
+
+        def read_argument() -> None:
+            if self.kind == "name" and self.following() == "=":
+                key = self.take().lower()
+                self.take()
+                if key in keywords:
+                    raise InputError(f"{quoted(key)} is given twice; keep one")
+                keywords[key] = self.argument(holds_calls=(name, key) == ("mixture", "laws"))
+            elif keywords:
+                raise self.unexpected("key=value")
+            else:
+                positional.append(self.argument(holds_calls=name == "mixture" and bool(positional)))
+
+        if self.accept("("):
+            self.items(read_argument, ")")
+        return Call(name, tuple(positional), keywords)
+
+    def argument(self, *, holds_calls: bool) -> Any:
         if self.kind == "text":
             return Quoted(self.take()[1:-1])
-        return self.nested(lambda: self.items(self.argument, "]")) if self.accept("[") else self.sum()
+        if holds_calls and self.kind == "name" and self.following() == "(":
+            return self.nested(lambda: self.call(self.take()))
+        if self.accept("["):
+            return self.nested(lambda: self.items(lambda: self.argument(holds_calls=holds_calls), "]"))
+        return self.sum()
 
     def sum(self) -> Value:
         value = self.product()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import islice
 from typing import Any, Literal
 
 from pollsym.display import Block, Displayed
@@ -25,6 +26,7 @@ MAX_VISITS = 20_000
 
 Family = Literal["branching", "finite", "limited", "closed", "lcfs", "sources"]
 
+_MOST_REMARKS = 10
 _KINDS = ("polling", "lcfs-batch")
 _POPULATIONS = ("customers", "sources", "wake_at")
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -96,7 +98,11 @@ class Model(Displayed):
         settings = {"customers": self.customers, "sources": self.sources, "table": self.table}
         settings |= {"wake_at": self.wake_at, "slotted": "true" if self.slotted else None}
         settings["time_unit"] = self.time_unit
-        return [*summary(self.model, self.queues, {**settings, **self.parameters}), *self.notes]
+        return [
+            *summary(self.model, self.queues, {**settings, **self.parameters}),
+            *self.notes,
+            *self.remarks,
+        ]
 
     def with_parameters(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "Model":
         """The model with values for some symbols. `lambda` is a Python keyword: pass it in a dict."""
@@ -253,12 +259,18 @@ class Model(Displayed):
     def switches(self) -> bool:
         """Whether some switchover or setup takes time."""
         laws = (law for queue in self.expanded.queues for law in (queue.switchover, queue.setup))
-        return any(law.moment(1) != 0 for law in laws if law is not None)
+        return any(any(law.symbols()) or law.moment(1) != 0 for law in laws if law is not None)
 
     @property
     def idles(self) -> bool:
         """Whether the server polls without end, in no time, while the system is empty."""
         return not self.switches and self.wake_at is None
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """Notes on how the laws are read."""
+        laws = (law for queue in self.queues for law in queue.times.values())
+        return tuple(islice(dict.fromkeys(remark for law in laws for remark in law.remarks()), _MOST_REMARKS))
 
     @cached_property
     def routes(self) -> tuple[dict[int, Any], ...]:

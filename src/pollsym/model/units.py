@@ -22,7 +22,7 @@ _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling 
 # What is counted does not change a number: 6 pcs/h is 6/h.
 COUNTED = re.compile(r"(pc|piece|part|unit|item|job|order|customer|place|slot)s?|ea|each", re.IGNORECASE)
 # The power of time in each argument of a distribution. The others are pure numbers.
-TIME_POWERS = dict.fromkeys(("mean", "sd", "low", "high", "means", "samples", "values"), 1)
+TIME_POWERS = dict.fromkeys(("mean", "sd", "low", "mode", "high", "means", "samples", "values"), 1)
 TIME_POWERS |= {"rate": -1, "generator": -1, "second": 2}
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from importlib import import_module
+from math import inf
 from typing import Any
 
 from pollsym.errors import InputError, located, quoted, suggestion, written
@@ -54,4 +55,10 @@ def solve(
     )
     solver = import_module(f"pollsym.solvers.{METHODS[method] or numeric.family}")
     with located(model.source):
-        return replace(solver.solve(numeric, request), time_unit=model.time_unit)
+        if any(law.tail_index() < inf for queue in numeric.queues for law in queue.times.values()):
+            from pollsym.solvers import heavy_tails
+
+            result = heavy_tails.solve(numeric, request, solver.solve, method)
+        else:
+            result = solver.solve(numeric, request)
+    return replace(result, time_unit=model.time_unit, notes=(*result.notes, *numeric.remarks))

@@ -24,7 +24,7 @@ _ROWS_AT_ONCE = 20_000
 
 
 def _rows(
-    columns: Columns, number: Callable[[float], str], missing: str, text: Callable[[str], str]
+    columns: Columns, number: Callable[[float], str], missing: str, infinite: str, text: Callable[[str], str]
 ) -> Iterator[tuple[str, ...]]:
     """The cells of each row. Working by columns is several times faster than the csv and json modules."""
     text = cache(text)
@@ -32,7 +32,10 @@ def _rows(
     def cells(part: Array) -> list[str]:
         if _is_text(part):
             return list(map(text, part.tolist()))
-        return [number(value) if value - value == 0 else missing for value in part.tolist()]
+        return [
+            number(value) if value - value == 0 else infinite if value > 0 else missing
+            for value in part.tolist()
+        ]
 
     for first in range(0, len(columns["queue"]), _ROWS_AT_ONCE):
         yield from zip(
@@ -86,7 +89,7 @@ def as_excel(columns: Columns, time_unit: str | None) -> bytes:
 
     def cell(value: str | float) -> object:
         if not isinstance(value, str):
-            return float(value) if value - value == 0 else None
+            return float(value) if value - value == 0 else "inf" if value > 0 else None
         text = WriteOnlyCell(sheet, printable(value))
         text.data_type = "s"  # openpyxl takes text that starts with = for a formula, and #N/A for an error
         return text if value else None
@@ -99,13 +102,13 @@ def as_excel(columns: Columns, time_unit: str | None) -> bytes:
 
 def as_csv(columns: Columns, time_unit: str | None) -> str:
     columns = _with_unit_column(columns, time_unit)
-    rows = map(",".join, _rows(columns, _shortest, "", _csv_text))
+    rows = map(",".join, _rows(columns, _shortest, "", "inf", _csv_text))
     return "\n".join([",".join(map(_csv_text, columns)), *rows, ""])
 
 
 def as_json(columns: Columns, about: Mapping[str, Any]) -> str:
     template = "    {" + ", ".join(f"{json.dumps(name).replace('%', '%%')}: %s" for name in columns) + "}"
-    rows = ",\n".join(template % row for row in _rows(columns, _shortest, "null", json.dumps))
+    rows = ",\n".join(template % row for row in _rows(columns, _shortest, "null", '"Infinity"', json.dumps))
     head = "".join(f"  {json.dumps(name)}: {json.dumps(value)},\n" for name, value in about.items())
     return f'{{\n{head}  "rows": [\n{rows}\n  ]\n}}\n'
 
@@ -134,7 +137,7 @@ def as_latex(columns: Columns, parameters: int, time_unit: str | None, remarks: 
         for at, name in enumerate(shown)
     ]
     alignment = "".join("l" if _is_text(column) else "r" for column in shown.values())
-    body = [" & ".join(row) + r" \\" for row in _rows(shown, _latex_number, "--", escape)]
+    body = [" & ".join(row) + r" \\" for row in _rows(shown, _latex_number, "--", r"$\infty$", escape)]
     footer = [rf"\multicolumn{{{len(shown)}}}{{l}}{{{escape(remark)}}} \\" for remark in remarks]
     needs = r"% Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}"
     top = [needs, rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]

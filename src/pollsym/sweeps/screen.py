@@ -5,24 +5,37 @@ checks either pass it or say what is wrong.
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
+from operator import and_
 from typing import Any
 
 import numpy as np
 
 from pollsym.model import Model, Queue
-from pollsym.model.distributions import Distribution, Erlang, General, Hyperexponential, PhaseType, Uniform
+from pollsym.model import distributions as laws
+from pollsym.model.distributions.weibull import MAX_SCV
 from pollsym.model.ranges import LARGEST, SMALLEST
 from pollsym.model.values import Expression, evaluate
 from pollsym.numerics.arithmetic import Array
 
 _ROUNDING = 1e-15
+_ANY_POSITIVE = (
+    laws.Exponential,
+    laws.Deterministic,
+    laws.Gamma,
+    laws.Lognormal,
+    laws.Moments,
+    laws.Empirical,
+    laws.Normal,
+)
 
 Number = Callable[[Any], Any]
 
 
 def plainly_valid(model: Model, values: Mapping[str, Array], count: int) -> Array:
     """True where every number that depends on a symbol is positive and in its range."""
-    valid = np.ones(count, dtype=bool)
+    # Slots bring ranges of their own.
+    valid = np.full(count, not model.slotted)
 
     def number(value: Any) -> Any:
         found = evaluate(value, lambda name: values.get(name, np.inf), float)
@@ -44,18 +57,31 @@ def _conditions(queue: Queue, number: Number) -> Iterator[Any]:
     for key, parameter in queue.discipline.parameters.items():
         if isinstance(parameter, Expression):
             yield key in queue.discipline.form.chances and number(parameter) <= 1
-    for law in (queue.service, queue.switchover, queue.setup):
-        if law is not None and any(law.symbols()):
+    if queue.next:
+        yield abs(sum(map(number, queue.next.values())) - 1) <= _ROUNDING
+    for law in queue.times.values():
+        if any(law.symbols()):
             yield _fits_together(law.converted(number))
 
 
-def _fits_together(law: Distribution) -> Any:
-    if isinstance(law, Erlang):
-        return law.k % 1 == 0
-    if isinstance(law, Uniform):
-        return law.low <= law.high
-    if isinstance(law, Hyperexponential):
-        return abs(sum(law.probs) - 1) <= _ROUNDING
-    if isinstance(law, General):
-        return law.second >= law.mean**2
-    return not isinstance(law, PhaseType)
+def _fits_together(law: laws.Distribution) -> Any:
+    match law:
+        case laws.Erlang():
+            return law.k % 1 == 0
+        case laws.Uniform():
+            return law.low <= law.high
+        case laws.Triangular():
+            return (law.low <= law.mode) & (law.mode <= law.high)
+        case laws.Hyperexponential() | laws.Discrete():
+            return abs(sum(law.probs) - 1) <= _ROUNDING
+        case laws.Mixture():
+            return reduce(and_, map(_fits_together, law.laws), abs(sum(law.probs) - 1) <= _ROUNDING)
+        case laws.General():
+            return law.second >= law.mean**2
+        case laws.Geometric():
+            return law.mean >= 1
+        case laws.Pareto():
+            return law.shape > 2
+        case laws.Weibull():
+            return law.scv <= MAX_SCV
+    return isinstance(law, _ANY_POSITIVE)

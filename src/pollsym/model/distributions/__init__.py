@@ -12,6 +12,9 @@ from pollsym.model.distributions.base import Distribution, Phases, mapped
 from pollsym.model.distributions.discrete import Discrete, Geometric
 from pollsym.model.distributions.empirical import Empirical
 from pollsym.model.distributions.lognormal import Lognormal
+from pollsym.model.distributions.mixture import Mixture
+from pollsym.model.distributions.normal import Normal
+from pollsym.model.distributions.pareto import Pareto
 from pollsym.model.distributions.partial import General, Moments
 from pollsym.model.distributions.phase_type import PhaseType
 from pollsym.model.distributions.standard import (
@@ -22,9 +25,11 @@ from pollsym.model.distributions.standard import (
     Hyperexponential,
     Uniform,
 )
+from pollsym.model.distributions.triangular import Triangular
+from pollsym.model.distributions.weibull import Weibull
 from pollsym.model.ranges import nonnegative, shown
 from pollsym.model.spelling import as_key
-from pollsym.model.syntax import Quoted, parse_call, to_value
+from pollsym.model.syntax import Call, Quoted, parse_call, to_value
 from pollsym.model.values import Symbol, Value, substitute
 
 __all__ = [
@@ -39,10 +44,15 @@ __all__ = [
     "Geometric",
     "Hyperexponential",
     "Lognormal",
+    "Mixture",
     "Moments",
+    "Normal",
+    "Pareto",
     "PhaseType",
     "Phases",
+    "Triangular",
     "Uniform",
+    "Weibull",
     "to_distribution",
 ]
 
@@ -55,7 +65,12 @@ _KINDS: dict[str, Callable[..., Distribution]] = {
         Gamma,
         Hyperexponential,
         Uniform,
+        Triangular,
+        Normal,
         Lognormal,
+        Weibull,
+        Pareto,
+        Mixture,
         PhaseType,
         Discrete,
         Geometric,
@@ -76,7 +91,9 @@ def to_distribution(given: Any, unit: str | None = None) -> Distribution:
     `unit` is that of the arguments which have none of their own."""
     if isinstance(given, Distribution):
         return given
-    if isinstance(given, dict | list) or given == "":
+    if isinstance(given, Call):
+        return built(given.name, given.positional, given.keywords, unit)
+    if isinstance(given, dict | list | tuple) or given == "":
         raise InputError(f'{quoted(given)} is not a distribution; write text such as "exponential(mean=1)"')
     if not isinstance(given, str) or not given.strip()[:1].isalpha():
         value = to_value(given)
@@ -88,8 +105,7 @@ def to_distribution(given: Any, unit: str | None = None) -> Distribution:
             f'write "deterministic({mean})" or "exponential({mean})", or in a sheet add a column '
             '"Std dev" to its right, with 0 for a constant'
         )
-    call = parse_call(given)
-    return built(call.name, call.positional, call.keywords, unit)
+    return to_distribution(parse_call(given), unit)
 
 
 def built(
@@ -108,7 +124,7 @@ def built(
         if kind == "general" and unit:
             raise InputError("its symbol cannot take the column's unit; use moments(mean, scv)")
         keywords = _with_samples(keywords) if keywords.keys() & {"file", "column"} else dict(keywords)
-        if by_sd := "sd" in keywords:
+        if by_sd := "sd" in keywords and "scv" in known:
             if "scv" in keywords or len(positional) > 1:
                 raise InputError("scv and sd are both given; keep one")
             keywords["scv"] = keywords.pop("sd")
@@ -124,6 +140,8 @@ def built(
 
 
 def _in_unit(held: object, unit: str | None, argument: str) -> object:
+    if argument == "laws" and isinstance(held, tuple):
+        return tuple(to_distribution(law, unit) for law in held)
     return mapped(
         held, lambda value: units.in_unit(to_value(value), unit, units.TIME_POWERS.get(argument, 0))
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from pollsym.errors import InputError, UnsupportedError
 from pollsym.model import ranges
+from pollsym.model.distributions.special import mpmath_of
 from pollsym.model.syntax import to_value
 from pollsym.model.values import Value, substitute, symbols_in, text
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Scalar
@@ -24,6 +25,18 @@ class Phases:
     initial: tuple[Any, ...]
     generator: tuple[tuple[Any, ...], ...]
 
+    def survival(self, time: Fraction, arithmetic: Arithmetic) -> Scalar:
+        if not self.initial:
+            return arithmetic.number(0)
+        exponent = arithmetic.array(self.generator) * arithmetic.number(time)
+        if context := mpmath_of(arithmetic):
+            power = np.array(context.expm(context.matrix(exponent.tolist())).tolist())
+        else:
+            from scipy.linalg import expm
+
+            power = expm(exponent)
+        return arithmetic.array(self.initial) @ power.sum(axis=1)
+
 
 @dataclass(frozen=True)
 class Distribution:
@@ -37,15 +50,32 @@ class Distribution:
     def __post_init__(self) -> None:
         for each in fields(self):
             depth = self.list_depth.get(each.name, 0)
-            object.__setattr__(self, each.name, _read(each.name, getattr(self, each.name), depth))
+            object.__setattr__(self, each.name, read_parameter(each.name, getattr(self, each.name), depth))
         self.check()
 
     def check(self) -> None:
         """Refuse parameters that are out of range, and mend those that are so only by rounding."""
 
+    @property
+    def sizes(self) -> tuple[Scalar, ...]:
+        """The parameters that formulas take as numbers, where they have values."""
+        return ()
+
+    def remarks(self) -> Iterable[str]:
+        """Notes for the user on how the law is read."""
+        return ()
+
+    def branches(self) -> list[tuple[Scalar, "Distribution"]]:
+        """The law as a mixture: the probability of each part, and a part that is no mixture itself."""
+        return [(1, self)]
+
     def moment(self, order: int) -> Any:
-        """E[T^order], exactly."""
+        """E[T^order], exactly, or to more digits than any solver uses. One that is infinite is refused."""
         raise NotImplementedError
+
+    def tail_index(self) -> Fraction | float:
+        """The moments are finite below this order, and infinite from it on."""
+        return math.inf
 
     def transform(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
         """E[exp(−sT)] for Re s ≥ 0, elementwise."""
@@ -54,6 +84,12 @@ class Distribution:
     def complement(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
         """1 − E[exp(−sT)], without cancellation near s = 0."""
         raise self._incomplete("transform")
+
+    def survival(self, time: Fraction, arithmetic: Arithmetic = FLOATS) -> Scalar:
+        """P(T > time) for a time of 0 or more, without cancellation far out."""
+        if (form := self.phases()) is not None:
+            return form.survival(time, arithmetic)
+        return arithmetic.number(sum(p for value, p in self.outcomes() if value > time))
 
     def sample(self, generator: np.random.Generator, size: int) -> Array:
         """`size` independent draws."""
@@ -152,15 +188,17 @@ def _any_of(trials: Scalar, u: Scalar) -> Scalar:
     return found
 
 
-def _read(name: str, given: Any, depth: int) -> Any:
+def read_parameter(name: str, given: Any, depth: int) -> Any:
     is_list = isinstance(given, list | tuple | np.ndarray)
     if is_list != (depth > 0) or (is_list and len(given) == 0):
         wanted = ("a single number", "a list such as [0.5, 2]", "a list of rows such as [[-2, 1], [0, -3]]")
         raise InputError(f"{name} has the wrong form; give {wanted[depth]}")
-    return tuple(_read(name, item, depth - 1) for item in given) if is_list else to_value(given)
+    return tuple(read_parameter(name, item, depth - 1) for item in given) if is_list else to_value(given)
 
 
 def mapped(value: Any, convert: Callable[[Any], Any]) -> Any:
+    if isinstance(value, Distribution):
+        return value.converted(convert)
     return tuple(mapped(item, convert) for item in value) if isinstance(value, tuple) else convert(value)
 
 
@@ -168,6 +206,9 @@ def leaves(value: Any) -> Iterator[Any]:
     if isinstance(value, tuple):
         for item in value:
             yield from leaves(item)
+    elif isinstance(value, Distribution):
+        for each in fields(value):
+            yield from leaves(getattr(value, each.name))
     else:
         yield value
 

@@ -15,6 +15,8 @@ from pollsym.model.distributions.base import Distribution
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Scalar
 from pollsym.numerics.atoms import Atoms
 
+_ATOM_NATS, _MOST_ATOMS = 46, 1000
+
 
 @dataclass(frozen=True, repr=False)
 class Discrete(Distribution):
@@ -106,6 +108,14 @@ class Geometric(Distribution):
 
     def generating_complement(self, u: Scalar, arithmetic: Arithmetic = FLOATS) -> Scalar:
         return u * arithmetic.number(self.mean) / (1 + u * arithmetic.number(self.mean - 1))
+
+    def survival(self, time: Fraction, arithmetic: Arithmetic = FLOATS) -> Scalar:
+        return arithmetic.number(1 - 1 / self.mean) ** math.floor(time)
+
+    def atoms(self) -> dict[Fraction, Fraction]:
+        """The first ones: as many as doubles can tell, up to a limit."""
+        last = min(math.ceil(_ATOM_NATS / self.decay_rate()), _MOST_ATOMS) or 1
+        return {Fraction(count): self.slot_chance(count) for count in range(1, last + 1)}
 
     def sample(self, generator: np.random.Generator, size: int) -> Array:
         if self.mean == 1:

@@ -1,113 +1,53 @@
-"""The lognormal law, whose transform has no closed form."""
+"""The lognormal law."""
 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from pollsym.model import ranges
-from pollsym.model.distributions.base import Distribution
-from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
+from pollsym.model.distributions.integrated import Integrated
+from pollsym.model.distributions.special import nats_of, normal_tail
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Scalar
 
 # The path leaves the real axis by at most this many standard deviations, which costs one digit.
 _MAX_SHIFT = 2
-_FEW, _POINTS_AT_ONCE = 16, 1024
-# The table's cells have this side in log s. They cover the right half-plane for |s| from 2e-9 to 5e8.
-_CELL, _ROWS, _COLUMNS, _TERMS = 0.125, 160, 13, 14
 
 
 @dataclass(frozen=True, repr=False)
-class Lognormal(Distribution):
+class Lognormal(Integrated):
     kind = "lognormal"
     mean: Any
     scv: Any
 
-    def check(self) -> None:
-        ranges.nonnegative("mean", self.mean)
-        ranges.nonnegative("scv", self.scv)
-
     def moment(self, order: int) -> Any:
         return self.mean**order * (1 + self.scv) ** (order * (order - 1) // 2)
 
-    def transform(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
-        return self._expectation("exp", s, arithmetic)
+    @staticmethod
+    def path(scv: Fraction, angle: Array, arithmetic: Arithmetic) -> tuple[Array, Array]:
+        """By the trapezoid rule in the normal variable."""
+        exp = arithmetic.function("exp")
+        sigma = arithmetic.function("sqrt")(arithmetic.function("log1p")(arithmetic.number(scv)))
+        spread = float(sigma)
+        nats = nats_of(arithmetic)
+        step = 2 * math.pi * min(_MAX_SHIFT, math.pi / (2 * spread)) / (nats + 8)
+        reach = math.ceil((math.sqrt(2 * nats) + 1 + spread) / step)
+        nodes = arithmetic.array(np.arange(-reach, reach + 1)) * step
+        total = np.sum(exp(-(nodes**2) / 2))
+        if np.any(angle):
+            nodes = nodes - 1j * np.clip(angle / spread, -_MAX_SHIFT, _MAX_SHIFT)[..., None]
+        return exp(nodes * sigma - sigma**2 / 2), exp(-(nodes**2) / 2) / total
 
-    def complement(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
-        if arithmetic.dtype is object or np.size(s) < _FEW or not np.iscomplexobj(s) or self.scv == 0:
-            return -self._expectation("expm1", s, arithmetic)
-        found, missing = _table(self.scv).at(s * float(self.mean))
-        if missing.any():
-            parts = np.array_split(s[missing], missing.sum() // _POINTS_AT_ONCE + 1)
-            found[missing] = np.concatenate([-self._expectation("expm1", part, FLOATS) for part in parts])
-        return found
-
-    def _expectation(self, function: str, s: Any, arithmetic: Arithmetic) -> Any:
-        """E[function(−sT)]."""
-        integrand, mean = arithmetic.function(function), arithmetic.number(self.mean)
-        if self.scv == 0:
-            return integrand(s * -mean)
-        times, weights = _path(self.scv, np.angle(np.asarray(s, dtype=complex)), arithmetic)
-        return np.sum(integrand(np.asarray(s)[..., None] * -mean * times) * weights, axis=-1)
+    def survival(self, time: Fraction, arithmetic: Arithmetic = FLOATS) -> Scalar:
+        if 0 in (self.scv, self.mean):
+            return super().survival(time, arithmetic)
+        if time == 0:
+            return arithmetic.number(1)
+        variance = arithmetic.function("log1p")(arithmetic.number(self.scv))
+        logarithm = arithmetic.function("log")(arithmetic.number(time / self.mean))
+        return normal_tail((logarithm + variance / 2) / arithmetic.function("sqrt")(variance), arithmetic)
 
     def sample(self, generator: np.random.Generator, size: int) -> Array:
         variance = math.log1p(self.scv)
         return float(self.mean) * generator.lognormal(-variance / 2, math.sqrt(variance), size)
-
-
-def _path(scv: Fraction, angle: Array, arithmetic: Arithmetic) -> tuple[Array, Array]:
-    """Times of mean 1 and their weights, by the trapezoid rule in the normal variable. For an s at this
-    `angle` the path is shifted so that sT turns towards the real axis, where nothing oscillates."""
-    exp = arithmetic.function("exp")
-    sigma = arithmetic.function("sqrt")(arithmetic.function("log1p")(arithmetic.number(scv)))
-    spread = float(sigma)
-    nats = 2.31 * ((arithmetic.digits or 12) + 8)
-    step = 2 * math.pi * min(_MAX_SHIFT, math.pi / (2 * spread)) / (nats + 8)
-    reach = math.ceil((math.sqrt(2 * nats) + 1 + spread) / step)
-    nodes = arithmetic.array(np.arange(-reach, reach + 1)) * step
-    total = np.sum(exp(-(nodes**2) / 2))
-    if np.any(angle):
-        nodes = nodes - 1j * np.clip(angle / spread, -_MAX_SHIFT, _MAX_SHIFT)[..., None]
-    return exp(nodes * sigma - sigma**2 / 2), exp(-(nodes**2) / 2) / total
-
-
-class _Table:
-    """The complement of the law of mean 1, as Taylor polynomials on the cells of a grid in log s. A cell is
-    filled when it is first met, since the rule above costs some fifty times as much as its polynomial."""
-
-    def __init__(self, scv: Fraction) -> None:
-        self.scv = scv
-        sizes, angles = np.mgrid[-_ROWS : _ROWS + 1, -_COLUMNS : _COLUMNS + 1]
-        self.centres = np.exp((sizes + 1j * angles).ravel() * _CELL)
-        self.terms = np.zeros((_TERMS, len(self.centres)), complex)
-        self.filled, self.settles = np.zeros((2, len(self.centres)), bool)
-
-    def at(self, s: Array) -> tuple[Array, Array]:
-        """The values, and where there is none."""
-        row = np.rint(np.log(np.maximum(abs(s), 1e-300)) / _CELL).astype(int)
-        column = np.rint(np.angle(s) / _CELL).astype(int)
-        inside = (abs(row) <= _ROWS) & (abs(column) <= _COLUMNS)
-        cells = np.where(inside, (row + _ROWS) * (2 * _COLUMNS + 1) + column + _COLUMNS, 0)
-        if not self.filled[cells].all():
-            self._fill(np.unique(cells[~self.filled[cells]]))
-        offsets, found = np.where(inside, s / self.centres[cells] - 1, 0), self.terms[-1][cells]
-        for terms in self.terms[-2::-1]:
-            found *= offsets
-            found += terms[cells]
-        return found, ~(inside & self.settles[cells])
-
-    def _fill(self, cells: Array) -> None:
-        times, weights = _path(self.scv, np.angle(self.centres[cells]), FLOATS)
-        exponents = -self.centres[cells, None] * times
-        terms, term = [-(np.expm1(exponents) * weights).sum(-1)], -np.exp(exponents) * weights
-        for order in range(1, _TERMS):
-            term = term * exponents / order
-            terms.append(term.sum(-1))
-        self.terms[:, cells] = terms
-        self.settles[cells] = abs(terms[-1]) * (0.75 * _CELL) ** (_TERMS - 1) <= 1e-15 * abs(terms[0])
-        self.filled[cells] = True
-
-
-_table = lru_cache(maxsize=64)(_Table)

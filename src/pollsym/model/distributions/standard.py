@@ -3,14 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import count
 from math import factorial, inf, prod
 from typing import Any, ClassVar
 
 import numpy as np
 
-from pollsym.errors import InputError, UnsupportedError
+from pollsym.errors import InputError
 from pollsym.model import ranges
 from pollsym.model.distributions.base import Distribution, Phases
+from pollsym.model.distributions.special import by_series_near_zero, gamma_tail
 from pollsym.model.syntax import to_value
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Scalar
 
@@ -47,6 +49,13 @@ class Exponential(Distribution):
     def complement(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
         scaled = s * arithmetic.number(self.mean)
         return scaled / (1 + scaled)
+
+    def survival(self, time: Fraction, arithmetic: Arithmetic = FLOATS) -> Scalar:
+        return (
+            arithmetic.function("exp")(-arithmetic.number(time / self.mean))
+            if self.mean
+            else arithmetic.number(0)
+        )
 
     def sample(self, generator: np.random.Generator, size: int) -> Array:
         return generator.exponential(float(self.mean), size)
@@ -119,6 +128,12 @@ class _GammaFamily(Distribution):
             return 1 - self.transform(s, arithmetic)
         return -arithmetic.function("expm1")(self._logarithm(s, arithmetic))
 
+    def survival(self, time: Fraction, arithmetic: Arithmetic = FLOATS) -> Scalar:
+        if 0 in (self.scv, self.mean):
+            return super().survival(time, arithmetic)
+        shape, scaled = map(arithmetic.number, (1 / self.scv, time / (self.mean * self.scv)))
+        return gamma_tail(shape, scaled, arithmetic)
+
     def sample(self, generator: np.random.Generator, size: int) -> Array:
         if self.scv == 0:
             return np.full(size, float(self.mean))
@@ -188,6 +203,10 @@ class Hyperexponential(Distribution):
     def complement(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
         return sum(s * (p * mean) / (1 + s * mean) for p, mean in self._branches(arithmetic))
 
+    def survival(self, time: Fraction, arithmetic: Arithmetic = FLOATS) -> Scalar:
+        pairs = zip(self.probs, self.means, strict=True)
+        return sum(Exponential(mean).survival(time, arithmetic) * arithmetic.number(p) for p, mean in pairs)
+
     def sample(self, generator: np.random.Generator, size: int) -> Array:
         means = generator.choice(FLOATS.array(self.means), size, p=FLOATS.array(self.probs))
         return generator.exponential(means)
@@ -233,6 +252,12 @@ class Uniform(Distribution):
         spread = _unit_uniform_complement(s * arithmetic.number(self.high - self.low), arithmetic)
         return shift + spread * (1 - shift)
 
+    def survival(self, time: Fraction, arithmetic: Arithmetic = FLOATS) -> Scalar:
+        inside = self.low <= time < self.high
+        return arithmetic.number(
+            (self.high - time) / (self.high - self.low) if inside else int(time < self.low)
+        )
+
     def sample(self, generator: np.random.Generator, size: int) -> Array:
         return generator.uniform(float(self.low), float(self.high), size)
 
@@ -247,26 +272,14 @@ def _rate(mean: Fraction) -> float:
     return float(1 / mean) if mean else inf
 
 
-def _stages(count: int, mean: Any) -> Phases:
+def _stages(size: int, mean: Any) -> Phases:
     if mean == 0:
         return _NO_TIME
-    rate = count / mean
-    rows = (tuple({i: -rate, i + 1: rate}.get(j, Fraction(0)) for j in range(count)) for i in range(count))
-    return Phases(tuple(Fraction(i == 0) for i in range(count)), tuple(rows))
+    rate = size / mean
+    rows = (tuple({i: -rate, i + 1: rate}.get(j, Fraction(0)) for j in range(size)) for i in range(size))
+    return Phases(tuple(Fraction(i == 0) for i in range(size)), tuple(rows))
 
 
 def _unit_uniform_complement(x: Any, arithmetic: Arithmetic) -> Any:
-    """1 − (1 − exp(−x))/x, by its series where the difference would cancel."""
-    if not arithmetic.epsilon:
-        if hasattr(x, "free_symbols"):
-            return x if x == 0 else 1 + arithmetic.function("expm1")(-x) / x
-        raise UnsupportedError("a uniform law has no rational transform; ask for a number of digits instead")
-    small = np.asarray(np.abs(x) < 0.5, dtype=bool)
-    near, far = np.where(small, x, 0 * x), np.where(small, 1 + 0 * x, x)
-    series = term = near / 2
-    order, bound = 2, arithmetic.number(1)
-    while bound > arithmetic.epsilon:
-        order += 1
-        term, bound = -term * near / order, bound / (2 * order)
-        series = series + term
-    return np.where(small, series, 1 + arithmetic.function("expm1")(-far) / far)[()]
+    terms = (arithmetic.number(Fraction(1, factorial(n + 1))) for n in count(1))
+    return by_series_near_zero(x, terms, lambda x: 1 + arithmetic.function("expm1")(-x) / x, arithmetic)

@@ -67,6 +67,9 @@ class Total(Distribution):
     def _sum(self, times: tuple[Fraction, ...]) -> Fraction:
         return sum((c * time for c, time in zip(self.stretches, times, strict=True)), Fraction(0))
 
+    def tail_index(self) -> Fraction | float:
+        return self.law.tail_index()
+
     def corner_power(self) -> Fraction:
         return self.law.corner_power() * len(self.stretches)
 

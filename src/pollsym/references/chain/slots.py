@@ -7,7 +7,7 @@ slot ends, a customer may depart. Then the arrivals land, one queue after anothe
 from collections.abc import Iterator
 
 from pollsym.errors import TooLargeError
-from pollsym.model.distributions import Distribution, Geometric
+from pollsym.model.distributions import Distribution, Geometric, Mixture
 from pollsym.references.chain.graph import MAX_STATES, ONE, Move, Steps, Timer, rational
 from pollsym.references.chain.polling import Polling, State
 
@@ -17,6 +17,8 @@ class SlotTimer(Timer):
 
     def _begin(self, law: Distribution) -> Steps:
         here, following = len(self.steps), self.first
+        if isinstance(law, Mixture):
+            return [(to, p * rational(q)) for q, part in law.branches() for to, p in self._begin(part)]
         if isinstance(law, Geometric):
             ending = rational(1 / law.mean)
             going_on: Steps = [(here, 1 - ending)] if ending != 1 else []

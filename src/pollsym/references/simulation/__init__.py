@@ -62,7 +62,7 @@ def simulate(
         estimates, events = _rounds(numeric, settings, executor)
         _check_settled(estimates)
     result = _result(estimates, events, _notes(estimates, chose_start=start is None))
-    return replace(result, time_unit=model.time_unit)
+    return replace(result, time_unit=model.time_unit, notes=(*result.notes, *numeric.remarks))
 
 
 def _rounds(model: Model, settings: Settings, executor: Executor | None) -> tuple[Estimates, int]:
@@ -146,12 +146,24 @@ def _notes(estimates: Estimates, chose_start: bool) -> list[str]:
             f"Nobody was seen to wait at queue {name}, so its wait of 0 is only known to be below about its "
             "half-width; raise --max-events, or use solve."
         )
+    notes += _heavy_tail_notes(estimates)
     if estimates.has_cycles and not estimates.tallies["cycles"].any():
         notes.append("The server completed no cycle, so there is no mean cycle.")
     if settings.start and chose_start:
         name = quoted(model.queues[int(np.argmax(settings.start))].name)
         notes.append(f"All customers start at {name}. In a periodic network the answer depends on the start.")
     return notes
+
+
+def _heavy_tail_notes(estimates: Estimates) -> list[str]:
+    """An interval needs a finite variance, and so twice the moments that its field needs."""
+    tails, moments = estimates.tails, estimates.settings.moments
+    if tails.index > 2 * (moments + tails.piles_up):
+        return []
+    infinite = any(tails.infinite_fields(index, moments) for index in tails.served)
+    which = "" if tails.index <= 2 else " for the moments of waits, lengths and cycles"
+    caution = f"The tail of {tails.law} is so heavy that the intervals do not hold{which}; use solve."
+    return [*[tails.note()] * infinite, caution]
 
 
 def _result(estimates: Estimates, events: int, notes: list[str]) -> Result:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from pollsym.model import Model
+from pollsym.model.heavy_tails import HeavyTails
 from pollsym.numerics.arithmetic import FLOATS, Array
 from pollsym.references.simulation.events import NONE, SOJOURN, WAIT
 from pollsym.references.simulation.intervals import Estimate, fraction, longest_time, never_waiting, ratio
@@ -24,6 +25,7 @@ _FALSE_ALARM, _SMALLEST_DRIFT = 1e-4, 0.01
 WANTED_SPREAD, _MOST_SPREAD = 0.12, 0.3
 # The law of the wait is that of the customers served, who must account for all but this part of the waiting.
 _MOST_UNSEEN = 0.05
+_INFINITE = Estimate(np.inf, np.nan)
 
 
 class Estimates:
@@ -33,6 +35,9 @@ class Estimates:
             name: np.array([run.tallies[name] for run in runs]) for name in runs[0].tallies
         }
         self.drifts, self.time = np.array([run.drift for run in runs]), tally["now"][:, 0]
+        self.tails = HeavyTails(model)
+        # An infinite mean never settles, so then only the throughputs tell when to stop.
+        self.diverges = self.tails.piles_up and self.tails.index <= 2
         # Without switchovers, an open system polls without end while it is empty.
         self.spins = not layout.stacked and bool(layout.server["idles"][0]) and not layout.start
         self.has_cycles = not layout.stacked and not self.spins
@@ -59,7 +64,8 @@ class Estimates:
         Arrivals from outside are sure to find the server busy in the end. Routed customers may never do."""
         if self.unobserved() or any(self.model.queues[index].arrival_rate for index in self.undelayed()):
             return np.inf
-        governed = np.array([self.means[name] for name in ("throughput", "mean_wait", "mean_length")])
+        names = ("throughput",) if self.diverges else ("throughput", "mean_wait", "mean_length")
+        governed = np.array([self.means[name] for name in names])
         values, widths = governed[:, 0], governed[:, 1]
         return float(np.max(widths[values > 0] / values[values > 0], initial=0))
 
@@ -76,6 +82,8 @@ class Estimates:
 
     def drifting(self) -> list[int]:
         """The queues whose mean length still differs between the halves of a run."""
+        if self.diverges:
+            return []
         count, queues = self.drifts.shape
         noise = (
             stdtrit(count - 1, 1 - _FALSE_ALARM / 2 / queues) * self.drifts.std(axis=0, ddof=1) / count**0.5
@@ -87,6 +95,8 @@ class Estimates:
         """Whether the runs saw no service, hang on their start, or missed the longest waits."""
         if not self.time.all() or (self.unobserved() and not self.tallies["served"].any()):
             return True
+        if self.diverges:
+            return False
         seen, whole = (
             self.tallies["powers"][:, :, WAIT, 0].sum(axis=0),
             self.tallies["queued_time"].sum(axis=0),
@@ -97,6 +107,8 @@ class Estimates:
 
     def spread(self) -> float:
         """The coefficient of variation, between the runs, of the mean number present."""
+        if self.diverges:
+            return 0.0
         present = self.present.sum(axis=1) / self.time
         return float(present.std(ddof=1) / (present.mean() or 1))
 
@@ -108,13 +120,15 @@ class Estimates:
             cycles = self.tallies["cycles"][:, 0]
             found["mean_cycle"] = ratio(self.time, cycles, self.long_time)
             if self.settings.moments > 1:
-                found["cycle_m2"] = ratio(self.tallies["cycle_squares"][:, 0], cycles, self.long_time**2)
+                square = ratio(self.tallies["cycle_squares"][:, 0], cycles, self.long_time**2)
+                found["cycle_m2"] = square if self.tails.index > 2 else _INFINITE
         return found
 
     def of_queue(self, index: int) -> dict[str, Estimate]:
         found = {name: Estimate(value[index], width[index]) for name, (value, width) in self.means.items()}
         found |= self._losses(index) | self._length_laws(index)
-        return found | self._time_law(index, WAIT, "wait") | self._time_law(index, SOJOURN, "sojourn")
+        found |= self._time_law(index, WAIT, "wait") | self._time_law(index, SOJOURN, "sojourn")
+        return found | dict.fromkeys(self.tails.infinite_fields(index, self.settings.moments), _INFINITE)
 
     def _losses(self, index: int) -> dict[str, Estimate]:
         counts = {
@@ -191,6 +205,6 @@ def packed(estimates: dict[str, Estimate], record: Any) -> dict[str, Any]:
     core = {each.name for each in fields(record)}
     seen = {name: each for name, each in estimates.items() if not np.isnan(each.value).all()}
     values = {name: FLOATS.finish(each.value) for name, each in seen.items()}
-    widths = {name: FLOATS.finish(each.half_width) for name, each in seen.items()}
+    widths = {name: FLOATS.finish(each.half_width) for name, each in seen.items() if each is not _INFINITE}
     details = {name: value for name, value in values.items() if name not in core} | {"half_widths": widths}
     return {name: value for name, value in values.items() if name in core} | {"details": details}

@@ -47,7 +47,7 @@ def longest_time(model: Model) -> float:
     """The mean length of the service or switchover that a random instant falls in, for the longest law."""
     laws = [model.queues[index].service for index in fed_queues(model)]
     laws += [law for queue in model.queues for law in (queue.switchover, queue.setup) if law]
-    moments = ((law.moment(1), law.moment(2)) for law in laws)
+    moments = ((law.moment(1), law.moment(2) if law.tail_index() > 2 else None) for law in laws)
     lengths = (second / mean if isinstance(second, Fraction) else mean for mean, second in moments if mean)
     return float(max(lengths, default=0))
 

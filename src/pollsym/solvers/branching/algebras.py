@@ -11,7 +11,7 @@ from pollsym.errors import NotConvergedError
 from pollsym.model.distributions import Distribution, PhaseType
 from pollsym.numerics.arithmetic import Arithmetic, Array, Scalar
 from pollsym.numerics.series import Series, fixed_point
-from pollsym.solvers.branching.near_zero import NearZero
+from pollsym.solvers.branching.near_zero import MOST_TERMS, NearZero
 from pollsym.solvers.times import known_moment
 
 MAX_ROOT_STEPS = 500
@@ -47,8 +47,11 @@ class Algebra:
         return value
 
     def expands(self, law: Distribution) -> bool:
-        """Whether moments may stand in for the law near 0. Those of a large phase-type law are costly."""
-        return self.arithmetic.dtype is float and not isinstance(law, PhaseType) and law.moment(1) != 0
+        """Whether moments may stand in for the law near 0. Those of a large phase-type law are costly,
+        and a heavy tail has too few."""
+        costly = any(isinstance(part, PhaseType) for _, part in law.branches())
+        enough = law.tail_index() > MOST_TERMS + 2
+        return self.arithmetic.dtype is float and enough and not costly and law.moment(1) != 0
 
     def complement(self, law: Distribution, s: Element) -> Element:
         if id(law) not in self.near_zero and not self.expands(law):

@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pollsym.model.distributions import Distribution, Phases, PhaseType
-from pollsym.model.distributions.total import Total
+from pollsym.model.distributions import Distribution, Mixture, Phases
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Multiprecision, Scalar
 from pollsym.numerics.counts import capped, tails, unit
 from pollsym.solvers.finite.phases import after_phases, time_in_phases
-from pollsym.solvers.finite.quadrature import Integrand, nodes, precision_nats
+from pollsym.solvers.finite.quadrature import Integrand, has_nodes, nodes, precision_nats
 
 # exp(−x) is a float well above underflow up to here.
 _SAFE_EXPONENT = 600
@@ -38,6 +37,9 @@ def arrival_counts(
     discount: Discount | None = None,
 ) -> Array:
     """P(min(N_j, cap_j) = n_j for each j), where N_j arrive at rate_j during one time of `law`."""
+    if isinstance(law, Mixture):
+        parts = ((arrival_counts(part, rates, caps, arithmetic, discount), p) for p, part in law.branches())
+        return np.sum([counts * arithmetic.number(p) for counts, p in parts], axis=0)
     s = discount.s if discount else 0
     if (phases := _phases(law, arithmetic, s)) is not None:
         return after_phases(phases, arithmetic.array(rates), _none_yet(caps, arithmetic), arithmetic, s)
@@ -73,6 +75,9 @@ def dwell_times(
     law: Distribution, rates: Sequence[Scalar], cap: int, arithmetic: Arithmetic = FLOATS
 ) -> Array:
     """For each rate, the mean part of T during which min(arrivals so far, cap) is 0, 1, …, cap."""
+    if isinstance(law, Mixture):
+        parts = ((dwell_times(part, rates, cap, arithmetic), p) for p, part in law.branches())
+        return np.sum([times * arithmetic.number(p) for times, p in parts], axis=0)
     speeds = arithmetic.array(rates)
     if cap == 0:
         return arithmetic.zeros(len(rates), 1) + arithmetic.number(law.moment(1))
@@ -99,11 +104,7 @@ def arrival_excess(law: Distribution, rate: Scalar, cap: int, arithmetic: Arithm
 
 def _phases(law: Distribution, arithmetic: Arithmetic, discount: Scalar) -> Phases | None:
     """Phases are exact in any number system. For plain floats, quadrature is quicker where it applies."""
-    return (
-        law.phases()
-        if arithmetic.dtype is object or discount != 0 or isinstance(law, PhaseType | Total)
-        else None
-    )
+    return law.phases() if arithmetic.dtype is object or discount != 0 or not has_nodes(law) else None
 
 
 def _none_yet(caps: Sequence[int], arithmetic: Arithmetic) -> Array:

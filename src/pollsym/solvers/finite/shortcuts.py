@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pollsym.generated import buffers as kernels
-from pollsym.model.distributions import Distribution, Phases, PhaseType
-from pollsym.model.distributions.total import Total
+from pollsym.model.distributions import Distribution, Phases
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
 from pollsym.numerics.kronecker import bands
 from pollsym.solvers.finite.arrivals import poisson
 from pollsym.solvers.finite.buffers import FiniteSystem
 from pollsym.solvers.finite.few_times import few_times
 from pollsym.solvers.finite.phases import after_phases
+from pollsym.solvers.finite.quadrature import has_nodes
 
 # Smaller systems are solved before a shortcut has paid for its setting up.
 _LEAST_STATES = 256
@@ -69,7 +69,7 @@ class Shortcuts:
         rule: tuple[Array, Array] | None
         if law.moment(2) == law.moment(1) ** 2 != 0:
             rule = self.arithmetic.array([law.moment(1)]), self.arithmetic.array([1])
-        elif self.arithmetic.dtype is float and than > _LEAST_WORK and not isinstance(law, PhaseType | Total):
+        elif self.arithmetic.dtype is float and than > _LEAST_WORK and has_nodes(law):
             rule = few_times(law, self._rates, shape, cut, int(than / each))
         else:
             return None

@@ -19,7 +19,7 @@ from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Scalar
 from pollsym.solvers.finite.averages import Averages
 from pollsym.solvers.finite.buffers import FiniteSystem
 from pollsym.solvers.finite.cycle import Tally
-from pollsym.solvers.finite.quadrature import Integrand, nodes
+from pollsym.solvers.finite.quadrature import Integrand, has_nodes, nodes
 
 # A difference is trusted down to this fraction of its terms.
 _LEAST_DIFFERENCE = 1e-5
@@ -194,7 +194,7 @@ def _advanced(deficit: Array, visit: _Visit, mass: Scalar) -> Array:
 
 
 def _deficit(law: Distribution, rates: Array, arithmetic: Arithmetic) -> Array:
-    if law.phases() is not None:
+    if law.phases() is not None or not has_nodes(law):
         return law.complement(_sums_over_zeros(rates), arithmetic)
     # Given the time, the two halves of the queues are independent, so the mean is a matrix product.
     times, weights = nodes(law, Integrand(1, float(rates.sum())), arithmetic)
