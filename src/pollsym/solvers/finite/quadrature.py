@@ -185,7 +185,10 @@ class _Rule:
         """In log(shape · (t/least − 1)). Where the tail is too heavy to follow to its end, the nodes beyond
         form geometric series, and one node has their weight and their mean."""
         alpha, scale = self.arithmetic.number(shape), float(least / shape)
-        reach, most = self.depth / float(shape - 1), max(_FARTHEST, self.depth)
+        # Very slow arrivals measure the moments, for which the tail counts until they fill the buffer.
+        filling = math.log(100 * (self.integrand.order + 1) / (self.integrand.rate * scale or 1))
+        reach = max(self.depth / float(shape - 1), min(filling, _FARTHEST) if filling > 12 else 0)
+        most = max(_FARTHEST, self.depth)
         high = math.log(shape) + (
             most if reach > most else math.log(math.expm1(reach)) if reach < 40 else reach
         )

@@ -26,7 +26,7 @@ MAX_TAGGED, MAX_TAGGED_INVERTED = 3_000_000, 200_000
 # The digits that may cancel in a moment: without trying another way, and at most.
 _CANCELLING_FLOATS, _CANCELLING_DIGITS = (5, 8), (12, 15)
 # A rare visit may be far longer than any mean shows. Ever slower clocks are tried until one measures it.
-_STRETCHES = (1, 10**4, 10**8, 10**12)
+_STRETCHES = (1, 10**4, 10**8, 10**12, 10**24, 10**48)
 
 
 def obstacle(system: FiniteSystem, queue: int, inverted: bool = False) -> str | None:
