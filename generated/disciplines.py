@@ -14,7 +14,8 @@ Array = np.ndarray[Any, np.dtype[Any]]
 # How the names of each discipline's kernels begin.
 PREFIXES = (
     {'exhaustive': 'exhaustive', 'gated': 'gated', 'globally-gated': 'gated',
-    'binomial-gated': 'binomial_gated', 'limited': 'limited', 'everyone-once': 'gated'}
+    'binomial-gated': 'binomial_gated', 'limited': 'limited', 'bernoulli': 'bernoulli',
+    'decrementing': 'decrementing', 'time-limited': 'time_limited', 'everyone-once': 'gated'}
 )
 
 
@@ -199,3 +200,124 @@ def limited_limit(found: Any, parameter_k: Any) -> Any:
     """
     limit = parameter_k
     return limit
+
+
+def bernoulli_start(found: Any, parameter_p: Any) -> tuple[Any, Any]:
+    """Each value of the counter at a poll, followed by its probability.
+
+    Takes found, parameter_p. Returns count_0, chance_0. Operations in its equations: 0.
+    """
+    found = np.asarray(found)
+    parameter_p = np.asarray(parameter_p)
+    dtype = np.result_type(found, parameter_p, float)
+    one = np.asarray(found, dtype).flat[0] ** 0
+    count_0 = one
+    chance_0 = one
+    return count_0, chance_0
+
+
+def bernoulli_step(left: Any, joined: Any, parameter_p: Any) -> tuple[Any, Any, Any, Any]:
+    """Each value of the counter after a service, followed by its probability.
+
+    Takes left, joined, parameter_p. Returns count_0, chance_0, count_1, chance_1. Operations in its
+    equations: 2.
+    """
+    count_0 = left
+    chance_0 = parameter_p
+    count_1 = left - 1
+    chance_1 = 1 - parameter_p
+    return count_0, chance_0, count_1, chance_1
+
+
+def decrementing_start(found: Any) -> tuple[Any, Any]:
+    """Each value of the counter at a poll, followed by its probability.
+
+    Takes found. Returns count_0, chance_0. Operations in its equations: 0.
+    """
+    found = np.asarray(found)
+    dtype = np.result_type(found, float)
+    one = np.asarray(found, dtype).flat[0] ** 0
+    count_0 = one
+    chance_0 = one
+    return count_0, chance_0
+
+
+def decrementing_step(left: Any, joined: Any) -> tuple[Any, Any]:
+    """Each value of the counter after a service, followed by its probability.
+
+    Takes left, joined. Returns count_0, chance_0. Operations in its equations: 2.
+    """
+    left = np.asarray(left)
+    joined = np.asarray(joined)
+    dtype = np.result_type(left, joined, float)
+    one = np.asarray(left, dtype).flat[0] ** 0
+    count_0 = joined + left - 1
+    chance_0 = one
+    return count_0, chance_0
+
+
+def time_limited_start(found: Any) -> tuple[Any, Any]:
+    """Each value of the counter at a poll, followed by its probability.
+
+    Takes found. Returns count_0, chance_0. Operations in its equations: 0.
+    """
+    found = np.asarray(found)
+    dtype = np.result_type(found, float)
+    one = np.asarray(found, dtype).flat[0] ** 0
+    count_0 = one
+    chance_0 = one
+    return count_0, chance_0
+
+
+def time_limited_step(left: Any, joined: Any) -> tuple[Any, Any]:
+    """Each value of the counter after a service, followed by its probability.
+
+    Takes left, joined. Returns count_0, chance_0. Operations in its equations: 0.
+    """
+    left = np.asarray(left)
+    joined = np.asarray(joined)
+    dtype = np.result_type(left, joined, float)
+    one = np.asarray(left, dtype).flat[0] ** 0
+    count_0 = left
+    chance_0 = one
+    return count_0, chance_0
+
+
+def limited_drift(offspring: Any, parameter_k: Any) -> Any:
+    """The visits for each service at a queue that never runs empty, and gets `offspring` in a service.
+
+    Takes offspring, parameter_k. Returns value. Operations in its equations: 1.
+    """
+    value = 1 / parameter_k
+    return value
+
+
+def bernoulli_drift(offspring: Any, parameter_p: Any) -> Any:
+    """The visits for each service at a queue that never runs empty, and gets `offspring` in a service.
+
+    Takes offspring, parameter_p. Returns value. Operations in its equations: 1.
+    """
+    value = 1 - parameter_p
+    return value
+
+
+def decrementing_drift(offspring: Any) -> Any:
+    """The visits for each service at a queue that never runs empty, and gets `offspring` in a service.
+
+    Takes offspring. Returns value. Operations in its equations: 1.
+    """
+    value = 1 - offspring
+    return value
+
+
+def time_limited_drift(offspring: Any) -> Any:
+    """The visits for each service at a queue that never runs empty, and gets `offspring` in a service.
+
+    Takes offspring. Returns value. Operations in its equations: 0.
+    """
+    offspring = np.asarray(offspring)
+    dtype = np.result_type(offspring, float)
+    one = np.asarray(offspring, dtype).flat[0] ** 0
+    zero = one - one
+    value = zero
+    return value

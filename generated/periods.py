@@ -47,6 +47,15 @@ def places(size: int, holds_served: int) -> tuple[int, int]:
     return room, top
 
 
+def most_before_batch(size: int, room: int) -> int:
+    """The greatest length at which a batch of this size joins. At any greater one it is lost whole.
+
+    Takes size, room. Returns most. Operations in its equations: 1.
+    """
+    most = room - size
+    return most
+
+
 def wake_chance(share: Any, stretch: Any, visits: Any) -> Any:
     """The probability that an idle server next serves at a visit: `stretch` of the cycle's `visits` have
     passed since the last one to its queue, which has a `share` of the arrivals.

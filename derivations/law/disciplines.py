@@ -12,7 +12,8 @@ Any other returns `counter(start, step)`, and the visit lasts until the counter 
     start(found)        the counter at the polling instant
     step(left, joined)  the counter after a service during which `joined` customers joined this queue
 
-Each of those gives a whole number, or a dict of such numbers with their probabilities.
+Each of those gives a whole number, or a dict of such numbers with their probabilities. At a station with
+priority classes, `found` and `joined` count all its classes, and the highest class present is served next.
 """
 
 from collections.abc import Callable
@@ -49,6 +50,20 @@ def limited(counter: type[Counter], k: sp.Expr) -> Counter:
     return counter(start=lambda found: k, step=lambda left, joined: left - 1)
 
 
+def bernoulli(counter: type[Counter], p: sp.Expr) -> Counter:
+    return counter(start=lambda found: 1, step=lambda left, joined: {left: p, left - 1: 1 - p})
+
+
+def decrementing(counter: type[Counter]) -> Counter:
+    """The counter is the length, less one fewer than at the poll."""
+    return counter(start=lambda found: 1, step=lambda left, joined: left - 1 + joined)
+
+
+def time_limited(counter: type[Counter]) -> Counter:
+    """The counter stands still, so only the queue's timer ends the visit early."""
+    return counter(start=lambda found: 1, step=lambda left, joined: left)
+
+
 def everyone_once(z: sp.Expr, serve: Transform) -> sp.Expr:
     """The visit of no length that lets those who wait outside a gate through it."""
     return serve(z)
@@ -60,6 +75,9 @@ DECLARED: dict[str, Declaration] = {
     "globally-gated": gated,
     "binomial-gated": binomial_gated,
     "limited": limited,
+    "bernoulli": bernoulli,
+    "decrementing": decrementing,
+    "time-limited": time_limited,
     "everyone-once": everyone_once,
 }
 

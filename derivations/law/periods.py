@@ -17,6 +17,13 @@ def during(time: Transform, rates: Vector, batches: Vector, s: sp.Expr = 0) -> s
     return time(s + sum(rate * (1 - batch) for rate, batch in zip(rates, batches, strict=True)))
 
 
+def slot_exponent(rate: sp.Expr, batch: sp.Expr) -> sp.Expr:
+    """−log(1 − λ(1 − K(z))): what stands for λ(1 − K(z)) in `during` when time is slotted.
+
+    A slot brings a batch with probability λ, so T slots bring (1 − λ + λK)^T, which is exp(−T · this)."""
+    return -sp.log(1 - rate * (1 - batch))
+
+
 def routed(chances: Vector, z: Vector) -> sp.Expr:
     """P(z) = 1 − Σ_j p_j (1 − z_j): a served customer joins queue j with probability p_j, or leaves."""
     return 1 - sum(chance * (1 - mark) for chance, mark in zip(chances, z, strict=True))
@@ -45,6 +52,13 @@ def admitted(present: sp.Expr, arrivals: sp.Expr, room: sp.Expr) -> sp.Expr:
 
     Arrivals may be counted first and turned away later, which is Jung and Un's virtual buffer."""
     return sp.Min(present + arrivals, room)
+
+
+def admitted_whole(present: sp.Expr, size: sp.Expr, room: sp.Expr) -> sp.Expr:
+    """The length after a batch comes: one that is not `admitted` in full is lost whole."""
+    return sp.Piecewise(
+        (present + size, sp.Eq(admitted(present, size, room), present + size)), (present, True)
+    )
 
 
 def left_behind(found: sp.Expr, arrivals: sp.Expr, top: sp.Expr) -> sp.Expr:

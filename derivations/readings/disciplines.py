@@ -2,7 +2,8 @@
 
 A fate gives the kernel `law`, which solvers run on numbers, on series and on choices, and the kernel
 `derivatives`. A counter gives `start` and `step`. It has no `step` if it only counts down, and `limit` in
-place of `start` if it then also starts at a fixed number.
+place of `start` if it then also starts at a fixed number. A built-in counter also gives `drift`, from which
+its stability condition follows.
 """
 
 import inspect
@@ -88,6 +89,25 @@ class Counting:
         """The probabilities that depend on the parameters alone."""
         chances = (chance for _, chance in (*self.start, *self.step))
         return tuple(dict.fromkeys(p for p in chances if p != 1 and not p.has(found, left, joined)))
+
+    def visits_per_service(self, offspring: sp.Expr) -> sp.Expr:
+        """The reciprocal of the mean number of services in a visit to a queue that never runs empty, where a
+        service brings `offspring` customers to it on average.
+
+        By Wald's identity that is the counter's mean fall in one service over its start. It holds for a
+        counter that stops exactly at 0, and whose mean fall is linear in `joined` and else constant."""
+        start = sum(count * chance for count, chance in self.start)
+        fall = sp.expand(left - sum(count * chance for count, chance in self.step))
+        assert not (start.has(found) or fall.has(left) or fall.diff(joined).has(joined))
+        return fall.subs(joined, offspring) / start
+
+    def drift_kernel(self, name: str) -> Kernel:
+        offspring, value = sp.symbols("offspring value")
+        doc = (
+            "The visits for each service at a queue that never runs empty, and gets `offspring` in a service."
+        )
+        body = (Assign(value, self.visits_per_service(offspring)),)
+        return Kernel(f"{name}_drift", doc, (offspring, *self.parameters), body, (value,))
 
     def scale_kernel(self, name: str) -> Kernel:
         """What a model checks of a user's counter. Its first input only shows the number system."""
@@ -224,6 +244,7 @@ def kernels() -> list[Kernel | Constant]:
         prefixes.setdefault(read(declaration), name.replace("-", "_"))
     table = {name: prefixes[read(declaration)] for name, declaration in disciplines.DECLARED.items()}
     printed = [kernel for law, prefix in prefixes.items() for kernel in law.kernels(prefix)]
+    printed += [law.drift_kernel(prefix) for law, prefix in prefixes.items() if isinstance(law, Counting)]
     return [
         Constant("PREFIXES", "How the names of each discipline's kernels begin.", table),
         Constant("BEHIND_A_GATE", "The disciplines with a gate.", disciplines.BEHIND_A_GATE),

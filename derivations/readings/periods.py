@@ -114,6 +114,14 @@ def places(size: sp.Expr, holds_served: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return after_arrivals().cap.subs(_cap, room), after_service().cap.subs(_cap, top)
 
 
+def most_before_batch(size: sp.Expr, room: sp.Expr) -> sp.Expr:
+    """The greatest length at which a batch joins, where `room` is one that `places` gave."""
+    law, level = sp.S(periods.admitted_whole(_found, _arrivals, _cap)), after_arrivals()
+    if law != sp.Piecewise((level.rising, sp.Eq(sp.Min(*level), level.rising)), (_found, True)):
+        raise _unreadable("a batch's admission", law)
+    return room - level.unbounded(0, size)
+
+
 def offered(sources: sp.Expr, present: sp.Expr, rate: sp.Expr) -> sp.Expr:
     """The rate of arrivals from a finite population. Its solver needs every idle source to send on its own,
     at one multiple of the model's rate."""
@@ -133,7 +141,7 @@ def _unreadable(name: str, law: sp.Expr) -> UnsupportedError:
 
 def kernels() -> list[Kernel | Constant]:
     service, gap = service_and_gap()
-    size, holds_served, room, top = integers("size holds_served room top")
+    size, holds_served, room, top, most = integers("size holds_served room top most")
 
     def ratios(found: Coefficients) -> tuple[tuple[int, int], ...]:
         return tuple((each.p, each.q) for each in found.stretches)
@@ -158,6 +166,13 @@ def kernels() -> list[Kernel | Constant]:
             (size, holds_served),
             tuple(map(Assign, (room, top), places(size, holds_served))),
             (room, top),
+        ),
+        Kernel(
+            "most_before_batch",
+            "The greatest length at which a batch of this size joins. At any greater one it is lost whole.",
+            (size, room),
+            (Assign(most, most_before_batch(size, room)),),
+            (most,),
         ),
         formula(
             "wake_chance",

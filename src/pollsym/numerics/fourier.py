@@ -90,13 +90,13 @@ class FilteredSum:
         self.line, arithmetic, count = line, line.arithmetic, len(coefficients)
         width = max(line.narrowest, count // 2)
         falling = np.cumsum(bump(width, line.sharpness(width, time), arithmetic))[::-1]
-        self._terms = coefficients.copy()
-        self._terms[count - width :] *= falling / falling[0]
+        self.terms = coefficients.copy()
+        self.terms[count - width :] *= falling / falling[0]
         self._points = line.points(0, count)
 
     def at(self, time: Real, order: int = 1) -> list[Real]:
         """The value and its derivatives up to `order`."""
-        terms = self._terms * self.line.arithmetic.function("exp")(self._points * time)
+        terms = self.terms * self.line.arithmetic.function("exp")(self._points * time)
         return [(terms * self._points**power if power else terms).sum().real for power in range(order + 1)]
 
 

@@ -1,7 +1,7 @@
 """Sums of operators that each act on one axis of a tensor, and polynomials in such sums."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from math import prod
 from typing import Any
 
@@ -58,6 +58,34 @@ class KroneckerSum:
         if blocks.shape[1] < _SHORT_BLOCK:
             return (self.banded @ blocks.T).T
         return np.array([self.banded @ block for block in blocks])
+
+
+class Diagonals:
+    """A sum of upper triangular operators, each on one axis of tensors that are held flat on the last axis.
+    `rises[axis][k]` holds the weight with which each index moves up by k; it is 0 where that would not fit."""
+
+    def __init__(self, shape: Sequence[int], rises: Mapping[int, Mapping[int, Array]]) -> None:
+        self.shifts: dict[int, Array] = {}
+        for axis, by_rise in rises.items():
+            stride = prod(shape[axis + 1 :])
+            for rise, weights in by_rise.items():
+                flat = np.tile(np.repeat(weights, stride), prod(shape[:axis]))
+                self.shifts[rise * stride] = self.shifts.get(rise * stride, 0) + flat
+        self.sparse: Any = None
+        if (rows := list(self.shifts.values()))[0].dtype != object:
+            from scipy.sparse import dia_array
+
+            self.sparse = dia_array((rows, [-shift for shift in self.shifts]), shape=(prod(shape),) * 2)
+
+    def __call__(self, tensors: Array) -> Array:
+        size = tensors.shape[-1]
+        if self.sparse is not None and tensors.size == size:
+            return (self.sparse @ tensors.ravel()).reshape(tensors.shape)
+        total = tensors * self.shifts[0]
+        for shift, weights in self.shifts.items():
+            if shift:
+                total[..., shift:] += tensors[..., : size - shift] * weights[: size - shift]
+        return total
 
 
 def bands(move: Callable[[Array, Any], Array], length: int, weight: float) -> tuple[Array, Array]:

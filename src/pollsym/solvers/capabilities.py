@@ -19,17 +19,23 @@ GATE = "global gating"
 THINNED = "binomial-gated service"
 BRANCHING = "any other fate"
 LIMIT = "limited service"
+DRIFTING = "Bernoulli, decrementing or time-limited service"
 COUNTDOWN = "any other counter that only counts down"
 COUNTER = "any other counter"
 UNBOUNDED_COUNTER = "a counter at a queue with no bound"
 PARTIAL = "a time known only by its moments"
 NO_GAP = "no switchover time"
 NO_PLACE = "a waiting room of 0"
+# No solver claims these.
+MIXED_CLASSES = "classes under any other fate"
+WALK_IN = "a waiting room of 0 with no switchover time"
 
 _FATES = (EXHAUSTIVE, GATED, GATE, THINNED, BRANCHING)
 _SETTLED_AT_POLL = (GATED, THINNED, LIMIT, COUNTDOWN, UNBOUNDED_COUNTER)
 _BUFFERS, _NETWORK = ("capacity", "waiting_room", NO_PLACE), ("routing", "table", NO_GAP)
 _OPEN = (*_FATES, *_NETWORK, "batch_sizes", PARTIAL)
+_SERVER = ("station", "next", "wake_at")
+_GROWN = (*_FATES, *_NETWORK, "batch_sizes", *_SERVER, LIMIT, DRIFTING, "time_limit", UNBOUNDED_COUNTER)
 
 
 class Solver(NamedTuple):
@@ -44,12 +50,10 @@ SOLVERS = {
     "branching": Solver("with unbounded queues", _OPEN),
     "limited": Solver(
         "at an unbounded queue",
-        (*(each for each in _OPEN if each != GATE), LIMIT, UNBOUNDED_COUNTER),
+        (*_GROWN, PARTIAL),
         "give the queue a capacity, or simulate",
     ),
-    "finite": Solver(
-        "with finite buffers", (EXHAUSTIVE, *_SETTLED_AT_POLL, BRANCHING, COUNTER, *_BUFFERS, *_NETWORK)
-    ),
+    "finite": Solver("with finite buffers", (*_GROWN, COUNTDOWN, COUNTER, *_BUFFERS)),
     "closed": Solver("in a closed network", (*_FATES, *_NETWORK, "customers", PARTIAL)),
     "sources": Solver(
         "with finite sources", (EXHAUSTIVE, *_SETTLED_AT_POLL, *_BUFFERS, *_NETWORK, "sources")
@@ -122,17 +126,32 @@ def uses(model: Model) -> Iterator[Use]:
             yield Use("batch_sizes", queue, "batch_sizes", "a model with batches")
         if queue.waiting_room == 0:
             yield Use(NO_PLACE, queue, "waiting_room", NO_PLACE)
-        if queue.discipline.kind in ("time-limited", "bernoulli", "decrementing"):
-            yield Use(f"{queue.discipline.kind} service", queue, "discipline", queue.discipline)
-        elif polled:
-            yield Use(behaviour(policy_of(queue.discipline)), queue, "discipline", queue.discipline)
+        if polled:
+            yield Use(
+                feature := behaviour(policy_of(queue.discipline)), queue, "discipline", queue.discipline
+            )
+            if feature == BRANCHING and queue.station is not None:
+                yield Use(MIXED_CLASSES, queue, "station", f"a station under {queue.discipline}")
         if queue.discipline.has_counter and not queue.bounded:
             yield Use(UNBOUNDED_COUNTER, queue, "capacity", f"{queue.discipline} with no buffer")
-        for key in _TIMES:
-            if isinstance(time := getattr(queue, key), General | Moments) and time.moment(1) != 0:
+        for key, time in queue.times.items():
+            if isinstance(time, General | Moments) and time.moment(1) != 0:
                 yield Use(PARTIAL, queue, key, time)
     if polled and not model.switches:
         yield Use(NO_GAP, None, "switchover", f"a model with {NO_GAP}")
+    if model.idles and (bare := next((each for each in model.queues if each.waiting_room == 0), None)):
+        yield from _beside_walk_ins(model, bare)
+
+
+def _beside_walk_ins(model: Model, bare: Queue) -> Iterator[Use]:
+    """An idle server takes an arrival at once. That is solved only in a fixed cycle of plain visits."""
+    for queue in model.queues:
+        gate = policy_of(queue.discipline).has_gate and "discipline"
+        if key := gate or next(
+            (k for k in ("batched", "time_limit", "station", "next") if getattr(queue, k)), None
+        ):
+            beside = f"{WALK_IN}, beside the {key.replace('batched', 'batch_sizes')} of {quoted(queue.name)},"
+            yield Use(WALK_IN, bare, "waiting_room", beside)
 
 
 def behaviour(policy: Policy) -> str:
@@ -140,7 +159,9 @@ def behaviour(policy: Policy) -> str:
     if policy.has_gate:
         return GATE
     if not isinstance(policy, FatePolicy):
-        return LIMIT if policy.limit is not None else COUNTDOWN if policy.counts_down else COUNTER
+        if policy.limit is not None:
+            return LIMIT
+        return DRIFTING if policy.kernels.drift else COUNTDOWN if policy.counts_down else COUNTER
     if policy.counts_down:
         return THINNED if policy.is_random else GATED
     return EXHAUSTIVE if policy.exhausts else BRANCHING

@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from pollsym.errors import UnstableError, quoted
 from pollsym.generated import averages as kernels
-from pollsym.model import Model
-from pollsym.numerics.arithmetic import FLOATS, RATIONALS, Scalar
+from pollsym.model import Model, Queue
+from pollsym.numerics.arithmetic import FLOATS, RATIONALS, Arithmetic, Array, Scalar
 from pollsym.solvers.branching.traffic import overloaded, throughputs
-from pollsym.solvers.capabilities import GATE, refuse_others
+from pollsym.solvers.policies import policy_of
 from pollsym.solvers.polling import Polling
 
 # Beyond this the traffic equations are too slow in fractions, and the system too large to solve anyway.
@@ -17,29 +15,61 @@ MAX_EXACTLY_ROUTED = 40
 
 
 class Flows(NamedTuple):
+    """`per_visit` is the mean number served at each queue in one of its visits. A server that rests has
+    longer cycles than these, except at the edge of stability."""
+
     load: Scalar
     mean_cycle: Scalar
+    per_visit: Array
 
 
 def stable_flows(model: Model) -> Flows:
-    """The flows of a stable model; any other is refused. They are fractions, so the edge is sharp."""
-    refuse_others(model, "limited", besides=(GATE,))  # a gate changes no flow; growing buffers refuse it
+    """The flows of a model that passes every condition but that of its timers; any other is refused. They
+    are fractions, so the edge is sharp."""
     polling = Polling.of(model)
-    arithmetic = FLOATS if any(model.routes) and len(model.queues) > MAX_EXACTLY_ROUTED else RATIONALS
+    exact = len(model.queues) <= MAX_EXACTLY_ROUTED or not (any(model.routes) or model.has_next)
+    arithmetic = RATIONALS if exact else FLOATS
     throughput = throughputs(model, arithmetic)
-    load = throughput @ arithmetic.array([each.service.moment(1) for each in polling.stations])
-    if load >= 1:
+    loads = throughput * arithmetic.array([each.service.moment(1) for each in polling.stations])
+    if (load := loads.sum()) >= 1:
         raise overloaded(load)
-    walk = arithmetic.number(sum(law.moment(1) for gap in polling.gaps for law in gap))
-    cycle = kernels.mean_cycle(walk, load)
-    demand = kernels.served_per_visit(
-        throughput, cycle, arithmetic.array(np.bincount(polling.visits).tolist())
-    )
-    for queue, station, needed in zip(model.queues, polling.stations, demand, strict=True):
-        if station.policy.limit is not None and needed >= station.policy.limit:
-            raise UnstableError(
-                f"queue {quoted(queue.name)}: it is unstable: each visit must serve {float(needed):.6g} "
-                f"customers on average, which {queue.discipline} cannot keep up with; raise k to "
-                f"{int(needed) + 1}, lower the load or the switchover times, or give the queue a capacity"
+    frequencies, visits = polling.frequencies(arithmetic), arithmetic.zeros(len(model.queues))
+    for visit, frequency in enumerate(frequencies):
+        visits[list(polling.classes(visit))] += frequency
+    walks = [
+        sum(chance * law.moment(1) for chance, _, times in legs for law in times) for legs in polling.legs
+    ]
+    cycle = kernels.mean_cycle(frequencies @ arithmetic.array(walks), load)
+    per_visit = kernels.served_per_visit(throughput, cycle, visits)
+    for classes in model.stations:
+        if unbounded := [queue for queue in classes if not model.queues[queue].bounded and throughput[queue]]:
+            offspring = _offspring(polling, unbounded, throughput, arithmetic)
+            share, needed = (
+                polling.stations[classes[0]].policy.visits_per_service(offspring),
+                per_visit[unbounded].sum(),
             )
-    return Flows(load, cycle)
+            if needed * share >= 1:
+                raise starved(model.queues[unbounded[-1]], needed, 1 / share)
+    return Flows(load, cycle, per_visit)
+
+
+def _offspring(polling: Polling, classes: list[int], throughput: Array, arithmetic: Arithmetic) -> Scalar:
+    """The mean number who join these queues during an average service of theirs."""
+    stations = [polling.stations[queue] for queue in classes]
+    rate = sum(each.arrival_rate * each.batch_moment(1) for each in stations)
+    brought = [
+        rate * each.service.moment(1) + sum(each.routes.get(to, 0) for to in classes) for each in stations
+    ]
+    return throughput[classes] @ arithmetic.array(brought) / throughput[classes].sum()
+
+
+def starved(queue: Queue, needed: Scalar, most: Scalar) -> UnstableError:
+    """For a queue whose visits must serve `needed` customers on average, and can serve `most`."""
+    if policy_of(queue.discipline).limit is not None:
+        reason = f"which {queue.discipline} cannot keep up with; raise k to {int(needed) + 1}, "
+    else:
+        reason = f"and {queue.discipline} serves {float(most):.6g} at a long queue; let a visit serve more, "
+    return UnstableError(
+        f"queue {quoted(queue.name)}: it is unstable: each visit must serve {float(needed):.6g} customers on "
+        f"average, {reason}lower the load or the switchover times, or give the queue a capacity"
+    )

@@ -8,6 +8,7 @@ from pollsym.model import Model
 from pollsym.numerics.arithmetic import Arithmetic
 from pollsym.results import Result
 from pollsym.solvers.assembly import NO_SWITCHOVER, assembled
+from pollsym.solvers.capabilities import refuse_others
 from pollsym.solvers.flows import Flows, stable_flows
 from pollsym.solvers.polling import Polling
 from pollsym.solvers.request import Request
@@ -17,6 +18,7 @@ from pollsym.solvers.times import two_moments
 
 def solve(model: Model, request: Request) -> Result:
     request.allow_options()
+    refuse_others(model, "limited")
     flows = stable_flows(model)
     if acts_as_symmetric_one_limited(model) and not (request.laws or request.wants_wait_law):
         return _symmetric(model, flows, request.arithmetic)

@@ -33,6 +33,7 @@ class Kernels(NamedTuple):
     limit: Callable[..., Scalar] | None
     start: Callable[..., tuple[Scalar, ...]] | None
     step: Callable[..., tuple[Scalar, ...]] | None
+    drift: Callable[..., Scalar] | None
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,20 @@ class Policy:
         """The most services in a visit, if a fixed number is all that ends it early; else None."""
         return None
 
+    def visits_per_service(self, offspring: Scalar) -> Scalar:
+        """At a queue that never runs empty, and which `offspring` customers join in an average service: the
+        reciprocal of the mean number served in a visit. It is 0 for a fate, and None if it is not known."""
+        return 0
+
     @property
     def exhausts(self) -> bool:
         """Whether every visit lasts until the queue is empty."""
         return False
+
+    @property
+    def never_leaves_early(self) -> bool:
+        """Whether it exhausts, or has a counter that never falls."""
+        return self.exhausts
 
     @property
     def may_not_end(self) -> bool:
@@ -192,6 +203,15 @@ class CounterPolicy(Policy):
         if all(isinstance(each, Fraction) for each in self.parameters):
             return max(self._counter(self.kernels.limit, 1))[0]
         return _plain(self.kernels.limit(Fraction(1), *self.parameters))
+
+    def visits_per_service(self, offspring: Scalar) -> Scalar:
+        if self.kernels.drift:
+            return _plain(self.kernels.drift(offspring, *self.parameters))
+        return None if self.limit is None else Fraction(1) / self.limit
+
+    @property
+    def never_leaves_early(self) -> bool:
+        return self.visits_per_service(Fraction(0)) == 0
 
     @property
     def counts_down(self) -> bool:

@@ -1,13 +1,16 @@
-"""A model as the law of motion reads it: stations, and a cycle of visits with the gaps between them.
+"""A model as the law of motion reads it: stations, and the server's visits with the gaps between them.
 
 This is the only place where an exact solver takes rates, routes, times or buffers from a model. Each passes
 through the coefficients that were read off the law, in `generated.periods`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
 
 from pollsym.errors import InputError, UnsupportedError, quoted
 from pollsym.generated import periods as law
@@ -15,7 +18,7 @@ from pollsym.model import Model, Queue
 from pollsym.model.disciplines import Discipline
 from pollsym.model.distributions import Deterministic, Distribution
 from pollsym.model.distributions.total import Total
-from pollsym.numerics.arithmetic import Scalar
+from pollsym.numerics.arithmetic import Arithmetic, Array, Scalar
 from pollsym.solvers.policies import Policy, policy_of
 
 Gaps = tuple[tuple[Distribution, ...], ...]
@@ -29,7 +32,8 @@ class Station:
     """A place where customers wait. It belongs to the model's `queue`, and its `routes` are by station.
 
     It holds `room` customers while the server is away, and `top` behind one in service; both are None if
-    it has no bound. Numbers are as the model has them, so they may be symbolic."""
+    it has no bound. A `timer` starts at each poll. Numbers are as the model has them, so they may be
+    symbolic."""
 
     queue: int
     arrival_rate: Scalar
@@ -39,6 +43,7 @@ class Station:
     routes: Mapping[int, Scalar]
     room: Scalar = None
     top: Scalar = None
+    timer: Distribution | None = None
 
     @property
     def batched(self) -> bool:
@@ -49,21 +54,54 @@ class Station:
         return sum(size * (size - 1) ** (order - 1) * chance for size, chance in self.batch_sizes.items())
 
 
+class Leg(NamedTuple):
+    """A way on from a visit: its probability, the visit that it leads to, and its independent times."""
+
+    chance: Scalar
+    to: int
+    times: tuple[Distribution, ...]
+
+
 @dataclass(frozen=True)
 class Polling:
-    """One station for each queue of the expanded `model`. `gaps[v]` holds the independent times that follow
-    visit v, and `visits[v]` is its station."""
+    """One station for each queue of the expanded `model`. `visits[v]` is the station of visit v, or the
+    first of its priority classes."""
 
     model: Model
     stations: tuple[Station, ...]
     visits: tuple[int, ...]
-    gaps: Gaps
 
     @classmethod
     def of(cls, model: Model) -> "Polling":
         stations = tuple(map(_station, range(len(model.queues)), model.queues, model.routes))
-        gaps = tuple(tuple(map(gap_time, gap)) for gap in model.gaps)
-        return cls(model, stations, model.visits, gaps)
+        return cls(model, stations, model.visits)
+
+    def classes(self, visit: int) -> tuple[int, ...]:
+        """The stations that a visit serves, the highest priority first."""
+        return self.model.station_of[self.visits[visit]]
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        """The independent times that follow each visit, if their order is fixed."""
+        return tuple(tuple(map(gap_time, gap)) for gap in self.model.gaps)
+
+    @cached_property
+    def legs(self) -> tuple[tuple[Leg, ...], ...]:
+        """The ways on from each visit, without the times that are always zero."""
+
+        def leg(visit: int, to: int, chance: Scalar) -> Leg:
+            times = (gap_time(time) for time in self.model.gap(visit, to) if time.moment(1) != 0)
+            return Leg(chance, to, tuple(times))
+
+        return tuple(
+            tuple(leg(visit, *move) for move in moves.items()) for visit, moves in enumerate(self.model.moves)
+        )
+
+    def frequencies(self, arithmetic: Arithmetic) -> Array:
+        """The mean number of each visit in a cycle, which runs from one first visit to the next."""
+        if not self.model.has_next:
+            return arithmetic.array([1] * len(self.visits))
+        return frequencies(self.legs, arithmetic)
 
     @cached_property
     def timed_gaps(self) -> Gaps:
@@ -74,17 +112,22 @@ class Polling:
     def wakes(self) -> tuple[Scalar, ...]:
         """For each visit, the chance that it is the first to serve after the system was empty. It is empty
         where some gap takes time, since the server then never idles."""
-        if any(self.timed_gaps):
+        if self.model.switches:
             return ()
         rates, count = [each.arrival_rate for each in self.stations], len(self.visits)
-        if (total := sum(rates)) == 0:
-            raise InputError("nobody arrives and the server never moves; give a queue an arrival_rate")
+        total = self.waking_rate()
         last = {queue: visit - count for visit, queue in enumerate(self.visits)}
         chances = []
         for visit, queue in enumerate(self.visits):
             chances.append(law.wake_chance(rates[queue] / total, visit - last[queue], count))
             last[queue] = visit
         return tuple(chances)
+
+    def waking_rate(self) -> Scalar:
+        """The rate of all batches, for a server that waits for one."""
+        if (total := sum(each.arrival_rate for each in self.stations)) == 0:
+            raise InputError("nobody arrives and the server never moves; give a queue an arrival_rate")
+        return total
 
     def with_gates(self) -> tuple[Station, ...]:
         """The stations, and after them one more for each gate. Whoever joins a queue with a gate waits at
@@ -102,6 +145,16 @@ class Polling:
             stations[index] = replace(whole, arrival_rate=Fraction(0))
             stations.append(replace(whole, service=_NO_TIME, policy=opening, routes={index: Fraction(1)}))
         return tuple(stations)
+
+
+def frequencies(legs: Sequence[Sequence[Leg]], arithmetic: Arithmetic) -> Array:
+    """The mean number of each visit between two of the first: n = n P, with n_0 = 1."""
+    identity = arithmetic.array(np.eye(len(legs), dtype=int))
+    balance = identity.copy()
+    for visit, ways in enumerate(legs):
+        for chance, to, _ in ways:
+            balance[to, visit] -= arithmetic.number(chance if to else 0)
+    return arithmetic.solve(balance, identity[0])
 
 
 def _station(index: int, queue: Queue, routes: Mapping[int, Scalar]) -> Station:
@@ -123,6 +176,7 @@ def _station(index: int, queue: Queue, routes: Mapping[int, Scalar]) -> Station:
         routes=dict(zip(routes, map(law.route_chance, routes.values()), strict=True)),
         room=room,
         top=top,
+        timer=queue.time_limit,
     )
 
 

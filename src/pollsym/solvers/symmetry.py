@@ -9,6 +9,8 @@ from pollsym.solvers.polling import Polling, Station
 def acts_as_symmetric_one_limited(model: Model) -> bool:
     """Whether a model of the limited family has equal queues and gaps, one visit each, no routing, and k = 1.
     With no switchover time the server never rests while there is work, so k makes no difference."""
+    if model.has_next or model.wake_at or len(model.stations) < len(model.queues):
+        return False
     polling = Polling.of(model)
     first, gaps = polling.stations[0], polling.timed_gaps
     if any(model.routes) or len(polling.visits) > len(model.queues) or first.arrival_rate == 0:

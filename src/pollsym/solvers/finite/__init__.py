@@ -12,7 +12,7 @@ from pollsym.solvers.assembly import NO_SWITCHOVER, Fields, assembled, unjoined_
 from pollsym.solvers.finite import waits
 from pollsym.solvers.finite.buffers import FiniteSystem, system_of
 from pollsym.solvers.finite.delays import delay_laws
-from pollsym.solvers.finite.growth import grown
+from pollsym.solvers.finite.growth import grown, rounded_up
 from pollsym.solvers.finite.steady import SteadyState
 from pollsym.solvers.polling import Polling
 from pollsym.solvers.request import Request
@@ -21,7 +21,13 @@ _SETTLED = (
     "Longer buffers are out of reach, so means and moments are right only to a relative {:g}, by estimate. "
     "Probabilities may be off by that amount, which far tails and percentiles do not allow for."
 )
+_INVERTED = (
+    "Neither the timer nor the services have a law that can be followed exactly, so the timer's was inverted "
+    "numerically. Means and probabilities are right to about {:g}."
+)
 _IMMENSE = "a visit takes over 1e200 services in this overload"
+# The error of a mean, for each unit of error in one visit.
+_INVERSION_SAFETY = 10
 
 
 def solve(model: Model, request: Request) -> Result:
@@ -47,6 +53,11 @@ def solve(model: Model, request: Request) -> Result:
     if tolerance:
         system["tolerance"], method = tolerance, "growing-buffers"
         notes.append(_SETTLED.format(tolerance))
+    if steady.tolerance:
+        inverted = rounded_up(_INVERSION_SAFETY * steady.tolerance)
+        method = method if tolerance else "inversion"
+        system["tolerance"] = tolerance = max(inverted, tolerance or 0)
+        notes.append(_INVERTED.format(inverted))
     return assembled(model, request.arithmetic, system, queues, notes, method=method, exact=not tolerance)
 
 

@@ -1,9 +1,9 @@
 """Where each queue spends its time in one cycle, from the laws at the start of every service and gap."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -15,8 +15,9 @@ from pollsym.model.distributions import Distribution
 from pollsym.numerics.arithmetic import Arithmetic, Array, Scalar
 from pollsym.numerics.scaling import shifted
 from pollsym.solvers.finite.arrivals import arrival_counts, dwell_times
+from pollsym.solvers.finite.batches import SINGLY
 from pollsym.solvers.finite.buffers import Buffer, FiniteSystem
-from pollsym.solvers.finite.cycle import Tally
+from pollsym.solvers.polling import Leg
 
 Found = TypeVar("Found")
 
@@ -24,8 +25,25 @@ _NEGLIGIBLE, _RAREST_THROUGHPUT = 1e-250, 1e-300
 
 
 @dataclass(frozen=True)
+class Tally:
+    """The visits of one cycle to one queue from one stop: the law of that queue when polled, and for each
+    queue the law of its length as the visit ends and the mean number of services that start with each length
+    there, in rows that are padded with zeros, and in units of 2^exponent. The laws add up to `count`, the
+    mean number of such visits. `walk_ins` is the mean number served without passing through a waiting room
+    that has no place."""
+
+    polled: Array
+    starts: Array
+    ended: Array
+    walk_ins: Scalar = 0
+    exponent: int = 0
+    count: Scalar = 1
+
+
+@dataclass(frozen=True)
 class Averages:
-    """Means over one cycle. `idle` is the number of idle periods in it.
+    """Means over one cycle, from a tally for each of the system's visits. `idle` is the number of idle
+    periods in it that end with one customer. `resting` is the time of any other rest, by queue and length.
 
     Counts and times are in units of 2^exponent, which is 1 unless an overload makes a visit immense."""
 
@@ -33,6 +51,7 @@ class Averages:
     tallies: Sequence[Tally]
     idle: Scalar
     arithmetic: Arithmetic
+    resting: Array | None = None
 
     def __post_init__(self) -> None:
         if self.cycle == 0:
@@ -72,7 +91,7 @@ class Averages:
         groups = defaultdict(list)
         found: dict[int, Found] = {}
         for queue, buffer in enumerate(self.system.buffers):
-            groups[buffer.room, buffer.top].append(queue)
+            groups[buffer.room, buffer.top, buffer.batches].append(queue)
         for queues in groups.values():
             found.update(zip(queues, find(self.system.buffers[queues[0]], queues), strict=True))
         return [found[queue] for queue in range(len(found))]
@@ -86,6 +105,9 @@ class Averages:
             starts = self._all_starts[queues, queues, : like.room + 1, None]
             waiting = kernels.service_begun(starts)[:, : like.top + 1, 0]
             waiting[:, 0] += walk_ins[queues]
+            # A queue that never runs empty has no length to take the customer from.
+            saturated = [self.system.buffers[queue].saturated for queue in queues]
+            waiting[saturated] = starts[saturated, : like.top + 1, 0]
             return waiting
 
         return self._together(find)
@@ -104,8 +126,15 @@ class Averages:
 
     @cached_property
     def switching_time(self) -> Scalar:
-        means = [law.moment(1) for gap in self.system.gaps for law in gap]
-        return self._in_units(self.arithmetic.array(means).sum())
+        means = [sum(law.moment(1) for law in leg.times) * leg.chance for _, leg in self._legs()]
+        return self._in_units(self.arithmetic.array(means) @ [tally.count for tally, _ in self._legs()])
+
+    def _legs(self) -> Iterator[tuple[Tally, Leg]]:
+        """Each way on from a stop, with the tally of the stop's last queue."""
+        last = -1
+        for stop in self.system.stops:
+            last += len(stop.classes)
+            yield from ((self.tallies[last], leg) for leg in stop.legs)
 
     @cached_property
     def idle_time(self) -> Scalar:
@@ -113,46 +142,55 @@ class Averages:
 
     @cached_property
     def cycle(self) -> Scalar:
-        return self.busy + self.idle_time + self.switching_time
+        resting = 0 if self.resting is None else self._in_units(self.resting[0].sum())
+        return self.busy + self.idle_time + self.switching_time + resting
 
     @cached_property
     def behind(self) -> list[Array]:
         """For each queue, the time in its services with each number waiting."""
 
         def find(like: Buffer, queues: list[int]) -> Array:
-            laws = (self.system.buffers[queue].service for queue in queues)
-            dwells = [
-                self._dwell(law, (self._rates[j],), like.top) for j, law in zip(queues, laws, strict=True)
-            ]
-            return kernels.after_arrivals(_rows(self.waiting_at_starts, queues), np.concatenate(dwells))
+            def dwells(cap: int) -> Array:
+                buffers = self.system.buffers
+                return np.concatenate(
+                    [self._dwell(buffers[j].service, (self._rates[j],), cap) for j in queues]
+                )
+
+            return self._after(like, _rows(self.waiting_at_starts, queues), dwells)
 
         return self._together(find)
 
     @cached_property
     def away(self) -> list[Array]:
         """For each queue, the time with each length while the server switches or serves elsewhere."""
-        return self._together(lambda like, queues: self._away(like.room, queues))
+        return self._together(self._away)
 
-    def _away(self, room: int, queues: list[int]) -> Array:
-        rates = tuple(self._rates[queue] for queue in queues)
+    def _after(self, like: Buffer, lengths: Array, weigh: Callable[[int], Array]) -> Array:
+        """Measures on the length of such a buffer, after the arrivals that `weigh(cap)` gives weights to."""
+        if like.batches == SINGLY:
+            return kernels.after_arrivals(lengths, weigh(lengths.shape[-1] - 1))
+        return like.batches.after(lengths, weigh, self.arithmetic)
+
+    def _counts(self, law: Distribution, rates: tuple[Scalar, ...], cap: int) -> Array:
+        return np.array([arrival_counts(law, [rate], [cap], self.arithmetic) for rate in rates])
+
+    def _away(self, like: Buffer, queues: list[int]) -> Array:
+        rates, room = tuple(self._rates[queue] for queue in queues), like.room
         elsewhere = self._all_starts[:, queues, : room + 1]
         elsewhere[queues, range(len(queues))] *= 0
         starts: dict[Distribution, Scalar] = defaultdict(int)
         for buffer, services in zip(self.system.buffers, elsewhere, strict=True):
             starts[buffer.service] += services
-        for tally, gap in zip(self.tallies, self.system.gaps, strict=True):
-            lengths = self._in_units(tally.ended[queues, : room + 1])
+        for tally, (chance, _, gap) in self._legs():
+            lengths = self._in_units(tally.ended[queues, : room + 1]) * self.arithmetic.number(chance)
             for position, law in enumerate(gap):
                 if position:
-                    counts = [
-                        arrival_counts(gap[position - 1], [each], [room], self.arithmetic) for each in rates
-                    ]
-                    lengths = kernels.after_arrivals(lengths, np.array(counts))
+                    lengths = self._after(like, lengths, partial(self._counts, gap[position - 1], rates))
                 starts[law] = starts[law] + lengths
-        return np.sum(
-            [kernels.after_arrivals(each, self._dwell(law, rates, room)) for law, each in starts.items()],
-            axis=0,
-        )
+        times = [self._after(like, each, partial(self._dwell, law, rates)) for law, each in starts.items()]
+        if self.resting is not None:
+            times.append(self._in_units(self.resting[queues, : room + 1]))
+        return np.sum(times, axis=0)
 
     @cached_property
     def _rates(self) -> list[Scalar]:
@@ -187,7 +225,8 @@ class Averages:
 
     def blocking(self, queue: int) -> Scalar:
         """Poisson arrivals see time averages."""
-        full = self.away[queue][-1] + self.behind[queue][-1]
+        batches = self.system.buffers[queue].batches
+        full = sum(batches.turned_away(times[queue], self.arithmetic) for times in (self.away, self.behind))
         return full / (self.away[queue].sum() + self.behind[queue].sum() + self.idle_time)
 
     def loss(self, queue: int) -> Scalar:
@@ -196,10 +235,8 @@ class Averages:
 
     def at_polling(self, queue: int) -> Array:
         """The law of the number found, over all the queue's visits."""
-        laws = [
-            tally.polled for tally, at in zip(self.tallies, self.system.visits, strict=True) if at == queue
-        ]
-        return sum(laws[1:], laws[0]) / len(laws)
+        own = [tally for tally, at in zip(self.tallies, self.system.visits, strict=True) if at == queue]
+        return np.sum([each.polled for each in own], axis=0) / (sum(each.count for each in own) or 1)
 
     def at_completions(self, source: int, queue: int) -> Array:
         """The services at `source`, by the number that they leave at `queue` before any routing."""
@@ -208,8 +245,7 @@ class Averages:
         if source != queue:
             starts = self._starts(source, queue)
         service = self.system.buffers[source].service
-        counts = arrival_counts(service, [buffer.rate], [len(starts) - 1], self.arithmetic)
-        return kernels.after_arrivals(starts, counts)
+        return self._after(buffer, starts[None], partial(self._counts, service, (buffer.rate,)))[0]
 
     @cached_property
     def routed_blocking(self) -> list[Scalar]:

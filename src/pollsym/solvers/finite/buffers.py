@@ -1,26 +1,27 @@
 """What the finite-buffer solver takes from a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 from pollsym.errors import UnstableError, quoted
 from pollsym.model import Model
 from pollsym.model.distributions import Distribution
-from pollsym.model.reach import refuse_stalls
+from pollsym.model.reach import reached, refuse_stalls
 from pollsym.solvers.capabilities import refuse_others
+from pollsym.solvers.finite.batches import SINGLY, Batches
 from pollsym.solvers.policies import Policy
-from pollsym.solvers.polling import Gaps, Polling
+from pollsym.solvers.polling import Gaps, Leg, Polling
 
 
 @dataclass(frozen=True)
 class Buffer:
     """A queue with `room` places while the server is away, and `top` places behind one in service.
-    If it `empties`, every visit leaves it empty. A `saturated` one is limited and never runs empty, so its
-    length is not kept."""
+    If it `empties`, every visit leaves it empty. A `saturated` one never runs empty, so its length is not
+    kept. Every poll finds one customer at a `pinned` one. `rate` is that of its `batches`."""
 
     rate: Fraction
     room: int
@@ -30,6 +31,9 @@ class Buffer:
     routes: Mapping[int, Fraction]
     empties: bool
     saturated: bool = False
+    pinned: bool = False
+    batches: Batches = SINGLY
+    timer: Distribution | None = None
 
     @property
     def limit(self) -> int | None:
@@ -37,17 +41,56 @@ class Buffer:
         return None if self.empties else self.policy.limit
 
 
+class Stop(NamedTuple):
+    """A visit to a station: its queues, the highest priority first; the ways on from it; and the queues
+    whose gates close as it starts."""
+
+    classes: tuple[int, ...]
+    legs: tuple[Leg, ...]
+    gates: tuple[int, ...] = ()
+
+
 @dataclass(frozen=True)
 class FiniteSystem:
-    """`gaps[v]` holds the times that follow visit v and are not always zero. Without any, an empty system
-    idles, and `wakes[v]` is the chance that it wakes with visit v. A `clock` is a queue that only
-    measures time by its arrivals, so even its rarest counts are kept."""
+    """If no leg takes time and there is no `wake_at`, an empty system `idles`. Where it is `plain`,
+    `wakes[v]` is then the chance that it wakes with visit v. A `clock` is a queue that only measures time by
+    its arrivals, so even its rarest counts are kept. For a queue whose gate closes before its own turn,
+    `owed[queue]` is a further buffer, which counts those behind the gate who are still to be served."""
 
     buffers: tuple[Buffer, ...]
-    visits: tuple[int, ...]
-    gaps: Gaps
-    wakes: tuple[Fraction, ...]
+    stops: tuple[Stop, ...]
+    idles: bool
+    wakes: tuple[Fraction, ...] = ()
     clock: int | None = None
+    wake_at: int | None = None
+    owed: Mapping[int, int] = field(default_factory=dict)
+
+    @cached_property
+    def visits(self) -> tuple[int, ...]:
+        """The queues of all the stops in turn."""
+        return tuple(queue for stop in self.stops for queue in stop.classes)
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        """The times that follow each visit of a plain system."""
+        return tuple(stop.legs[0].times for stop in self.stops)
+
+    @cached_property
+    def batched(self) -> bool:
+        return any(buffer.batches != SINGLY for buffer in self.buffers)
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether the server goes round single queues in a fixed order, and each visit depends on its own
+        queue alone and is applied whole. `Cycle` solves such a system, and `Tour` any."""
+        count = len(self.stops)
+        return (
+            not (self.batched or self.wake_at or self.owed or len(self.visits) > count)
+            and all([leg.to for leg in stop.legs] == [(at + 1) % count] for at, stop in enumerate(self.stops))
+            and not any(
+                each.timer or each.pinned or (each.saturated and not each.limit) for each in self.buffers
+            )
+        )
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -60,10 +103,6 @@ class FiniteSystem:
     @cached_property
     def rate(self) -> Fraction:
         return sum((buffer.rate for buffer in self.buffers), Fraction(0))
-
-    @property
-    def idles(self) -> bool:
-        return bool(self.wakes)
 
     @cached_property
     def spins(self) -> bool:
@@ -103,12 +142,44 @@ def system_of(model: Model, bounds: Mapping[int, int] | None = None) -> FiniteSy
         if room is None:
             room = (bounds or {})[index]
             top = room - 1
-        if routes.get(index) == 1 and policy.exhausts and room:
-            raise UnstableError(
-                f"queue {quoted(model.queues[index].name)}: routing: every customer rejoins this queue, so a "
-                "visit never ends; let some leave"
-            )
         # Where nobody can join during a service, a visit that serves anyone empties the queue.
         empties = policy.exhausts or room == 0 or (top == 0 and index not in routes and policy.always_serves)
-        buffers.append(Buffer(station.arrival_rate, room, top, station.service, policy, routes, empties))
-    return FiniteSystem(tuple(buffers), polling.visits, polling.timed_gaps, polling.wakes)
+        empties &= not policy.has_gate and len(model.station_of[index]) == 1
+        buffer = Buffer(station.arrival_rate, room, top, station.service, policy, routes, empties)
+        batches = Batches(tuple(station.batch_sizes.items())) if station.batched else SINGLY
+        buffers.append(replace(buffer, batches=batches, timer=None if empties else station.timer))
+    _refuse_endless_visits(model, buffers)
+    stops = tuple(_stop(polling, visit) for visit in range(len(polling.visits)))
+    gated = dict.fromkeys(queue for stop in stops for queue in stop.gates)
+    owed = {queue: axis for axis, queue in enumerate(gated, len(buffers))}
+    buffers += [replace(buffers[queue], rate=Fraction(0), routes={}, batches=SINGLY) for queue in owed]
+    if model.idles:
+        polling.waking_rate()
+    system = FiniteSystem(tuple(buffers), stops, model.idles, wake_at=model.wake_at, owed=owed)
+    return replace(system, wakes=polling.wakes) if system.idles and system.plain else system
+
+
+def _stop(polling: Polling, visit: int) -> Stop:
+    """A queue that is served first when its gate closes, and only then, needs no gate."""
+    classes, policies = polling.classes(visit), [each.policy for each in polling.stations]
+    own = policies[classes[0]]
+    gates = list(classes[1:]) if own.counts_down and own.kernels.law and not own.has_gate else []
+    if visit == 0:
+        at_once = classes[0] if polling.visits.count(classes[0]) == 1 else None
+        gates += [queue for queue, each in enumerate(policies) if each.has_gate and queue != at_once]
+    return Stop(classes, polling.legs[visit], tuple(gates))
+
+
+def _refuse_endless_visits(model: Model, buffers: list[Buffer]) -> None:
+    for index, buffer in enumerate(buffers) if any(model.routes) else ():
+        if not (buffer.room and buffer.policy.never_leaves_early) or buffer.timer:
+            continue
+        inside = [each for each in model.station_of[index] if buffers[each].room]
+        kept = (
+            sum(buffers[each].routes.get(to, 0) for to in inside) for each in reached(model.routes, [index])
+        )
+        if all(share == 1 for share in kept):
+            raise UnstableError(
+                f"queue {quoted(model.queues[index].name)}: routing: every customer rejoins this "
+                f"{'queue' if len(inside) == 1 else 'station'}, so a visit never ends; let some leave"
+            )

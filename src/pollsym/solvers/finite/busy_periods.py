@@ -11,9 +11,10 @@ from pollsym.errors import TooLargeError, UnstableError
 from pollsym.numerics import counting_chains, skip_free
 from pollsym.numerics.arithmetic import Array, Scalar
 from pollsym.numerics.counts import convolve_pairs, unit
-from pollsym.solvers.finite.operators import from_rows, marginals
+from pollsym.solvers.finite.batches import SINGLY
+from pollsym.solvers.finite.operators import Operators, from_rows, marginals
 from pollsym.solvers.finite.streams import Period, Stream, remembered
-from pollsym.solvers.finite.visits import Starts, Visit
+from pollsym.solvers.finite.visits import Countdown, Saturated, Starts, Visit
 from pollsym.solvers.policies import State
 
 MAX_MOVES = 200_000
@@ -36,13 +37,21 @@ class _WholeVisit(Visit):
             return Starts(marginals(polled * 0))
         rows = np.moveaxis(polled, self.queue, 0)
         seen = remembered(self._before_services, self._key("seen"), self.operators.measures)
-        others = [(j, each) for j, each in enumerate(self.operators.system.buffers) if j != self.queue]
-        starts = [
-            convolve_pairs(
-                seen((Stream(other.rate, self.buffer.routes.get(j, Fraction(0)), other.room),)), pair
-            )
-            for (j, other), pair in zip(others, marginals(rows, kept=1), strict=True)
-        ]
+        others = [queue for queue in range(len(self.shape)) if queue != self.queue]
+
+        def lengths(queue: int, pair: Array) -> Array:
+            """Of another queue before each service, from its joint law with the number found."""
+            other, chance = self.operators.system.buffers[queue], self.buffer.routes.get(queue, Fraction(0))
+
+            def sent(cap: int) -> Array:
+                return seen((Stream(other.rate, chance, cap),))
+
+            if other.batches == SINGLY:
+                return convolve_pairs(sent(other.room), pair)
+            batches = other.batches.counted(sent, other.room, self.arithmetic)
+            return other.batches.spread(batches.T @ pair, self.arithmetic)
+
+        starts = list(map(lengths, others, marginals(rows, kept=1)))
         own, exponent = self._services_by_length(rows.reshape(len(rows), -1).sum(-1))
         starts = [each / (each.sum() or 1) * own.sum() for each in starts]
         starts.insert(self.queue, own)
@@ -57,7 +66,7 @@ class _WholeVisit(Visit):
         """Equal for visits that count their streams alike."""
         own = self.buffer
         policy = None if own.empties else own.policy.discipline
-        return name, policy, own.service, own.rate, own.room, own.top, own.routes.get(self.queue)
+        return name, policy, own.service, own.rate, own.room, own.top, own.batches, own.routes.get(self.queue)
 
     def _endings(self, streams: tuple[Stream, ...]) -> Array:
         """By the number left and the number found: the measure of the streams' counts as the visit ends."""
@@ -157,6 +166,13 @@ class Played(_WholeVisit):
                     f"under {self.buffer.policy.discipline} a visit is past the limit of {MAX_MOVES:,} moves"
                 )
         return {node: chain[node] for node in sorted(chain, reverse=True)}
+
+
+def driver(operators: Operators, queue: int) -> Visit:
+    """The cheapest driver that fits the discipline of a queue that is visited alone, and has no timer."""
+    buffer = operators.system.buffers[queue]
+    kind: type[Visit] = Countdown if buffer.policy.counts_down else Played
+    return (Saturated if buffer.saturated else Exhaustive if buffer.empties else kind)(operators, queue)
 
 
 def _nodes(states: dict[State, Scalar], length: int) -> dict[Node, Scalar]:

@@ -41,7 +41,12 @@ class Grown(NamedTuple):
 def grown(model: Model, arithmetic: Arithmetic, moments: int = 1, settles: bool = False) -> Grown:
     """The steady state, good for the wait's moments up to that order. Unless the caller `settles` for a
     stated tolerance, a model whose exact answer is out of reach is refused."""
-    bounds = {index: _FIRST_BOUND for index, queue in enumerate(model.queues) if not queue.bounded}
+    # A buffer must hold a few batches, and what wakes the server.
+    bounds = {
+        index: _FIRST_BOUND * max(queue.batch_sizes) + (model.wake_at or 0)
+        for index, queue in enumerate(model.queues)
+        if not queue.bounded
+    }
     if not bounds:
         return Grown(steady_state(model, arithmetic), {})
     system_of(model, bounds)  # what is not supported is refused before what is not stable
@@ -50,7 +55,7 @@ def grown(model: Model, arithmetic: Arithmetic, moments: int = 1, settles: bool 
         raise _out_of_reach(bounds, reason)
     last, aim = None, 0.0
     while True:
-        goal = _goal(bounds, arithmetic, moments)
+        goal = max(_goal(bounds, arithmetic, moments), last.steady.tolerance / 100 if last else 0)
         last = _solved(model, bounds, goal, last, min(max(aim / goal, 1), _MOST_SLACK))
         if last.loss <= goal and aim <= goal:
             break
@@ -110,7 +115,7 @@ def _compromise(model: Model, last: Truncation, goal: float, moments: int) -> tu
 
 
 def _settled(model: Model, last: Truncation, moments: int, refusal: TooLargeError) -> Grown:
-    """The last solution with its tolerance, rounded up to one digit; or the `refusal` if it is too loose."""
+    """The last solution with its tolerance, or the `refusal` if it is too loose."""
     if last.smaller is None:
         smaller = _solved(
             model, {queue: bound - 1 for queue, bound in last.bounds.items()}, 10.0**-_LOSS_DIGITS, None
@@ -118,8 +123,13 @@ def _settled(model: Model, last: Truncation, moments: int, refusal: TooLargeErro
         last = Truncation(last.steady, last.bounds, smaller)
     if not (error := max(last.error(moments), 1e-9)) <= LOOSEST_TOLERANCE:
         raise refusal
+    return Grown(last.steady, last.bounds, rounded_up(error))
+
+
+def rounded_up(error: float) -> float:
+    """To one digit."""
     exponent = math.floor(math.log10(error))
-    return Grown(last.steady, last.bounds, float(f"{math.ceil(error / 10**exponent)}e{exponent}"))
+    return float(f"{math.ceil(error / 10**exponent)}e{exponent}")
 
 
 def _excess(

@@ -6,11 +6,13 @@ emptied has length 1.
 
 from collections.abc import Hashable, Mapping
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from pollsym.model.distributions import Distribution
 from pollsym.numerics.arithmetic import Array, Scalar
+from pollsym.numerics.kronecker import Operator
 from pollsym.solvers.finite.arrivals import Discount, arrival_counts
 from pollsym.solvers.finite.buffers import FiniteSystem
 from pollsym.solvers.finite.shortcuts import Elapse, Shortcuts
@@ -25,7 +27,7 @@ class Operators:
         self.arithmetic = precision.arithmetic
         self.measures: dict[Hashable, Array] = {}
         self._elapses: dict[Hashable, Elapse] = {}
-        self._shortcuts = None if discount else Shortcuts(system, self.arithmetic)
+        self._shortcuts = None if discount or system.batched else Shortcuts(system, self.arithmetic)
 
     def elapse(self, law: Distribution, x: Array) -> Array:
         """The law after the arrivals of one independent time."""
@@ -63,17 +65,35 @@ class Operators:
         self, weigh: Weigh, law: Distribution, apart: int | None, routes: Mapping[int, Fraction]
     ) -> Period:
         """A period that starts with a time of `law` and feeds every queue but the one kept `apart`."""
-        targets = [
-            Target(axis, buffer.room, buffer.rate, routes.get(axis, Fraction(0)), axis == self.system.clock)
-            for axis, buffer in enumerate(self.system.buffers)
-            if axis != apart
-        ]
+        targets = [each for each in self._targets(routes) if each.axis != apart]
         shape = [1 if axis == apart else length for axis, length in enumerate(self.system.shape)]
         return Period(weigh, targets, shape, Precision(self.arithmetic, self._cut(law)))
+
+    def _targets(self, routes: Mapping[int, Fraction]) -> list[Target]:
+        clock, none = self.system.clock, Fraction(0)
+        return [
+            Target(axis, buffer.room, buffer.rate, routes.get(axis, none), axis == clock, buffer.batches)
+            for axis, buffer in enumerate(self.system.buffers)
+        ]
+
+    @cached_property
+    def arrival(self) -> Operator:
+        """The next customer or batch from outside, wherever it goes, on flat tensors."""
+        targets = tuple(each for each in self._targets({}) if each.rate)
+        if not targets:
+            return np.copy
+        return Stream(self.system.rate, Fraction(0), 0, targets).operator(self.system.shape, self.arithmetic)
 
     def _cut(self, law: Distribution) -> Scalar:
         # After a short gap, what matters is what happens given that anything does.
         return self.precision.cut * self.arithmetic.number(min(1, self.system.rate * law.moment(1)) or 1)
+
+    def rows(self, laws: list[Array]) -> Array:
+        """A measure on each queue's length, in rows that are padded with zeros."""
+        rows = self.arithmetic.zeros(len(laws), max(self.system.shape))
+        for row, law in zip(rows, laws, strict=True):
+            row[: len(law)] = law
+        return rows
 
     def padded(self, x: Array) -> Array:
         """The law with every axis at its full length."""

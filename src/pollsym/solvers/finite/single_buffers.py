@@ -16,9 +16,8 @@ from pollsym.generated import buffers as kernels
 from pollsym.model.distributions import Distribution
 from pollsym.numerics import krylov
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Scalar
-from pollsym.solvers.finite.averages import Averages
+from pollsym.solvers.finite.averages import Averages, Tally
 from pollsym.solvers.finite.buffers import FiniteSystem
-from pollsym.solvers.finite.cycle import Tally
 from pollsym.solvers.finite.quadrature import Integrand, has_nodes, nodes
 
 # A difference is trusted down to this fraction of its terms.
@@ -28,7 +27,8 @@ _NODES_AT_ONCE = 2048
 
 def applies(system: FiniteSystem) -> bool:
     return (
-        len(system.buffers) == len(system.visits) > 1
+        system.plain
+        and len(system.buffers) == len(system.visits) > 1
         and system.idles == system.spins
         and all(
             (buffer.room, buffer.top) == (1, 0) and queue not in buffer.routes and buffer.empties

@@ -10,10 +10,11 @@ from pollsym.errors import TooLargeError
 from pollsym.model import Model
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
 from pollsym.solvers.finite import limits, single_buffers
-from pollsym.solvers.finite.averages import Averages
 from pollsym.solvers.finite.buffers import FiniteSystem, system_of
 from pollsym.solvers.finite.cycle import Stationary
+from pollsym.solvers.finite.settling import Settled
 from pollsym.solvers.finite.tagged import TaggedWait
+from pollsym.solvers.finite.tour import Toured
 from pollsym.solvers.finite.waits import ExhaustiveWait, Wait
 
 # Probabilities keep their relative accuracy down to here.
@@ -44,12 +45,12 @@ class SteadyState:
             self.averages = self._quick
             return
         if rougher:
-            self.stationary = Stationary(system, arithmetic, smallest, rougher.stationary, slack)
+            self.stationary = stationary(system, arithmetic, smallest, rougher.stationary.settled, slack)
         self._solve()
-        if arithmetic.epsilon and (rarest := self._rarest()) < smallest * _MARGIN:
+        if arithmetic.epsilon and not self.tolerance and (rarest := self._rarest()) < smallest * _MARGIN:
             # Below the accuracy of this solve, even the size of the rarest event is unknown.
             self._smallest = 100 * (max(rarest, RAREST) if rarest > smallest * 1e-13 else RAREST)
-            self.stationary = Stationary(system, arithmetic, self._smallest, self.stationary, slack)
+            self.stationary = stationary(system, arithmetic, self._smallest, self.stationary.settled, slack)
             self._solve()
 
     def settle_polls(self) -> None:
@@ -59,9 +60,12 @@ class SteadyState:
 
     def _solve(self) -> None:
         self._quick = None
-        self.averages = Averages(
-            self.system, self.stationary.tallies(), self.stationary.idle, self.arithmetic
-        )
+        self.averages = self.stationary.averages()
+
+    @property
+    def tolerance(self) -> float:
+        """The estimated relative error of the visits, where a timer's law had to be inverted; else 0."""
+        return 0 if self._quick else self.stationary.settled.of.tolerance
 
     def _rarest(self) -> float:
         """The least probability reported of the watched queues. One that nobody joins has exact zeros."""
@@ -71,8 +75,8 @@ class SteadyState:
         return float(min(chances, default=1))
 
     @cached_property
-    def stationary(self) -> Stationary:
-        return Stationary(self.system, self.arithmetic, self._smallest)
+    def stationary(self) -> Stationary | Toured:
+        return stationary(self.system, self.arithmetic, self._smallest)
 
     def polling_law(self, visit: int) -> Array:
         """The joint law of the queue lengths as a visit starts, with one axis for each queue."""
@@ -82,7 +86,18 @@ class SteadyState:
         if self._quick:
             self._solve()  # the wait needs the joint laws, and means over a cycle in their unit
         kind = ExhaustiveWait if self.system.buffers[queue].empties else TaggedWait
+        assert isinstance(self.stationary, Stationary)
         return kind(self.stationary, self.averages, queue)
+
+
+def stationary(
+    system: FiniteSystem,
+    arithmetic: Arithmetic,
+    smallest: float,
+    rougher: Settled | None = None,
+    slack: float = 1,
+) -> Stationary | Toured:
+    return (Stationary if system.plain else Toured)(system, arithmetic, smallest, rougher, slack)
 
 
 def steady_state(

@@ -4,7 +4,7 @@ A period is a measure on the number of customers in each stream. One customer of
 on the joint law of the queues, so the period is a polynomial in those operators. A small system has one
 stream for each queue. A large one pools its queues into a few streams, which keeps the measure small
 however many queues there are. A stream's count is capped where further customers are too unlikely, or
-all but surely find their queues full.
+all but surely find their queues full. Where customers come in batches, a stream counts the batches.
 """
 
 import math
@@ -14,11 +14,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from pollsym.errors import TooLargeError
+from pollsym.errors import TooLargeError, UnsupportedError
 from pollsym.generated.buffers import after_arrival
 from pollsym.numerics.arithmetic import Arithmetic, Array, Scalar
 from pollsym.numerics.counts import capped, tails
-from pollsym.numerics.kronecker import KroneckerSum, polynomial
+from pollsym.numerics.kronecker import Diagonals, KroneckerSum, Operator, polynomial
+from pollsym.solvers.finite.batches import SINGLY, Batches, log_chance_of_room
 
 MAX_STORED = 250_000_000
 # Queues keep their own streams while their joint states are this few, in floats and in other numbers.
@@ -45,6 +46,7 @@ class Target:
     rate: Fraction
     chance: Fraction = Fraction(0)
     is_clock: bool = False
+    batches: Batches = SINGLY
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,17 @@ class Stream:
     def is_clock(self) -> bool:
         return self.targets[0].is_clock
 
+    def operator(self, shape: Sequence[int], arithmetic: Arithmetic) -> Operator:
+        """One of its customers or batches, on flat tensors of that shape."""
+        if _batched(self.targets):
+            pairs = zip(self.targets, self.shares, strict=True)
+            return Diagonals(
+                shape, {to.axis: to.batches.diagonals(to.room, arithmetic, p) for to, p in pairs}
+            )
+        shares = arithmetic.zeros(len(shape))
+        shares[[each.axis for each in self.targets]] = arithmetic.array(self.shares)
+        return KroneckerSum(after_arrival, shape, shares)
+
 
 # The measure of a period, with axes: row of the result, row of the argument, then one for each stream.
 Weigh = Callable[[tuple[Stream, ...]], Array]
@@ -82,9 +95,7 @@ class Period:
         self.operators = []
         for axis, stream in enumerate(streams, 2):
             self.weights = capped(self.weights, _enough(self.weights, axis, stream, precision), axis)
-            shares = precision.arithmetic.zeros(len(shape))
-            shares[[each.axis for each in stream.targets]] = precision.arithmetic.array(stream.shares)
-            self.operators.append(KroneckerSum(after_arrival, shape, shares))
+            self.operators.append(stream.operator(shape, precision.arithmetic))
         if len(self.weights) > 1:
             _check_size(self.weights.shape[2:], shape, self.weights.shape[1])
         self.work = math.prod(shape) * math.prod(self.weights.shape[2:])
@@ -108,7 +119,8 @@ def _streams(weigh: Weigh, targets: Sequence[Target], precision: Precision) -> l
     targets = [each for each in targets if each.room and (each.rate or each.chance)]
     unpooled = _UNPOOLED_FLOATS if precision.arithmetic.dtype is float else _UNPOOLED_OBJECTS
     pools = [[each] for each in targets]
-    if precision.cut and len(targets) > 1 and math.prod(each.room + 1 for each in targets) > unpooled:
+    large = _batched(targets) or math.prod(each.room + 1 for each in targets) > unpooled
+    if precision.cut and len(targets) > 1 and large:
         routed = [each for each in targets if each.chance]
         # A lone target of routing needs a stream anyway, which may as well carry its arrivals.
         apart = [each for each in targets if each.is_clock or [each] == routed]
@@ -125,10 +137,13 @@ def _sized(weigh: Weigh, pool: Sequence[Target], precision: Precision) -> list[S
     """The pool as one stream with a cap that is high enough, or as several if that would be very high."""
     rate, chance = (sum((getattr(each, key) for each in pool), Fraction(0)) for key in ("rate", "chance"))
     stream = Stream(rate, chance, _FIRST_CAP, tuple(pool))
-    if len(pool) == 1 and (pool[0].room <= 4 * _FIRST_CAP or not precision.cut):
+    surely_fills = len(pool) == 1 and pool[0].batches.fits == 1
+    if surely_fills and (pool[0].room <= 4 * _FIRST_CAP or not precision.cut):
         return [replace(stream, cap=pool[0].room)]
+    if not precision.cut:
+        raise UnsupportedError("batches of several sizes are not solved in rationals; ask for digits instead")
     while True:
-        if len(pool) == 1 and stream.cap >= pool[0].room:
+        if surely_fills and stream.cap >= pool[0].room:
             return [replace(stream, cap=pool[0].room)]
         if (cap := _enough(weigh((stream,)), 2, stream, precision)) < stream.cap:
             return [replace(stream, cap=cap)]
@@ -154,13 +169,15 @@ def _enough(weights: Array, axis: int, stream: Stream, precision: Precision) -> 
 def _log_chance_of_room(stream: Stream) -> Array:
     """Chernoff's bound on the chance that some queue still has room after 0..cap − 1 customers."""
     sent, bound = np.arange(stream.cap), np.full(stream.cap, -np.inf)
-    if len(stream.targets) == 1:
+    if len(stream.targets) == 1 and not _batched(stream.targets):
         return np.zeros(stream.cap)
     for target, share in zip(stream.targets, stream.shares, strict=True):
-        part = np.minimum(target.room / np.maximum(sent, 1), min(float(share), 1 - 1e-9))
-        divergence = part * np.log(part / float(share)) + (1 - part) * np.log((1 - part) / float(1 - share))
-        bound = np.logaddexp(bound, -sent * divergence)
+        bound = np.logaddexp(bound, log_chance_of_room(sent, target.room, share * target.batches.fits))
     return np.minimum(bound, 0)
+
+
+def _batched(targets: Sequence[Target]) -> bool:
+    return any(each.batches != SINGLY for each in targets)
 
 
 def _check_size(lengths: Sequence[int], shape: Sequence[int], rows: int) -> None:

@@ -18,8 +18,9 @@ from pollsym.numerics.arithmetic import Array
 from pollsym.numerics.series import Series
 from pollsym.solvers.finite.arrivals import Tables
 from pollsym.solvers.finite.averages import Averages
-from pollsym.solvers.finite.cycle import Cycle, Stationary, precision_for
+from pollsym.solvers.finite.cycle import Cycle, Stationary
 from pollsym.solvers.finite.discounted import DiscountedCycle
+from pollsym.solvers.finite.settling import precision_for
 from pollsym.solvers.finite.vacations import DEEP, Clock
 from pollsym.solvers.finite.visits import Countdown
 from pollsym.solvers.finite.waits import Gather, Wait

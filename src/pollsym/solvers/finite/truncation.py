@@ -8,8 +8,8 @@ import numpy as np
 
 from pollsym.numerics.arithmetic import Array
 from pollsym.solvers.finite.buffers import FiniteSystem
-from pollsym.solvers.finite.cycle import USUAL_CYCLES
 from pollsym.solvers.finite.limits import setup_work
+from pollsym.solvers.finite.settling import USUAL_CYCLES
 from pollsym.solvers.finite.steady import SteadyState
 
 Bounds = dict[int, int]
@@ -42,6 +42,8 @@ class Truncation:
         if self.losses[queue] <= loss / 2:
             return bound
         pmf, low, high = self.steady.averages.lengths[queue].pmf, (bound + 1) // 2, 3 * bound // 4 + 1
+        # Batches leave some lengths all but unvisited.
+        pmf = np.convolve(pmf, np.ones(self.steady.system.buffers[queue].batches.largest))
         decay = math.log(pmf[low] / pmf[high]) / (high - low) if min(pmf[low], pmf[high]) > 0 else math.inf
         return bound + 1 + int(math.log(4 * self.losses[queue] / loss) / max(decay, 1e-9))
 
@@ -62,7 +64,7 @@ class Truncation:
 
     @cached_property
     def _passes(self) -> float:
-        return self.steady.stationary.cycle.work / self.steady.system.states
+        return self.steady.stationary.settled.of.work / self.steady.system.states
 
     def error(self, moments: int) -> float:
         """An estimate of the largest relative error of a mean, or of a moment up to that order."""

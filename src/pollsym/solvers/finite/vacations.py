@@ -14,8 +14,9 @@ from pollsym.model.distributions import Distribution
 from pollsym.numerics.arithmetic import Arithmetic, Array, Scalar
 from pollsym.solvers.finite.arrivals import Discount, Tables, arrival_counts
 from pollsym.solvers.finite.buffers import FiniteSystem
-from pollsym.solvers.finite.cycle import Cycle, Stationary, precision_for
+from pollsym.solvers.finite.cycle import Cycle, Stationary
 from pollsym.solvers.finite.operators import marginals
+from pollsym.solvers.finite.settling import precision_for
 
 # Moments weigh long vacations, so those are followed down to this probability.
 DEEP = 1e-25

@@ -7,7 +7,7 @@ one service, and from the states of the queue's `Policy`.
 from collections import deque
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from math import prod
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from pollsym.numerics import skip_free
 from pollsym.numerics.arithmetic import Array, Scalar
 from pollsym.numerics.kronecker import KroneckerSum
 from pollsym.solvers.finite.arrivals import arrival_counts
+from pollsym.solvers.finite.batches import SINGLY
 from pollsym.solvers.finite.operators import Operators, marginals
 from pollsym.solvers.finite.streams import Stream
 from pollsym.solvers.policies import count_down
@@ -26,6 +27,7 @@ from pollsym.solvers.policies import count_down
 # The most services in a visit, times the work of one, times the visits in a cycle: a few seconds.
 MAX_CYCLE_WORK = 2_500_000_000
 MAX_SERVICES = 100_000
+_KEPT_TABLES = 512
 
 
 class Starts(NamedTuple):
@@ -62,40 +64,79 @@ class Visit:
         """One service, as a step of this queue's length and a measure on the other queues' streams."""
         buffer, number = self.buffer, self.arithmetic.number
         rates, caps = [each.rate for each in streams], [each.cap for each in streams]
-        counts = arrival_counts(
-            buffer.service,
-            [*rates, buffer.rate],
-            [*caps, buffer.top],
-            self.arithmetic,
-            self.operators.discount,
+
+        def counted(own: int) -> Array:
+            given = ([*rates, buffer.rate], [*caps, own], self.arithmetic, self.operators.discount)
+            return arrival_counts(buffer.service, *given)
+
+        singly = buffer.batches == SINGLY
+        counts = (
+            counted(buffer.top) if singly else buffer.batches.counted(counted, buffer.top, self.arithmetic)
         )
         back = buffer.routes.get(self.queue, Fraction(0))
         leaving = counts * number(1 - back - sum(each.chance for each in streams))
         for axis, stream in enumerate(streams):
             leaving += _along(kernels.after_arrival, counts, axis, number(stream.chance))
         returning = counts * number(back)
-        return lambda found: np.moveaxis(kernels.service_moves(leaving, returning, found, buffer.room), -1, 0)
+
+        def moves(found: int) -> Array:
+            both = (leaving, returning) if singly else (self._joining(x, found) for x in (leaving, returning))
+            return np.moveaxis(kernels.service_moves(*both, found, buffer.room), -1, 0)
+
+        return moves
+
+    def _joining(self, batches: Array, found: int) -> Array:
+        """From a measure on the batches in a service that starts with `found` present, to those admitted."""
+        cap = batches.shape[-1] - 1
+        free = min(self.buffer.top - (found - 1), cap * self.buffer.batches.largest)
+        joining = self.arithmetic.zeros(*batches.shape[:-1], self.buffer.top + 1)
+        joining[..., : free + 1] = batches @ self._admissions(free, cap)
+        return joining
+
+    @cached_property
+    def _admissions(self) -> Callable[[int, int], Array]:
+        return lru_cache(_KEPT_TABLES)(partial(self.buffer.batches.admissions, arithmetic=self.arithmetic))
 
     def serve_waiting(self, waiting: Array) -> Array:
         """One service, from the law of those who wait as it starts."""
         ended = self.operators.elapse(self.buffer.service, waiting)
         if self.buffer.top < self.buffer.room:
             ended = _along(kernels.service_ended, ended, self.queue, self.buffer.top)
-        if not self.buffer.routes:
-            return ended
-        leaving = self.arithmetic.number(1 - sum(self.buffer.routes.values()))
-        return ended * leaving + self._routing(ended.ravel()).reshape(self.shape)
+        return self._routed(ended)
 
     def serve(self, present: Array) -> Array:
         """One service, wherever the queue is not empty."""
-        return self.serve_waiting(_along(kernels.service_begun, present, self.queue))
+        if self.buffer.batches == SINGLY:
+            return self.serve_waiting(_along(kernels.service_begun, present, self.queue))
+        # Whether a batch fits depends on the place of the one in service.
+        present = present * (np.indices(self.shape, sparse=True)[self.queue] > 0)
+        return self.completed(self.operators.elapse(self.buffer.service, self.begun(present)))
+
+    def begun(self, present: Array) -> Array:
+        """The law of those who hold places as a service starts, from that of a queue that is not empty.
+        Here and in `completed`, a law may have further axes in front."""
+        holds_place = self.buffer.top < self.buffer.room or self.buffer.saturated
+        return present if holds_place else self._one_fewer(present)
+
+    def completed(self, held: Array) -> Array:
+        """The law after a service, from that of those who hold places as it ends."""
+        return self._routed(self._one_fewer(held) if self.buffer.top < self.buffer.room else held)
+
+    def _one_fewer(self, present: Array) -> Array:
+        return _along(kernels.service_begun, present, present.ndim - len(self.shape) + self.queue)
+
+    def _routed(self, ended: Array) -> Array:
+        if not self.buffer.routes:
+            return ended
+        leaving = self.arithmetic.number(1 - sum(self.buffer.routes.values()))
+        return ended * leaving + self._routing(ended.reshape(-1, prod(self.shape))).reshape(ended.shape)
 
     @cached_property
     def _routing(self) -> KroneckerSum:
         chances = [self.buffer.routes.get(axis, 0) for axis in range(len(self.shape))]
         return KroneckerSum(kernels.after_arrival, self.shape, self.arithmetic.array(chances))
 
-    def _work_of(self, services: int) -> float:
+    def work_of(self, services: int) -> float:
         """The work of so many services, one by one. Too much of it is refused."""
         work = services * self.operators.quickest(self.buffer.service).work
         if services > MAX_SERVICES or work * len(self.operators.system.visits) > MAX_CYCLE_WORK:
@@ -127,7 +168,7 @@ class Countdown(Visit):
 
     @property
     def work(self) -> float:
-        return self._work_of(max(self._allowances))
+        return self.work_of(max(self._allowances))
 
     def _serve_unless_empty(self, present: Array) -> Array:
         served, empty = self.serve(present), (slice(None),) * self.queue + (0,)
@@ -138,10 +179,10 @@ class Countdown(Visit):
     def _allowances(self) -> dict[int, Array]:
         """The policy's, along this queue's axis."""
         policy, room = self.buffer.policy, self.buffer.room
-        self._work_of(room if policy.limit is None else min(policy.limit, room))
+        self.work_of(room if policy.limit is None else min(policy.limit, room))
         stated, merged = policy.allowances(room, self.arithmetic), dict[int, Array]()
         enough = self._enough(max(stated))
-        self._work_of(enough)
+        self.work_of(enough)
         axes = [length if axis == self.queue else 1 for axis, length in enumerate(self.shape)]
         for allowed, chances in stated.items():
             merged[min(allowed, enough)] = merged.get(min(allowed, enough), 0) + chances.reshape(axes)
@@ -156,7 +197,7 @@ class Countdown(Visit):
         for services in range(1, most):
             if np.abs(busy).sum() <= self.operators.precision.cut:
                 return services
-            self._work_of(services)
+            self.work_of(services)
             busy = busy @ moves
         return most
 
@@ -172,10 +213,10 @@ class Saturated(Visit):
 
     @cached_property
     def work(self) -> float:
-        return self._work_of(self.buffer.policy.limit)
+        return self.work_of(self.buffer.policy.limit)
 
     def _starts(self, present: Array) -> Iterator[Array]:
-        self._work_of(services := self.buffer.policy.limit)
+        self.work_of(services := self.buffer.policy.limit)
         yield present
         for _ in range(1, services):
             yield (present := self.serve_waiting(present))

@@ -32,6 +32,8 @@ _STRETCHES = (1, 10**4, 10**8, 10**12, 10**24, 10**48)
 def obstacle(system: FiniteSystem, queue: int, inverted: bool = False) -> str | None:
     """Why the law of the wait at a queue is not offered, if it is not. Tails need it `inverted`."""
     buffer, limit = system.buffers[queue], MAX_TAGGED_INVERTED if inverted else MAX_TAGGED
+    if not system.plain:
+        return "the buffers are finite, beside batches, a timer, classes, a global gate, next or wake_at"
     if queue in system.routed_to:
         return "customers are routed to it"
     if buffer.empties:

@@ -1,0 +1,109 @@
+"""Batches at a finite buffer. One that does not fit is lost whole, so a count of customers does not say
+what a queue holds. Periods count batches, and each batch is an operator on the queue's length."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from pollsym.errors import TooLargeError
+from pollsym.generated.periods import most_before_batch
+from pollsym.numerics.arithmetic import Arithmetic, Array, Scalar
+from pollsym.numerics.kronecker import Diagonals
+
+MAX_BATCHES = 65_536
+_FIRST_COUNT = 32
+# Counts are kept until they are this many digits rarer than the rarest event that is reported.
+_SPARE_DIGITS = 45
+
+
+@dataclass(frozen=True)
+class Batches:
+    """Each size with its probability, the smallest first."""
+
+    sizes: tuple[tuple[int, Fraction], ...] = ((1, Fraction(1)),)
+
+    @property
+    def largest(self) -> int:
+        return self.sizes[-1][0]
+
+    @property
+    def mean(self) -> Fraction:
+        return sum((size * chance for size, chance in self.sizes), Fraction(0))
+
+    @property
+    def fits(self) -> Fraction:
+        """The least probability that a batch is admitted, as long as any can be."""
+        return self.sizes[0][1]
+
+    def diagonals(self, room: int, arithmetic: Arithmetic, share: Fraction = Fraction(1)) -> dict[int, Array]:
+        """For each rise in the length, its probability from each length when a batch comes, times `share`."""
+        found: dict[int, Array] = defaultdict(lambda: arithmetic.zeros(room + 1))
+        for size, chance in self.sizes:
+            joining, weight = max(0, most_before_batch(size, room) + 1), arithmetic.number(chance * share)
+            found[0][joining:] += weight
+            if joining:
+                found[size][:joining] += weight
+        return dict(found)
+
+    def counted(self, weigh: Callable[[int], Array], room: int, arithmetic: Arithmetic) -> Array:
+        """`weigh(cap)`, a measure on the number of batches along its last axis, with a cap at which further
+        batches all but never come, or all but surely find no room."""
+        cut = arithmetic.epsilon and arithmetic.number(10) ** -(_SPARE_DIGITS + (arithmetic.digits or 0))
+        cap = _FIRST_COUNT
+        while cap <= MAX_BATCHES:
+            if self.fits == 1 and cap >= room:
+                return weigh(room)
+            weights = weigh(cap)
+            sizes = abs(weights).reshape(-1, cap + 1).sum(0)
+            unfilled = arithmetic.number(log_chance_of_room(np.array([cap]), room, self.fits)[0])
+            if sizes[-1] * arithmetic.function("exp")(unfilled) <= cut * sizes.sum():
+                return weights
+            cap *= 2
+        raise TooLargeError(f"one period may bring over {MAX_BATCHES:,} batches that matter")
+
+    def spread(self, measures: Array, arithmetic: Arithmetic) -> Array:
+        """The measure on the length, from `measures[n]` on the length before n batches come."""
+        length = measures.shape[-1]
+        one, total = Diagonals((length,), {0: self.diagonals(length - 1, arithmetic)}), measures[-1]
+        for fewer in measures[-2::-1]:
+            total = one(total) + fewer
+        return total
+
+    def after(self, lengths: Array, weigh: Callable[[int], Array], arithmetic: Arithmetic) -> Array:
+        """The measures `lengths`, after the numbers of batches that `weigh(cap)` gives weights to."""
+        weights = self.counted(weigh, lengths.shape[-1] - 1, arithmetic)
+        return self.spread(np.moveaxis(weights, -1, 0)[..., None] * lengths, arithmetic)
+
+    def admissions(self, free: int, cap: int, arithmetic: Arithmetic) -> Array:
+        """For 0…`cap` batches, the law of the number admitted to so many `free` places."""
+        one, rows = (
+            Diagonals((free + 1,), {0: self.diagonals(free, arithmetic)}),
+            arithmetic.zeros(cap + 1, free + 1),
+        )
+        rows[0, 0] += 1
+        for count in range(cap):
+            rows[count + 1] = one(rows[count])
+        return rows
+
+    def turned_away(self, times: Array, arithmetic: Arithmetic) -> Scalar:
+        """The part of the `times` at each length that is weighed by the share of customers then lost."""
+        return sum(
+            times[max(0, most_before_batch(size, len(times) - 1) + 1) :].sum()
+            * arithmetic.number(size * chance / self.mean)
+            for size, chance in self.sizes
+        )
+
+
+SINGLY = Batches()
+
+
+def log_chance_of_room(sent: Array, room: int, share: Fraction) -> Array:
+    """Chernoff's bound on the chance that fewer than `room` of those `sent` are admitted, if each is with at
+    least the probability `share` while there is room."""
+    chance = min(float(share), 1 - 1e-9)
+    part = np.minimum(max(room, 1) / np.maximum(sent, 1), chance)
+    return -sent * (part * np.log(part / chance) + (1 - part) * (np.log1p(-part) - math.log1p(-chance)))
