@@ -15,7 +15,8 @@ Array = np.ndarray[Any, np.dtype[Any]]
 PREFIXES = (
     {'exhaustive': 'exhaustive', 'gated': 'gated', 'globally-gated': 'gated',
     'binomial-gated': 'binomial_gated', 'limited': 'limited', 'bernoulli': 'bernoulli',
-    'decrementing': 'decrementing', 'time-limited': 'time_limited', 'everyone-once': 'gated'}
+    'decrementing': 'decrementing', 'time-limited': 'time_limited', 'everyone-once': 'gated',
+    'whole-busy-period': 'exhaustive'}
 )
 
 

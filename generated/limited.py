@@ -64,3 +64,57 @@ def symmetric_means(
     mean_length = gamma * (b + wait)
     mean_at_polling = alpha * (gamma * wait + 1 + kappa_2 / (2 * kappa))
     return SymmetricMeans(throughput, mean_wait, mean_sojourn, mean_queued, mean_length, mean_at_polling)
+
+
+def round_means(
+    N: Any,
+    lambda_: Any,
+    kappa: Any,
+    kappa_2: Any,
+    b: Any,
+    b_m2: Any,
+    r: Any,
+    r_m2: Any,
+    h: Any,
+    d: Any,
+) -> SymmetricMeans:
+    """The same under service in rounds. A visit to a long queue serves 1/h customers on average. A round
+    leaves d more of its own customers than are waiting as an average one of its services starts.
+
+    Takes N, lambda_, kappa, kappa_2, b, b_m2, r, r_m2, h, d. Returns throughput, mean_wait, mean_sojourn,
+    mean_queued, mean_length, mean_at_polling. Operations in its equations: 59.
+    """
+    N = np.asarray(N)
+    lambda_ = np.asarray(lambda_)
+    kappa = np.asarray(kappa)
+    kappa_2 = np.asarray(kappa_2)
+    b = np.asarray(b)
+    b_m2 = np.asarray(b_m2)
+    r = np.asarray(r)
+    r_m2 = np.asarray(r_m2)
+    h = np.asarray(h)
+    d = np.asarray(d)
+    dtype = np.result_type(N, lambda_, kappa, kappa_2, b, b_m2, r, r_m2, h, d, float)
+    one = np.asarray(N, dtype).flat[0] ** 0
+    # No switchover has no residual.
+    divisor = np.where(r > 0, r, one)
+    gamma = kappa * lambda_
+    rho = N * b * gamma
+    r_res = r_m2 / (2 * divisor)
+    wait = (
+        (N * b_m2 * gamma / 2
+            + b * kappa_2 / (2 * kappa)
+            + r_res * (1 - rho)
+            + r * (2 * N * d * h * kappa + N * h * kappa_2 + N * kappa - kappa) / (2 * kappa))
+        / (1 - N * gamma * h * r - rho)
+    )
+    throughput = gamma
+    mean_wait = wait
+    mean_sojourn = b + wait
+    mean_queued = gamma * wait
+    mean_length = gamma * (b + wait)
+    mean_at_polling = (
+        N * gamma * h * r * (d + gamma * wait + kappa_2 / (2 * kappa)) / (1 - rho)
+        + N * gamma * r * (1 - rho / N) / (1 - rho)
+    )
+    return SymmetricMeans(throughput, mean_wait, mean_sojourn, mean_queued, mean_length, mean_at_polling)

@@ -47,6 +47,42 @@ def joined(left: Any, right: Any, scale: Any) -> Any:
     return value
 
 
+def slot_exponent(rate: Any, batch_: Any, *, log1p: Callable[..., Any] = np.log1p) -> Any:
+    """What stands for `rate` times `batch` in slotted time.
+
+    Takes rate, batch_. Returns value. Operations in its equations: 4.
+    """
+    value = -log1p(-batch_ * rate)
+    return value
+
+
+def elapsed(complement: Any, s: Any) -> Any:
+    """The mean of a period times the transform of its elapsed part, from its complement at s.
+
+    Takes complement, s. Returns value. Operations in its equations: 1.
+    """
+    value = complement / s
+    return value
+
+
+def elapsed_slots(complement: Any, slot: Any) -> Any:
+    """The same in slots, where `slot` is 1 − exp(−s).
+
+    Takes complement, slot. Returns value. Operations in its equations: 1.
+    """
+    value = complement / slot
+    return value
+
+
+def with_arrival(total: Any, chance: Any, arriving: Any) -> Any:
+    """The complement of F at a visit, with one more of the visits that it may follow.
+
+    Takes total, chance, arriving. Returns value. Operations in its equations: 2.
+    """
+    value = arriving * chance + total
+    return value
+
+
 def left_waiting(begun: Any, completed: Any, marker: Any, replacement: Any, services: Any) -> Any:
     """The generating function of those waiting as a service starts. All but `services`, their mean number in
     a cycle, are complements.

@@ -39,6 +39,11 @@ def elapsed(time: Transform, s: sp.Expr) -> sp.Expr:
     return (1 - time(s)) / s
 
 
+def elapsed_slots(time: Transform, s: sp.Expr) -> sp.Expr:
+    """(1 − T*(s)) / (1 − exp(−s)): the same for a period of whole slots, summed over its slots."""
+    return elapsed(time, s) / elapsed(lambda u: sp.exp(-u), s)
+
+
 def service_starts(begun: sp.Expr, completed: sp.Expr, marker: sp.Expr, served: sp.Expr) -> sp.Expr:
     """(F(z) − F(…θ…)) / (z_q − serve(z_q)), from the generating functions as a visit begins and ends.
 

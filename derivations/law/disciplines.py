@@ -69,6 +69,11 @@ def everyone_once(z: sp.Expr, serve: Transform) -> sp.Expr:
     return serve(z)
 
 
+def whole_busy_period(exhaust: sp.Expr) -> sp.Expr:
+    """One round of decrementing service."""
+    return exhaust
+
+
 DECLARED: dict[str, Declaration] = {
     "exhaustive": exhaustive,
     "gated": gated,
@@ -79,6 +84,7 @@ DECLARED: dict[str, Declaration] = {
     "decrementing": decrementing,
     "time-limited": time_limited,
     "everyone-once": everyone_once,
+    "whole-busy-period": whole_busy_period,
 }
 
 # Under these, those who join the queue wait outside a gate, which opens once as each cycle starts.

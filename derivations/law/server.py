@@ -23,6 +23,18 @@ def next_polling(visited: sp.Expr, gap: Transform, rates: Vector, batches: Vecto
     return visited * periods.switchover(gap, rates, batches, s)
 
 
+def next_polling_from_any(chances: Vector, arriving: Vector) -> sp.Expr:
+    """F_j(z) where the order of visits is a Markov chain. `arriving[i]` is `next_polling` after a visit i,
+    and `chances[i]` is the probability that a visit j follows a visit i, given the later one."""
+    return sum(chance * each for chance, each in zip(chances, arriving, strict=True))
+
+
+def woken(resting: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """The generating function of those present as a rest ends. `resting` is its integral over the rest, and
+    `exponent` is Σ λ_j (1 − K_j(z_j)): the rest begins at 1, and each arrival multiplies by its batch."""
+    return 1 - exponent * resting
+
+
 def wakes(share: sp.Expr, stretch: sp.Expr, visits: sp.Expr) -> sp.Expr:
     """The probability that an idle server next serves at a given visit, if no switchover takes time.
 

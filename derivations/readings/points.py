@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from pollsym.derivations.law import averages
+from pollsym.derivations.law import averages, periods, server
 from pollsym.derivations.program import Kernel, formula
 from pollsym.derivations.readings import fates
 
@@ -24,6 +24,22 @@ def complement_of_service(x: sp.Expr, feedback: sp.Expr) -> sp.Expr:
 def complement_of_product(left: sp.Expr, right: sp.Expr) -> sp.Expr:
     """1 − (1 − left)(1 − right), with each complement per unit of the scale of the switchovers."""
     return sp.expand((1 - (1 - _scale * left) * (1 - _scale * right)) / _scale)
+
+
+def slot_exponent(rate: sp.Expr, batch: sp.Expr) -> sp.Expr:
+    """From the complement of K(z), and with log(1 + u) taken in one step."""
+    return periods.slot_exponent(rate, 1 - batch).replace(sp.log, lambda each: sp.Function("log1p")(each - 1))
+
+
+def elapsed_slots(complement: sp.Expr, slot: sp.Expr) -> sp.Expr:
+    """From the complements of the period's transform and of one slot's."""
+    s = sp.Symbol("s")
+    return averages.elapsed_slots(lambda _: 1 - complement, s).subs(sp.exp(-s), 1 - slot)
+
+
+def with_arrival(total: sp.Expr, chance: sp.Expr, arriving: sp.Expr) -> sp.Expr:
+    """A mixture of complements is the complement of the mixture, so it can be added up term by term."""
+    return sp.expand(total + 1 - server.next_polling_from_any([chance, 1 - chance], [1 - arriving, 1]))
 
 
 def kernels() -> list[Kernel]:
@@ -47,6 +63,30 @@ def kernels() -> list[Kernel]:
             lambda x, s: complement_of_service(x, 0).subs(fates.y, 0),
         ),
         replace(joined, inputs=(*joined.inputs, _scale)),
+        formula(
+            "slot_exponent",
+            "What stands for `rate` times `batch` in slotted time.",
+            "rate batch",
+            slot_exponent,
+        ),
+        formula(
+            "elapsed",
+            "The mean of a period times the transform of its elapsed part, from its complement at s.",
+            "complement s",
+            lambda complement, s: averages.elapsed(lambda _: 1 - complement, s),
+        ),
+        formula(
+            "elapsed_slots",
+            "The same in slots, where `slot` is 1 − exp(−s).",
+            "complement slot",
+            elapsed_slots,
+        ),
+        formula(
+            "with_arrival",
+            "The complement of F at a visit, with one more of the visits that it may follow.",
+            "total chance arriving",
+            with_arrival,
+        ),
         formula(
             "left_waiting",
             "The generating function of those waiting as a service starts. All but `services`, their mean "

@@ -14,7 +14,9 @@ a, i, j, k, l, n, K, N, Y = integers("a i j k l n K N Y")  # noqa: E741
 z, theta, rate = sp.symbols("z theta lambda")
 rates, marks, chances = map(sp.IndexedBase, ("lambda", "z", "p"))
 S, R = calculus.unknown_transform("S"), calculus.unknown_transform("R")
-J, F, G, U, c = map(sp.Function, "JFGUc")
+G, U, c = map(sp.Function, "GUc")
+J = sp.Lambda(k, sp.Function("J^#")(k, z, theta))
+F = sp.Lambda(i, sp.Function("F_#")(i, sp.Symbol("z_1,...,z_N")))
 EB, EB2, EN, EN2, EBN = map(sp.IndexedBase, ("t", "t_m2", "m", "m_m2", "u"))
 q, f, ff = sp.IndexedBase("q"), sp.IndexedBase("f"), sp.Function("f")
 

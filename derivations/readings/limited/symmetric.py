@@ -132,8 +132,9 @@ def means() -> Means:
     )
 
 
-def queue_fields() -> dict[str, tuple[str, sp.Expr]]:
-    """Each result of a queue, with its name in formulas, from E[W] and Little's law."""
+def queue_fields(at_polling: sp.Expr | None = None) -> dict[str, tuple[str, sp.Expr]]:
+    """Each result of a queue, with its name in formulas, from E[W] and Little's law. The mean number
+    `at_polling` is by default that of 1-limited service."""
     rest = averages.queue_means(throughput * wait, throughput, b)
     return {
         "throughput": ("gamma", throughput),
@@ -141,5 +142,5 @@ def queue_fields() -> dict[str, tuple[str, sp.Expr]]:
         "mean_sojourn": ("E[T]", rest.sojourn),
         "mean_queued": ("E[Q]", throughput * wait),
         "mean_length": ("E[L]", sp.factor_terms(rest.length)),
-        "mean_at_polling": ("E[X]", means().at_polling),
+        "mean_at_polling": ("E[X]", means().at_polling if at_polling is None else at_polling),
     }

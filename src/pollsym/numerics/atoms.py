@@ -63,6 +63,20 @@ class Atoms:
                 found[part] = _by_bins(self.times, self.masses, flat[part])
         return found.reshape(points.shape)[()]
 
+    def after(self, earlier: Mapping[Fraction, Fraction]) -> "Atoms":
+        """The atoms of the sum with an independent time, which has the `earlier` ones."""
+        found: dict[Fraction, object] = defaultdict(int)
+        heaviest = sorted(earlier.items(), key=lambda atom: -atom[1])
+        kept = max(1, MAX_PAIRS // max(1, len(self.ticks)))
+        for time, chance in heaviest[:kept]:
+            for tick, mass in zip(self.ticks, self.masses * self.arithmetic.number(chance), strict=True):
+                found[time + tick * self.unit] += mass
+        atoms = Atoms.of(found, self.arithmetic)
+        atoms.unlisted = self.unlisted + float(
+            sum(chance for _, chance in heaviest[kept:]) * self.masses.max(initial=0)
+        )
+        return atoms
+
     def compound(self, weights: Sequence[object]) -> "Atoms":
         """Σ_n weights[n] · (the atoms of a sum of n independent times like this)."""
         weighed, own = (

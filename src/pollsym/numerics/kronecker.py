@@ -62,7 +62,8 @@ class KroneckerSum:
 
 class Diagonals:
     """A sum of upper triangular operators, each on one axis of tensors that are held flat on the last axis.
-    `rises[axis][k]` holds the weight with which each index moves up by k; it is 0 where that would not fit."""
+    `rises[axis][k]` holds the weight with which each index moves up by k; it is 0 where that would not
+    fit."""
 
     def __init__(self, shape: Sequence[int], rises: Mapping[int, Mapping[int, Array]]) -> None:
         self.shifts: dict[int, Array] = {}

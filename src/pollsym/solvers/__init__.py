@@ -19,6 +19,11 @@ MAX_DIGITS = 1000
 METHODS = {"exact": None, "mva": "mva", "tran-gia": "tran_gia", "decomposition": "decomposition"}
 
 
+def exact_solver(model: Model) -> str:
+    """The name of the subpackage that solves an expanded model exactly."""
+    return "resting" if model.family == "branching" and model.wake_at else model.family
+
+
 def solve(
     model: Model,
     *,
@@ -53,7 +58,7 @@ def solve(
         options={name: value for name, value in options.items() if value is not None},
         settles=True,
     )
-    solver = import_module(f"pollsym.solvers.{METHODS[method] or numeric.family}")
+    solver = import_module(f"pollsym.solvers.{METHODS[method] or exact_solver(numeric)}")
     with located(model.source):
         if any(law.tail_index() < inf for queue in numeric.queues for law in queue.times.values()):
             from pollsym.solvers import heavy_tails

@@ -28,7 +28,7 @@ NO_GAP = "no switchover time"
 NO_PLACE = "a waiting room of 0"
 # No solver claims these.
 MIXED_CLASSES = "classes under any other fate"
-WALK_IN = "a waiting room of 0 with no switchover time"
+WALK_IN = "an arrival that fits only if an idle server takes it at once, in a model with these keys,"
 
 _FATES = (EXHAUSTIVE, GATED, GATE, THINNED, BRANCHING)
 _SETTLED_AT_POLL = (GATED, THINNED, LIMIT, COUNTDOWN, UNBOUNDED_COUNTER)
@@ -47,9 +47,10 @@ class Solver(NamedTuple):
 
 
 SOLVERS = {
-    "branching": Solver("with unbounded queues", _OPEN),
+    "branching": Solver("with unbounded queues", (*_OPEN, "station", "next", "slotted")),
+    "resting": Solver("with a server that rests", (*_OPEN, *_SERVER)),
     "limited": Solver(
-        "at an unbounded queue",
+        "with a counter and no buffers",
         (*_GROWN, PARTIAL),
         "give the queue a capacity, or simulate",
     ),
@@ -139,19 +140,19 @@ def uses(model: Model) -> Iterator[Use]:
                 yield Use(PARTIAL, queue, key, time)
     if polled and not model.switches:
         yield Use(NO_GAP, None, "switchover", f"a model with {NO_GAP}")
-    if model.idles and (bare := next((each for each in model.queues if each.waiting_room == 0), None)):
-        yield from _beside_walk_ins(model, bare)
+    if model.idles and not _goes_round_singly(model):
+        for queue in model.queues:
+            if queue.waiting_room is not None and queue.waiting_room + 1 in queue.batch_sizes:
+                yield Use(WALK_IN, queue, "waiting_room", WALK_IN)
 
 
-def _beside_walk_ins(model: Model, bare: Queue) -> Iterator[Use]:
-    """An idle server takes an arrival at once. That is solved only in a fixed cycle of plain visits."""
-    for queue in model.queues:
-        gate = policy_of(queue.discipline).has_gate and "discipline"
-        if key := gate or next(
-            (k for k in ("batched", "time_limit", "station", "next") if getattr(queue, k)), None
-        ):
-            beside = f"{WALK_IN}, beside the {key.replace('batched', 'batch_sizes')} of {quoted(queue.name)},"
-            yield Use(WALK_IN, bare, "waiting_room", beside)
+def _goes_round_singly(model: Model) -> bool:
+    """Whether single queues with single arrivals are visited in a fixed order, with no timer or global
+    gate."""
+    return not any(
+        each.batched or each.time_limit or each.station or each.next or policy_of(each.discipline).has_gate
+        for each in model.queues
+    )
 
 
 def behaviour(policy: Policy) -> str:

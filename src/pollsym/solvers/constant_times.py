@@ -55,7 +55,11 @@ class ConstantTimes:
     def _stretches(self, queue: int) -> list[list[Distribution]]:
         """The gaps up to each of the queue's visits, from the one before and from a global gate."""
         polling = self._polling
-        own = [visit for visit, visited in enumerate(polling.visits) if visited == queue]
+        own = [
+            visit
+            for visit, visited in enumerate(polling.visits)
+            if visited == polling.model.station_of[queue][0]
+        ]
         spans = list(zip([own[-1] - len(polling.visits), *own], own, strict=False))
         spans += [(0, own[0])] * polling.stations[queue].policy.has_gate
         return [[law for visit in range(*span) for law in polling.gaps[visit]] for span in spans]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
+from functools import partial, reduce
 from itertools import chain, repeat, starmap
 from operator import attrgetter
 
@@ -40,7 +40,8 @@ Solve = Callable[[Request], Result]
 class Waits:
     """What a solver knows of the waits at the queues in `means`. `transforms` takes queues beside points,
     `at_once` of them in a call, and a line may have `max_terms`. `idle` is the chance that an admitted
-    arrival finds the server at rest. `continues` and `bias` are those of `TimeLaw`."""
+    arrival finds the server at rest. If that server must first set up, `waking` gives instead the chances of
+    waking it with 0, 1, … customers ahead. `continues` and `bias` are those of `TimeLaw`."""
 
     transforms: Transforms
     means: Mapping[int, Real]
@@ -49,6 +50,7 @@ class Waits:
     max_terms: int
     continues: bool = False
     bias: Real = 0
+    waking: Sequence[Real] = ()
 
 
 def delay_fields(
@@ -60,7 +62,7 @@ def delay_fields(
     doubles = {queue: _in_doubles(solve, queue, request) for queue in solved.values()}
     searches = {}
     for queue in solved.values():
-        for time, law in _laws(polling.stations[queue], queue, waits, constants, request.arithmetic).items():
+        for time, law in _laws(polling, queue, waits, constants, request.arithmetic).items():
             for field, search, points in (
                 (f"{time}_tail", law.tail, request.tail),
                 (f"{time}_percentiles", law.percentile, request.percentiles),
@@ -112,12 +114,19 @@ def _better(precise: Estimate, double: Estimate) -> Estimate:
 
 
 def _laws(
-    queue: Station, index: int, waits: Waits, constants: ConstantTimes, arithmetic: Arithmetic
+    polling: Polling, index: int, waits: Waits, constants: ConstantTimes, arithmetic: Arithmetic
 ) -> dict[str, TimeLaw]:
     """Arrivals fall anywhere in a period, so only those who find the server at rest make atoms: each waits
     for those ahead in its batch."""
-    ahead = (_ahead_in_batch(queue, arithmetic) * waits.idle[index]).tolist() if waits.idle[index] else []
+    queue, ahead = polling.stations[index], list(waits.waking)
+    if waits.idle[index]:
+        ahead = (_ahead_in_batch(queue, arithmetic) * waits.idle[index]).tolist()
     service = Atoms.of(queue.service.atoms() if ahead else {}, arithmetic)
+
+    def atoms(services: list[Real]) -> Atoms:
+        setups = (time.atoms() for time in polling.timed_gaps[0]) if len(waits.waking) else ()
+        return reduce(Atoms.after, setups, service.compound(services))
+
     law = partial(
         TimeLaw,
         index,
@@ -133,10 +142,8 @@ def _laws(
 
     mean = waits.means[index]
     return {
-        "wait": law(mean, service.compound(ahead)),
-        "sojourn": law(
-            mean + arithmetic.number(queue.service.moment(1)), service.compound([0, *ahead]), adapt=served
-        ),
+        "wait": law(mean, atoms(ahead)),
+        "sojourn": law(mean + arithmetic.number(queue.service.moment(1)), atoms([0, *ahead]), adapt=served),
     }
 
 

@@ -1,18 +1,20 @@
-"""Unbounded queues, some with limited service: a closed form where there is one, else growing buffers."""
+"""Unbounded queues, some with a counter: a closed form where there is one, else growing buffers."""
 
+from collections.abc import Callable
 from fractions import Fraction
 
 from pollsym.errors import located
 from pollsym.generated import limited as kernels
 from pollsym.model import Model
-from pollsym.numerics.arithmetic import Arithmetic
+from pollsym.numerics.arithmetic import Arithmetic, Scalar
 from pollsym.results import Result
 from pollsym.solvers.assembly import NO_SWITCHOVER, assembled
 from pollsym.solvers.capabilities import refuse_others
 from pollsym.solvers.flows import Flows, stable_flows
-from pollsym.solvers.polling import Polling
+from pollsym.solvers.policies import FatePolicy, policy_of
+from pollsym.solvers.polling import EVERYONE_ONCE, WHOLE_BUSY_PERIOD, Polling, Station
 from pollsym.solvers.request import Request
-from pollsym.solvers.symmetry import acts_as_symmetric_one_limited
+from pollsym.solvers.symmetry import acts_as_symmetric_one_limited, serves_symmetric_rounds
 from pollsym.solvers.times import two_moments
 
 
@@ -20,19 +22,21 @@ def solve(model: Model, request: Request) -> Result:
     request.allow_options()
     refuse_others(model, "limited")
     flows = stable_flows(model)
-    if acts_as_symmetric_one_limited(model) and not (request.laws or request.wants_wait_law):
+    symmetric = acts_as_symmetric_one_limited(model) or serves_symmetric_rounds(model)
+    if symmetric and not (request.laws or request.wants_wait_law):
         return _symmetric(model, flows, request.arithmetic)
     # Imported late, since the closed form does without it.
     from pollsym.solvers import finite
 
-    with located("limited service has no closed form here, so it is solved with growing buffers"):
+    name = next(queue.discipline.name for queue in model.queues if queue.discipline.has_counter)
+    with located(f"{name} service has no closed form here, so it is solved with growing buffers"):
         return finite.solve(model, request)
 
 
 def _symmetric(model: Model, flows: Flows, arithmetic: Arithmetic) -> Result:
     polling = Polling.of(model)
     first = polling.stations[0]
-    values = kernels.symmetric_means(
+    given = (
         Fraction(len(model.queues)),
         first.arrival_rate,
         first.batch_moment(1),
@@ -40,8 +44,24 @@ def _symmetric(model: Model, flows: Flows, arithmetic: Arithmetic) -> Result:
         *two_moments(first.service),
         *two_moments(*polling.gaps[0]),
     )
+    values = (
+        kernels.symmetric_means(*given) if first.policy.limit else kernels.round_means(*given, *rounds(first))
+    )
     system, notes = (
         {"mean_cycle": flows.mean_cycle, "utilization": flows.load},
         [NO_SWITCHOVER] * (not flows.mean_cycle),
     )
     return assembled(model, arithmetic, system, [values._asdict()] * len(model.queues), notes)
+
+
+def rounds(station: Station, number: Callable[[Scalar], Scalar] = Fraction) -> tuple[Scalar, Scalar]:
+    """The h and d of the kernel `round_means`. A counter that rises with each arrival serves in rounds that
+    exhaust one customer's descendants, and any other in single services."""
+    rate, pairs = (number(station.arrival_rate * station.batch_moment(order)) for order in (1, 2))
+    b, b_m2 = (number(station.service.moment(order)) for order in (1, 2))
+    share = station.policy.converted(number).visits_per_service
+    rises = share(number(0)) != share(number(1))
+    a_round = policy_of(WHOLE_BUSY_PERIOD if rises else EVERYONE_ONCE)
+    assert isinstance(a_round, FatePolicy)
+    fate = a_round.derivatives(rate, pairs, b, b_m2, 0 * b)
+    return share(rate * b), fate.theta_z - fate.nu_z / fate.nu

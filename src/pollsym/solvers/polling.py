@@ -19,11 +19,11 @@ from pollsym.model.disciplines import Discipline
 from pollsym.model.distributions import Deterministic, Distribution
 from pollsym.model.distributions.total import Total
 from pollsym.numerics.arithmetic import Arithmetic, Array, Scalar
-from pollsym.solvers.policies import Policy, policy_of
+from pollsym.solvers.policies import FatePolicy, Policy, policy_of
 
 Gaps = tuple[tuple[Distribution, ...], ...]
 
-EVERYONE_ONCE = Discipline("everyone-once")
+EVERYONE_ONCE, WHOLE_BUSY_PERIOD = Discipline("everyone-once"), Discipline("whole-busy-period")
 _NO_TIME = Deterministic(0)
 
 
@@ -129,10 +129,18 @@ class Polling:
             raise InputError("nobody arrives and the server never moves; give a queue an arrival_rate")
         return total
 
+    def behind_own_gate(self, classes: Sequence[int]) -> list[int]:
+        """The classes of a station whose gate closes at its poll, though others are served before them."""
+        policy = self.stations[classes[0]].policy
+        gated = len(classes) > 1 and isinstance(policy, FatePolicy) and policy.counts_down
+        return list(classes[1:]) if gated and not policy.has_gate else []
+
     def with_gates(self) -> tuple[Station, ...]:
         """The stations, and after them one more for each gate. Whoever joins a queue with a gate waits at
         that outer station, until a visit of no length routes everyone there to the queue proper."""
         gated = [index for index, each in enumerate(self.stations) if each.policy.has_gate]
+        if len(self.model.stations) < len(self.stations):
+            gated += [index for classes in self.model.stations for index in self.behind_own_gate(classes)]
         if not gated:
             return self.stations
         entrance = {index: len(self.stations) + number for number, index in enumerate(gated)}

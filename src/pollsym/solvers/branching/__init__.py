@@ -41,7 +41,8 @@ def solve_batch(model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
     if set(model.symbols) - set(values):
         raise UnsupportedError("a symbol has no value")
     refuse_others(model, "branching")
-    network = Network.of(model)
+    if not (network := Network.of(model)).is_plain:
+        raise UnsupportedError("the points of this model are solved one by one")
     refuse_size(network, FLOATS)
     template = network.inputs(list)
 

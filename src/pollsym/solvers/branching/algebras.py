@@ -60,6 +60,9 @@ class Algebra:
             self.near_zero[id(law)] = NearZero.of(law)
         return self.near_zero[id(law)].at(s, law.complement)
 
+    def log1p(self, x: Element) -> Element:
+        return self.arithmetic.function("log1p")(x)
+
     def root(self, equation: Callable[[Element], Element], like: Array, exponent: Element = 0) -> Element:
         """The x = equation(x) that iteration from 0 reaches, by safeguarded secants. The rounding of a large
         `exponent` inside the equation limits the accuracy."""
@@ -147,6 +150,9 @@ class PowerSeries(Algebra):
             terms = (-((-1) ** k) * known_moment(law, k) / factorial(k) for k in range(1, self.size))
             self._taylor[id(law)] = [0, *map(self.arithmetic.number, terms)]
         return s.put_into(self._taylor[id(law)])
+
+    def log1p(self, x: Element) -> Element:
+        return x.put_into([0, *(self.arithmetic.number(-((-1) ** k)) / k for k in range(1, self.size))])
 
     def root(self, equation: Callable[[Element], Element], like: Array, exponent: Element = 0) -> Element:
         zero = Series(0 * like)

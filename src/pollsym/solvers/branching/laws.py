@@ -7,12 +7,12 @@ from pollsym.errors import TooLargeError, UnsupportedError, located, quoted
 from pollsym.model import Model
 from pollsym.model.distributions import General, Moments
 from pollsym.model.reach import joined_queues
-from pollsym.numerics.arithmetic import Array, Scalar
-from pollsym.numerics.fourier import Line, invert_counts
+from pollsym.numerics.fourier import Line
 from pollsym.numerics.inversion import MAX_TERMS
 from pollsym.numerics.scaling import within_range
 from pollsym.solvers.assembly import Fields
-from pollsym.solvers.branching.steady import SteadyState
+from pollsym.solvers.branching.steady import SteadyState, transform_obstacle
+from pollsym.solvers.counted import LEFT_OUT, SlottedWait, count_law
 from pollsym.solvers.delays import Solve, Waits, delay_fields, moment_fields
 from pollsym.solvers.policies import FatePolicy, policy_of
 from pollsym.solvers.request import Request
@@ -23,9 +23,6 @@ from pollsym.solvers.times import known_moment
 MAX_WORK = 50_000
 MAX_VISITS = 2_000_000
 CYCLES_TO_SETTLE = 10
-MAX_LENGTH = 2**15
-MAX_MULTIPRECISION_LENGTH = 2**8
-LEFT_OUT = 1e-10
 POINTS_AT_ONCE, PRECISE_POINTS_AT_ONCE = 2048, 32
 # Points of one line times the visits that each follows back: a few seconds.
 MAX_LINE_WORK = 20_000_000
@@ -47,15 +44,26 @@ def add_laws(state: SteadyState, request: Request, queues: list[Fields], solve: 
             f"this close to instability a distribution would take over {MAX_VISITS:,} visits to settle; "
             "lower the load, or ask for means only"
         )
+    if reason := transform_obstacle(state.network):
+        raise UnsupportedError(f"only means are exact, as {reason}; use simulate, or ask for means only")
     _refuse_partial_laws(model, request)
     notes: list[str] = []
     with within_range():
         if request.wants_wait_law:
-            possible = _possible(model, asked, wait_obstacles(model), "wait", request, notes)
+            obstacles = wait_obstacles(model) | (
+                _interrupted_batches(state) if request.tail or request.percentiles else {}
+            )
+            possible = _possible(model, asked, obstacles, "wait", request, notes)
             notes += _add_waits(state, request, possible, queues, solve)
+        if request.laws and model.slotted:
+            for index in (each for each in asked if each not in wait_obstacles(model)):
+                queues[index] |= _slots(state, index, queues).pmf_fields()
         if request.laws:
             for index in _possible(model, asked, _routed_input(model), "length", request, notes):
-                law, error = _length_law(state, index, queues[index]["mean_length"])
+                generating, station = partial(state.length_transform, index), state.network.stations[index]
+                law, error = count_law(
+                    generating, queues[index]["mean_length"], max(station.batch_sizes), state.arithmetic
+                )
                 queues[index] |= {"length_pmf": law, "length_pmf_error": error}
                 if (beyond := 1 - law.sum()) > 10 * LEFT_OUT:
                     name = quoted(model.queues[index].name)
@@ -76,6 +84,21 @@ def wait_obstacles(model: Model) -> dict[int, str]:
     random = (index for index, each in enumerate(policies) if isinstance(each, FatePolicy) and each.is_random)
     reason = "its discipline makes a wait depend on later arrivals"
     return dict.fromkeys(random, reason) | _routed_input(model)
+
+
+def _interrupted_batches(state: SteadyState) -> dict[int, str]:
+    """The atoms of a wait must be known before its transform is inverted."""
+    network = state.network
+    return {
+        index: "higher classes may interrupt a batch of constant services that finds the server idle"
+        for index, each in enumerate(network.polling.stations)
+        if each.batched and not network.scale and network.served(index)[0] != index and each.service.atoms()
+    }
+
+
+def _slots(state: SteadyState, queue: int, queues: list[Fields]) -> SlottedWait:
+    service, transform = state.network.stations[queue].service, partial(state.wait_transform, queue)
+    return SlottedWait(transform, service, queues[queue]["mean_wait"], state.arithmetic)
 
 
 def _routed_input(model: Model) -> dict[int, str]:
@@ -106,6 +129,10 @@ def _add_waits(
             queues[index] |= moment_fields(wait, polling.stations[index].service, arithmetic)
     if not (request.tail or request.percentiles):
         return []
+    if polling.model.slotted:
+        for index in asked:
+            queues[index] |= _slots(state, index, queues).tail_fields(request)
+        return []
     steps = CYCLES_TO_SETTLE * state.relaxation * len(polling.visits)
     laws = chain((each.service for each in polling.stations), *polling.gaps)
     waits = Waits(
@@ -114,21 +141,9 @@ def _add_waits(
         idle=dict.fromkeys(asked, 0 if state.network.scale else 1 - state.fields()["utilization"]),
         at_once=POINTS_AT_ONCE if arithmetic.dtype is float else PRECISE_POINTS_AT_ONCE,
         max_terms=min(MAX_TERMS, int(MAX_LINE_WORK / steps)),
-        continues=all(law.decay_rate() > 0 for law in laws),
+        continues=state.network.is_plain and all(law.decay_rate() > 0 for law in laws),
     )
     found, notes = delay_fields(polling, waits, request, solve)
     for index in asked:
         queues[index] |= found[index]
     return notes
-
-
-def _length_law(state: SteadyState, queue: int, mean: Scalar) -> tuple[Array, Scalar]:
-    """The probabilities up to where less than LEFT_OUT remains, and a bound on the error of each. A second
-    try reaches any geometric tail; a heavier one would never end."""
-    limit = MAX_LENGTH if state.arithmetic.digits is None else MAX_MULTIPRECISION_LENGTH
-    first = 2 ** int(24 * mean + 16 * max(state.network.stations[queue].batch_sizes)).bit_length()
-    for count in sorted({min(limit, first), min(limit, 4 * first)}):
-        law, error = invert_counts(partial(state.length_transform, queue), count, state.arithmetic)
-        if (enough := 1 - law.cumsum() < LEFT_OUT)[-1]:
-            return law[: enough.argmax() + 1], error
-    return law, error

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from pollsym.numerics.lyapunov import MAX_DOUBLINGS, by_doubling, by_elimination
 from pollsym.solvers.branching import traffic
 from pollsym.solvers.branching.cycle import Cycle, mean_fields, solve_cycle, station_throughputs
 from pollsym.solvers.branching.network import Network
+from pollsym.solvers.branching.visits import solve_visits
 from pollsym.solvers.capabilities import refuse_others
 from pollsym.solvers.times import known_moment
 
@@ -40,14 +40,17 @@ class Means:
     def __init__(self, model: Model, arithmetic: Arithmetic, network: Network | None = None) -> None:
         """A `network` of one's own stands in for the model's, unchecked: its numbers may be symbols."""
         self.arithmetic, self.network = arithmetic, network or _checked_network(model, arithmetic)
-        self.inputs = self.network.inputs(arithmetic.array)
+        self.inputs = (self.network.inputs if self.network.is_plain else self.network.flows)(arithmetic.array)
         self.throughput = station_throughputs(self.inputs, arithmetic.solve)
         if network is None:
             traffic.refuse_overload(self.inputs, self.throughput, arithmetic)
 
     @cached_property
     def cycle(self) -> Cycle:
-        return solve_cycle(self.inputs, self._fixed_points)
+        if self.network.is_plain:
+            return solve_cycle(self.inputs, self._fixed_points)
+        cycle, self.relaxation = solve_visits(self.network, self.throughput, self.arithmetic)
+        return cycle
 
     def _fixed_points(self, matrix: Array, offset: Array) -> tuple[Array, Callable[[Array], Array]]:
         if not self.arithmetic.epsilon:
@@ -60,14 +63,25 @@ class Means:
         return vector, second
 
     def fields(self) -> dict[str, Scalar]:
-        return mean_fields(self.inputs, self.throughput, self.cycle)
+        inputs, cycle, polling = self.inputs, self.cycle, self.network.polling
+        if not self.network.is_plain:
+            # Every class is polled as its station's visit begins.
+            spans = enumerate(self.network.spans)
+            queues, polls = zip(
+                *((q, span[0]) for at, span in spans for q in polling.classes(at)), strict=True
+            )
+            inputs, cycle = (
+                inputs._replace(visits=np.array(queues)),
+                cycle._replace(polled=cycle.polled[list(polls)]),
+            )
+        return mean_fields(inputs, self.throughput, cycle)
 
 
 def _checked_network(model: Model, arithmetic: Arithmetic) -> Network:
     refuse_others(model, "branching")
     refuse_size(network := Network.of(model), arithmetic)
     refuse_traps(model)
-    for law in (*(queue.service for queue in model.queues), *chain(*model.gaps)):
+    for law in (law for queue in model.queues for law in queue.times.values()):
         if isinstance(law, General):
             known_moment(law, 2)
     return network

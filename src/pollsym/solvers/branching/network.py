@@ -1,4 +1,4 @@
-"""A model as the moment kernels take it: stations with their gates, and a cycle of visits to them."""
+"""A model as the moment kernels take it: stations with their gates, and the visits to them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from pollsym.model import Model
-from pollsym.model.distributions import Deterministic
+from pollsym.model.distributions import Deterministic, Distribution
 from pollsym.model.reach import joined_queues
 from pollsym.numerics.arithmetic import Scalar
 from pollsym.solvers.branching.cycle import Inputs, Rule
-from pollsym.solvers.polling import Gaps, Polling, Station
+from pollsym.solvers.polling import Gaps, Leg, Polling, Station
 
 # Makes an array whose last axis runs over a list of the model's values.
 Convert = Callable[[Sequence[Scalar]], Any]
@@ -23,7 +23,11 @@ _UNIT = Deterministic(1)
 @dataclass(frozen=True)
 class Network:
     """The first stations are the model's queues, in order; the first `gates` visits are to the others.
-    With no switchover at all, `scale` is 0 and the gaps give the proportions in which they vanish."""
+    With no switchover at all, `scale` is 0 and the gaps give the proportions in which they vanish. There are
+    no `gaps` if the order is random.
+
+    The model's visit v is the run `spans[v]` of these visits: any gates of its classes, and then each class.
+    Exhaustive classes have one visit together."""
 
     polling: Polling
     stations: tuple[Station, ...]
@@ -31,6 +35,7 @@ class Network:
     gaps: Gaps
     gates: int
     scale: int
+    spans: tuple[range, ...]
 
     @classmethod
     def of(cls, model: Model) -> "Network":
@@ -40,19 +45,48 @@ class Network:
             each if index in reached or index != each.queue else replace(each, routes={})
             for index, each in enumerate(polling.with_gates())
         )
-        gates, moving = range(len(model.queues), len(stations)), any(polling.timed_gaps)
-        gaps = polling.gaps if moving else ((_UNIT,),) * len(polling.gaps)
-        return cls(
-            polling, stations, (*gates, *polling.visits), ((),) * len(gates) + gaps, len(gates), int(moving)
-        )
+        outer = {stations[index].queue: index for index in range(len(model.queues), len(stations))}
+        visits = [index for queue, index in outer.items() if stations[queue].policy.has_gate]
+        gates, spans = len(visits), []
+        for classes in map(polling.classes, range(len(polling.visits))):
+            first = len(visits)
+            visits += [outer[queue] for queue in polling.behind_own_gate(classes)]
+            visits += classes[:1] if len(classes) == 1 or stations[classes[0]].policy.exhausts else classes
+            spans.append(range(first, len(visits)))
+        gaps: list[tuple[Distribution, ...]] = [] if model.has_next else [()] * len(visits)
+        for span, gap in zip(spans, polling.gaps, strict=True) if gaps else ():
+            gaps[span[-1]] = gap if model.switches else (_UNIT,)
+        return cls(polling, stations, tuple(visits), tuple(gaps), gates, int(model.switches), tuple(spans))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether single queues are visited in a fixed order, in continuous time."""
+        model = self.polling.model
+        return not (model.has_next or model.slotted or len(model.stations) < len(model.queues))
+
+    def served(self, station: int) -> tuple[int, ...]:
+        """The stations that are served in one visit with this one, the highest priority first."""
+        classes = self.polling.model.station_of[self.stations[station].queue]
+        return classes if len(classes) > 1 and self.stations[station].policy.exhausts else (station,)
+
+    @cached_property
+    def legs(self) -> list[tuple[Leg, ...]]:
+        """The ways on from each visit. With no switchover at all, each that is the model's takes a unit."""
+        legs = [(Leg(1, visit + 1, ()),) for visit in range(len(self.visits))]
+        for span, ways in zip(self.spans, self.polling.legs, strict=True):
+            legs[span[-1]] = tuple(
+                Leg(chance, self.spans[to][0] if to else 0, times if self.scale else (_UNIT,))
+                for chance, to, times in ways
+            )
+        return legs
 
     def members(self, queue: int) -> list[int]:
         """The stations of a queue; arrivals join the last."""
-        outer = range(len(self.stations) - self.gates, len(self.stations))
+        outer = range(len(self.polling.stations), len(self.stations))
         return [queue, *(index for index in outer if self.stations[index].queue == queue)]
 
     def visits_to(self, station: int) -> list[int]:
-        return self._visits_by_station[station]
+        return self._visits_by_station[self.served(station)[0]]
 
     @cached_property
     def _visits_by_station(self) -> list[list[int]]:

@@ -13,6 +13,7 @@ from pollsym.numerics.series import Series
 from pollsym.solvers.branching.algebras import Algebra, ContinuedPoints, Element, PowerSeries
 from pollsym.solvers.branching.closure import Closure
 from pollsym.solvers.branching.means import Means
+from pollsym.solvers.branching.network import Network
 from pollsym.solvers.branching.walk import Start, Walk
 
 # Columns times stations in one walk.
@@ -23,7 +24,7 @@ class SteadyState(Means):
     """Visits and queues count from 0, as in `Model.visits`."""
 
     def polling_mean(self, visit: int, j: int) -> Scalar:
-        polled = self.cycle.polled[self.network.gates + visit]
+        polled = self.cycle.polled[self.network.spans[visit][0]]
         return polled[self.network.members(j)].sum() * self.network.scale
 
     def polling_factorial_moment(self, visit: int, j: int, k: int) -> Scalar:
@@ -49,7 +50,7 @@ class SteadyState(Means):
         """F_v, where each queue in `markers` has that value of 1 − z."""
         network, width = self.network, next(iter(markers.values())).shape[-1]
         starts = [
-            Start(2 * (network.gates + visit), network.members(j), slice(None), x) for j, x in markers.items()
+            Start(2 * network.spans[visit][0], network.members(j), slice(None), x) for j, x in markers.items()
         ]
         return 1 - Walk(network, algebra).complements(starts, width, self._closure(algebra)) * network.scale
 
@@ -69,10 +70,10 @@ class SteadyState(Means):
     def _period(self, period: str, visit: int, algebra: Algebra, omega: Array) -> Element:
         """A cycle runs from the visit's start; an "end_cycle" and an intervisit time run from its end."""
         network = self.network
-        here, count = network.gates + visit, len(network.visits)
-        ahead = min((other - here - 1) % count for other in network.visits_to(network.visits[here]))
-        cycles = {"cycle": (0, 2 * count), "end_cycle": (1, 2 * count)}
-        offset, steps = (cycles | {"visit": (0, 1), "intervisit": (1, 2 * ahead + 1)})[period]
+        here, count, within = network.spans[visit][0], len(network.visits), 2 * len(network.spans[visit]) - 1
+        ahead = min((other - here - 1) % count + 1 for other in network.visits_to(network.visits[here]))
+        cycles = {"cycle": (0, 2 * count), "end_cycle": (within, 2 * count)}
+        offset, steps = (cycles | {"visit": (0, within), "intervisit": (within, 2 * ahead - within)})[period]
         rest = Walk(network, algebra).elapsed(2 * here + offset, steps, omega, self._closure(algebra))
         return 1 - rest * network.scale
 
@@ -134,8 +135,17 @@ class SteadyState(Means):
         walk, marker = Walk(self.network, algebra), algebra.wrap(x)
         arrivals = walk.arrivals(self.network.members(queue)[-1], marker)
         served = algebra.complement(self.network.stations[queue].service, arrivals)
-        (waiting,) = self._left_waiting(walk, [queue], [x], [served], [self.throughput[queue]])
+        turn = self._turn(walk, queue, arrivals)
+        completed = algebra.complement(self.network.stations[queue].service, turn)
+        (waiting,) = self._left_waiting(walk, [queue], [x], [completed], [self.throughput[queue]], [turn])
         return kernels.queue_length(waiting, 0 if queued else served, self._ahead(walk, queue, marker))
+
+    def _turn(self, walk: Walk, queue: int, s: Element) -> Element:
+        """The argument at which a service's transform is that of the time until the queue's next service may
+        start: the service itself, and the busy periods of any higher classes that are exhausted after it."""
+        classes = self.network.served(queue)
+        higher = classes[: classes.index(queue)]
+        return walk.exhausted(higher, s, [0] * len(higher))
 
     def _run(self, queues: Iterable[int]) -> int:
         """How many points one walk may take."""
@@ -165,12 +175,12 @@ class SteadyState(Means):
         members, stations = self.network.members, self.network.stations
         walk = Walk(self.network, algebra, [each for q in queues if self._batched(q) for each in members(q)])
         rates = [walk.rates[members(queue)[-1]] for queue in queues]
-        services = [
-            algebra.complement(stations[queue].service, algebra.wrap(omegas[queue])) for queue in queues
-        ]
+        turns = [self._turn(walk, queue, algebra.wrap(omegas[queue])) for queue in queues]
+        services = [algebra.complement(stations[q].service, s) for q, s in zip(queues, turns, strict=True)]
         lumps = [walk.batch(queue, service) for queue, service in zip(queues, services, strict=True)]
-        markers = [omegas[queue] / rate for queue, rate in zip(queues, rates, strict=True)]
-        firsts = self._left_waiting(walk, queues, markers, lumps, rates)
+        instants = (algebra.raw(walk.instant(algebra.wrap(omegas[queue]))) for queue in queues)
+        markers = [instant / rate for instant, rate in zip(instants, rates, strict=True)]
+        firsts = self._left_waiting(walk, queues, markers, lumps, rates, turns)
         return [
             first * self._ahead(walk, *pair) for first, *pair in zip(firsts, queues, services, strict=True)
         ]
@@ -182,25 +192,37 @@ class SteadyState(Means):
         markers: list[Array],
         served: list[Element],
         rates: list[Scalar],
+        turns: list[Element],
     ) -> list[Element]:
-        algebra, width = walk.algebra, 0
+        """The generating function of those waiting at each queue as one of its services starts. Higher
+        classes that are found at the poll delay the first service by their busy periods, and so does each
+        service of a lower class."""
+        algebra, width, blocks = walk.algebra, 0, []
         starts: list[Start] = []
-        for queue, marker in zip(queues, markers, strict=True):
+        for queue, marker, turn in zip(queues, markers, turns, strict=True):
+            classes = self.network.served(queue)
+            higher = {h: algebra.raw(walk.serve(h, 0 * turn, turn)) for h in classes[: classes.index(queue)]}
             for step in (2 * visit + side for visit in self.network.visits_to(queue) for side in (0, 1)):
-                columns = slice(width, width := width + marker.shape[-1])
+                blocks.append(columns := slice(width, width := width + marker.shape[-1]))
                 starts.append(Start(step, self.network.members(queue), columns, marker))
+                starts += [Start(step, [each], columns, busy) for each, busy in higher.items()]
         found = algebra.raw(walk.complements(starts, width, self._closure(algebra)))
-        blocks = (found[..., start.columns] for start in starts)
-        laws = []
-        for queue, marker, replacement, rate in zip(queues, markers, served, rates, strict=True):
-            sides = [next(blocks) for _ in range(2 * len(self.network.visits_to(queue)))]
+        parts, laws = (found[..., columns] for columns in blocks), []
+        for queue, marker, replacement, rate, turn in zip(queues, markers, served, rates, turns, strict=True):
+            sides = [next(parts) for _ in range(2 * len(self.network.visits_to(queue)))]
             begun, completed = (algebra.wrap(np.sum(sides[side::2], axis=0)) for side in (0, 1))
+            classes = self.network.served(queue)
+            for lower in classes[classes.index(queue) + 1 :]:
+                delay = algebra.complement(self.network.stations[lower].service, turn)
+                begun = begun + delay * (self.cycle.length[()] * self.throughput[lower])
             services = self.cycle.length[()] * rate
             law = kernels.left_waiting(begun, completed, algebra.wrap(marker), replacement, services)
             laws.append(algebra.while_shrinking(law, marker, replacement))
         return laws
 
     def _closure(self, algebra: Algebra) -> Closure:
+        if reason := transform_obstacle(self.network):
+            raise UnsupportedError(f"only means are exact, as {reason}; use simulate, or ask for means only")
         means = self.cycle.polled[0]
         closure = Closure(algebra, means, self.cycle.cumulants + np.outer(means, means) * self.network.scale)
         if not self.arithmetic.epsilon:
@@ -208,6 +230,19 @@ class SteadyState(Means):
                 raise UnsupportedError("a transform has no exact rational value; ask for a number of digits")
             closure.extend(Walk(self.network, algebra), algebra)
         return closure
+
+
+def transform_obstacle(network: Network) -> str | None:
+    """Why the law of motion cannot be followed back, if it cannot."""
+    model = network.polling.model
+    if model.has_next:
+        return "the order of visits is random"
+    for classes in (each for each in map(network.served, network.visits) if len(each) > 1):
+        if model.slotted:
+            return "exhaustive classes are served in slotted time"
+        if any(to in classes for each in classes for to in network.stations[each].routes):
+            return "customers are routed among the exhaustive classes of a station"
+    return None
 
 
 def _moments(transform: Element, order: int) -> Array:

@@ -1,7 +1,6 @@
 """Throughputs and stability, from the traffic equations."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -22,14 +21,8 @@ _LEAST_DIGITS = 7
 def throughputs(model: Model, arithmetic: Arithmetic) -> Array:
     """The rate at which customers join each queue, were there room for all."""
     refuse_traps(model)
-    inputs = Network.of(_unordered(model)).flows(arithmetic.array)
+    inputs = Network.of(model).flows(arithmetic.array)
     return station_throughputs(inputs, arithmetic.solve)[: len(model.queues)]
-
-
-def _unordered(model: Model) -> Model:
-    """The model without `next`, which changes no flow."""
-    queues = tuple(replace(queue, next=None) for queue in model.queues) if model.has_next else None
-    return replace(model, queues=queues).expanded if queues else model
 
 
 def refuse_overload(inputs: Inputs, throughput: Array, arithmetic: Arithmetic) -> None:
@@ -61,7 +54,5 @@ def at_points(values: Mapping[str, Array], points: int) -> Convert:
 
 def offered_load(model: Model, values: Mapping[str, Array]) -> Array:
     """The load at each point, were there room for all; NaN where customers never leave."""
-    inputs = Network.of(_unordered(model)).flows(
-        at_points(values, max(map(np.size, values.values()), default=1))
-    )
+    inputs = Network.of(model).flows(at_points(values, max(map(np.size, values.values()), default=1)))
     return np.sum(station_throughputs(inputs, solve_or_nan) * inputs.b, axis=-1)

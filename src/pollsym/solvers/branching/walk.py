@@ -13,7 +13,7 @@ import numpy as np
 
 from pollsym import progress
 from pollsym.errors import NotConvergedError
-from pollsym.generated.points import joined, one_service, plain_service
+from pollsym.generated.points import joined, one_service, plain_service, slot_exponent
 from pollsym.model.disciplines import run_law
 from pollsym.model.distributions import Deterministic
 from pollsym.numerics.arithmetic import Array
@@ -45,7 +45,7 @@ class Walk:
 
     def __init__(self, network: Network, algebra: Algebra, lumped: Sequence[int] = ()) -> None:
         self.network, self.algebra, self.lumped = network, algebra, set(lumped)
-        number = algebra.arithmetic.number
+        number, self.slotted = algebra.arithmetic.number, network.polling.model.slotted
         self.rates = [number(station.arrival_rate) for station in network.stations]
         self.means = [number(station.service.moment(1)) for station in network.stations]
         self.routes = [
@@ -62,6 +62,7 @@ class Walk:
         self._random = [
             [law for law in gap if law not in laws] for gap, laws in zip(network.gaps, constant, strict=True)
         ]
+        self._classes = list(map(network.served, network.visits))
         # Where the fate of a customer is a busy period, which depends on s alone.
         self._tabulated = [
             algebra.expands(each.service) and each.policy.exhausts and not each.routes
@@ -71,10 +72,31 @@ class Walk:
     def batch(self, station: int, x: Element) -> Element:
         """1 − K(1 − x)."""
         sizes = self.sizes[station]
-        return x if list(sizes) == [1] else sum(_power(x, size) * chance for size, chance in sizes.items())
+        return x if list(sizes) == [1] else sum(power(x, size) * chance for size, chance in sizes.items())
 
     def arrivals(self, station: int, x: Element) -> Element:
-        return (x if station in self.lumped else self.batch(station, x)) * self.rates[station]
+        batch, rate = x if station in self.lumped else self.batch(station, x), self.rates[station]
+        return slot_exponent(rate, batch, log1p=self.algebra.log1p) if self.slotted else batch * rate
+
+    def instant(self, s: Element) -> Element:
+        """The complement of the shortest time, per unit of its length; `arrivals` is s at this over the
+        rate."""
+        return self.algebra.complement(_UNIT, s) if self.slotted else s
+
+    def exhausted(self, classes: Sequence[int], s: Element, routed: Sequence[Element]) -> Element:
+        """s, plus the exponent of the arrivals at `classes` if each of those starts a busy period of them
+        all. Nobody is routed among them, and `routed` is the y of each."""
+        if not (rate := sum(self.rates[each] for each in classes)):
+            return s
+
+        def mean_fate(x: Element) -> Element:
+            fates = (
+                self.serve(each, 0 * x, s + x * rate, y) for each, y in zip(classes, routed, strict=True)
+            )
+            return sum(map(self.arrivals, classes, fates)) / rate
+
+        longest = max(self.means[each] for each in classes)
+        return s + self.algebra.root(mean_fate, self.algebra.raw(s), s * longest) * rate
 
     def serve(self, station: int, x: Element, s: Element = 0, y: Element = 0) -> Element:
         service = partial(self.algebra.complement, self.network.stations[station].service)
@@ -128,13 +150,18 @@ class Walk:
 
         for step in steps:
             visit = step // 2 % len(network.visits)
-            if step % 2 == 0:
+            if step % 2 == 0 and len(classes := self._classes[visit]) > 1:
+                routed = [self._routed(each, x) for each in classes]
+                busy = self.exhausted(classes, total - sum(exponents[each] for each in classes), routed)
+                for station, y in zip(classes, routed, strict=True):
+                    total = put(station, self.serve(station, 0 * busy, busy, y))
+            elif step % 2 == 0:
                 station = network.visits[visit]
                 total = put(station, self._fate(station, x, total - exponents[station]))
             if step % 2 and self._constants[visit]:
                 held = held + total * self._constants[visit]
             for law in self._random[visit] if step % 2 else ():
-                factor = self.algebra.complement(law, total) if network.scale else total
+                factor = self.algebra.complement(law, total) if network.scale else self.instant(total)
                 gathered = joined(gathered, factor, network.scale)
             for start in starts.get(step, ()) if starts else ():
                 for station in start.stations:
@@ -143,9 +170,12 @@ class Walk:
                     total = put(station, wrap(marked))
         return joined(gathered, self.algebra.complement(_UNIT, held), 1) if any(self._constants) else gathered
 
+    def _routed(self, station: int, x: Array) -> Element:
+        routes = self.routes[station].items()
+        return sum(self.algebra.wrap(x[to]) * chance for to, chance in routes if to != station)
+
     def _fate(self, station: int, x: Array, s: Element) -> Element:
-        wrap = self.algebra.wrap
-        y = sum(wrap(x[to]) * chance for to, chance in self.routes[station].items() if to != station)
+        y = self._routed(station, x)
         if self._tabulated[station]:
             return self._busy_period(station).at(s, lambda far: self._by_law(station, 0 * far, far, y))
         return self._by_law(station, x[station], s, y)
@@ -212,10 +242,10 @@ def _cycles_left(defect: Array, value: Array, closed: Array, x: Array, last: Arr
     return 1 + int(math.log(excess) / (3 * max(-math.log1p(-min(rate, 0.999)), 1e-7)))
 
 
-def _power(x: Element, exponent: int) -> Element:
+def power(x: Element, exponent: int) -> Element:
     """1 − (1 − x)^exponent, without cancellation."""
     if exponent == 1:
         return x
-    half = _power(x, exponent // 2)
+    half = power(x, exponent // 2)
     double = joined(half, half, 1)
     return joined(double, x, 1) if exponent % 2 else double

@@ -10,6 +10,7 @@ from pollsym.numerics.scaling import restored
 from pollsym.results import Result
 from pollsym.solvers.assembly import NO_SWITCHOVER, Fields, assembled, unjoined_notes
 from pollsym.solvers.finite import waits
+from pollsym.solvers.finite.batches import SINGLY
 from pollsym.solvers.finite.buffers import FiniteSystem, system_of
 from pollsym.solvers.finite.delays import delay_laws
 from pollsym.solvers.finite.growth import grown, rounded_up
@@ -92,6 +93,8 @@ def _fields(steady: SteadyState, queue: int, request: Request, bound: int | None
         "blocking": None if bound else averages.blocking(queue),
         "routed_blocking": None if bound else averages.routed_blocking[queue],
     }
+    if not bound and steady.system.buffers[queue].batches != SINGLY:
+        fields["job_blocking"] = averages.blocking(queue, jobs=True)
     if not spins:
         service, vacation = lengths.in_service, lengths.in_vacation
         workloads = {"service": service, "vacation": vacation, "cycle": service + vacation}

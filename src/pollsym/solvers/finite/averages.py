@@ -223,15 +223,18 @@ class Averages:
             return None
         return mean_time(number, throughput)
 
-    def blocking(self, queue: int) -> Scalar:
-        """Poisson arrivals see time averages."""
+    def blocking(self, queue: int, *, jobs: bool = False) -> Scalar:
+        """The fraction of batches that are lost, or of their `jobs`. Poisson arrivals see time averages."""
         batches = self.system.buffers[queue].batches
-        full = sum(batches.turned_away(times[queue], self.arithmetic) for times in (self.away, self.behind))
+        full = sum(
+            batches.turned_away(times[queue], self.arithmetic, jobs=jobs)
+            for times in (self.away, self.behind)
+        )
         return full / (self.away[queue].sum() + self.behind[queue].sum() + self.idle_time)
 
     def loss(self, queue: int) -> Scalar:
         """The larger of the fractions of external and of routed customers who are turned away."""
-        return max(self.blocking(queue), self.routed_blocking[queue] or 0)
+        return max(self.blocking(queue, jobs=True), self.routed_blocking[queue] or 0)
 
     def at_polling(self, queue: int) -> Array:
         """The law of the number found, over all the queue's visits."""

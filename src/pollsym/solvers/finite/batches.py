@@ -89,11 +89,11 @@ class Batches:
             rows[count + 1] = one(rows[count])
         return rows
 
-    def turned_away(self, times: Array, arithmetic: Arithmetic) -> Scalar:
-        """The part of the `times` at each length that is weighed by the share of customers then lost."""
+    def turned_away(self, times: Array, arithmetic: Arithmetic, *, jobs: bool) -> Scalar:
+        """The `times` at each length, weighed by the share of batches then lost, or of their `jobs`."""
         return sum(
             times[max(0, most_before_batch(size, len(times) - 1) + 1) :].sum()
-            * arithmetic.number(size * chance / self.mean)
+            * arithmetic.number(chance * size / self.mean if jobs else chance)
             for size, chance in self.sizes
         )
 

@@ -162,8 +162,7 @@ def system_of(model: Model, bounds: Mapping[int, int] | None = None) -> FiniteSy
 def _stop(polling: Polling, visit: int) -> Stop:
     """A queue that is served first when its gate closes, and only then, needs no gate."""
     classes, policies = polling.classes(visit), [each.policy for each in polling.stations]
-    own = policies[classes[0]]
-    gates = list(classes[1:]) if own.counts_down and own.kernels.law and not own.has_gate else []
+    gates = polling.behind_own_gate(classes)
     if visit == 0:
         at_once = classes[0] if polling.visits.count(classes[0]) == 1 else None
         gates += [queue for queue, each in enumerate(policies) if each.has_gate and queue != at_once]
