@@ -50,7 +50,7 @@ SOLVERS = {
     "branching": Solver("with unbounded queues", (*_OPEN, "station", "next", "slotted")),
     "resting": Solver("with a server that rests", (*_OPEN, *_SERVER)),
     "limited": Solver(
-        "with a counter and no buffers",
+        "at an unbounded queue with a counter",
         (*_GROWN, PARTIAL),
         "give the queue a capacity, or simulate",
     ),
@@ -105,6 +105,7 @@ def refuse_others(
                 f"{place}: {value} does not fix the whole law, which is needed {where}; "
                 "use a law such as gamma(mean, scv)"
             )
+        way = "use simulate" if feature in ("slotted", MIXED_CLASSES) and solver == "limited" else way
         subject = quoted(str(value)) if key == "discipline" else value
         raise UnsupportedError(f"{place}: {subject} is not solved {where}; {way}")
 

@@ -1,8 +1,9 @@
 """The stability condition of a system in which no queue is bounded."""
 
+from fractions import Fraction
 from typing import NamedTuple
 
-from pollsym.errors import UnstableError, quoted
+from pollsym.errors import UnstableError, UnsupportedError, quoted
 from pollsym.generated import averages as kernels
 from pollsym.model import Model, Queue
 from pollsym.numerics.arithmetic import FLOATS, RATIONALS, Arithmetic, Array, Scalar
@@ -27,6 +28,12 @@ def stable_flows(model: Model) -> Flows:
     """The flows of a model that passes every condition but that of its timers; any other is refused. They
     are fractions, so the edge is sharp."""
     polling = Polling.of(model)
+    for queue, station in zip(model.queues, polling.stations, strict=True):
+        if not queue.bounded and station.policy.visits_per_service(Fraction(0)) is None:
+            raise UnsupportedError(
+                f"queue {quoted(queue.name)}: discipline: {quoted(str(queue.discipline))} is not solved at an "
+                "unbounded queue, as its stability condition is not known; give the queue a capacity, or simulate"
+            )
     exact = len(model.queues) <= MAX_EXACTLY_ROUTED or not (any(model.routes) or model.has_next)
     arithmetic = RATIONALS if exact else FLOATS
     throughput = throughputs(model, arithmetic)

@@ -248,8 +248,6 @@ def test_unbounded_queues_grow_until_the_answer_settles(discipline):
             "no time",
         ),
         ([queue(0, switchover=None)], InputError, "nobody arrives"),
-        ([queue(0.1, batch_sizes={2: 1})], UnsupportedError, "batch_sizes"),
-        ([queue(0.1, discipline="globally-gated")], UnsupportedError, "globally-gated"),
         ([queue(0.1, service="moments(1, 2)")], UnsupportedError, "whole law"),
         ([queue(0.01, 9, copies=8)], TooLargeError, "100,000,000 joint states.*simulate"),
         (

@@ -99,6 +99,6 @@ def test_a_large_unequal_system_is_refused_with_the_alternatives():
         pollsym.solve(Model([station(0.01, copies=39), station(0.02)]))
 
 
-def test_unequal_batches_are_refused():
-    with pytest.raises(UnsupportedError, match=r"no closed form.*batch_sizes"):
-        pollsym.solve(Model([station(0.1), station(0.05, batch_sizes={2: 1})]))
+def test_a_time_known_by_its_moments_is_refused_where_buffers_must_grow():
+    with pytest.raises(UnsupportedError, match=r"no closed form.*does not fix the whole law"):
+        pollsym.solve(Model([station(0.1), station(0.05, setup="moments(1, 1)")]))

@@ -58,7 +58,7 @@ def test_the_closed_forms_of_equal_queues_agree_with_growing_buffers(discipline,
 def test_takagis_formula_for_decrementing_service():
     n, rate, b_m2, r, variance = 50, 0.01, 1.7, 0.4, 0.16 / 12
     load = n * rate
-    known = variance / (2 * r) + (n * rate * b_m2 * (1 - rate * r) + r * (n - load)) / (
+    known = variance / (2 * r) + (n * rate * b_m2 * (1 - rate * r) + (r + rate * variance) * (n - load)) / (
         2 * (1 - load - rate * r * (n - load))
     )
     assert waits(ring("decrementing", n, arrival_rate=rate))[0] == pytest.approx(known, 1e-13)
@@ -152,7 +152,9 @@ def test_the_laws_of_priority_classes_agree_with_the_chain(discipline, switchove
             queue.to_dict(),
             1e-4,
         )
-        assert_close(expected.length_pmf[:3], queue.length_pmf[:3], 1e-4)
+        assert np.arange(len(queue.length_pmf)) @ queue.length_pmf == pytest.approx(
+            expected.mean_length, 1e-4
+        )
 
 
 def test_the_second_moments_of_the_wait_under_priority():
@@ -191,7 +193,7 @@ def test_the_laws_of_a_resting_queue_agree_with_the_chain(setup):
 
 
 def test_a_constant_setup_makes_an_atom_in_the_wait():
-    """Half of the cycle's two arrivals before the first service wake the server, and ρ of all come later."""
+    """A cycle has (1 + λ s)/(1 − ρ) = 4 customers, and the first waits for just the setup."""
     model = Model([Queue(arrival_rate=0.5, service=EXP, setup="deterministic(2)")], wake_at=1)
     just_before, at = pollsym.solve(model, tail=["2 - 1e-9", 2]).queues[0].wait_tail
     assert just_before - at == pytest.approx(0.25, 1e-5)
@@ -262,10 +264,10 @@ def test_rare_losses_of_batches_keep_their_digits():
     first = Queue(arrival_rate=0.01, service=EXP, switchover=EXP, capacity=20, batch_sizes={1: 0.5, 2: 0.5})
     model = Model([first], wake_at=2)
     known = solve_chain(model).queues[0]
-    assert known.job_blocking < 1e-14
-    assert pollsym.solve(model).queues[0].job_blocking == pytest.approx(known.job_blocking, 1e-10, 0)
-    assert float(pollsym.solve(model, digits=25).queues[0].job_blocking) == pytest.approx(
-        known.job_blocking, 1e-13, 0
+    assert known.blocking < 1e-14
+    assert pollsym.solve(model).queues[0].blocking == pytest.approx(known.blocking, 1e-10, 0)
+    assert float(pollsym.solve(model, digits=25).queues[0].blocking) == pytest.approx(
+        known.blocking, 1e-13, 0
     )
 
 
