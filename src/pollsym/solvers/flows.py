@@ -31,8 +31,9 @@ def stable_flows(model: Model) -> Flows:
     for queue, station in zip(model.queues, polling.stations, strict=True):
         if not queue.bounded and station.policy.visits_per_service(Fraction(0)) is None:
             raise UnsupportedError(
-                f"queue {quoted(queue.name)}: discipline: {quoted(str(queue.discipline))} is not solved at an "
-                "unbounded queue, as its stability condition is not known; give the queue a capacity, or simulate"
+                f"queue {quoted(queue.name)}: discipline: {quoted(str(queue.discipline))} is not solved "
+                "at an unbounded queue, as its stability condition is not known; give the queue a capacity, "
+                "or simulate"
             )
     exact = len(model.queues) <= MAX_EXACTLY_ROUTED or not (any(model.routes) or model.has_next)
     arithmetic = RATIONALS if exact else FLOATS
