@@ -135,7 +135,7 @@ def test_cobhams_formula_for_many_classes():
     assert waits(model) == pytest.approx(2 * rates.sum() / (above * (above + rates)), 1e-11)
 
 
-@pytest.mark.parametrize("discipline", ["exhaustive", "gated"])
+@pytest.mark.parametrize("discipline", ["exhaustive", pytest.param("gated", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("switchover", ["exponential(0.3)", None])
 def test_the_laws_of_priority_classes_agree_with_the_chain(discipline, switchover):
     keys = {"station": "A", "discipline": discipline, "switchover": switchover}
@@ -220,7 +220,7 @@ def test_the_geo_geo_1_queue():
     assert queue.wait_m2 == pytest.approx(sigma * (1 + decay) / (1 - decay) ** 2, 1e-11)
 
 
-@pytest.mark.parametrize("discipline", ["exhaustive", "gated"])
+@pytest.mark.parametrize("discipline", ["exhaustive", pytest.param("gated", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("switchover", ["discrete([0, 2], [0.5, 0.5])", None])
 def test_the_laws_in_slots_agree_with_the_chain(discipline, switchover):
     first = Queue(

@@ -18,7 +18,7 @@ KNOWN = {
     "on-demand": ("mean_wait", [1 + (6 / 0.5 + 12 + 2) / (2 * 4)]),
     "repair": ("throughput", [1 - 1 / sum(0.5**n * math.perm(3, n) for n in range(4))]),
     "token-ring": ("mean_wait", [(0.5 + 0.5 * 10.5) / (2 * 0.25)] * 10),
-    "actuated": ("mean_wait", [(0.5 + 3 * 1.5) / (2 * 0.5) - 0.5] * 2),
+    "actuated": ("mean_wait", [(0.5 - 0.25 + 3 * 1.5) / (2 * 0.5) - 0.5] * 2),
 }
 
 

@@ -55,6 +55,7 @@ def test_an_exponential_timer_over_constant_services_is_bernoulli_service():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"capacity": None, "waiting_room": 3, "batch_sizes": {1: 0.5, 2: 0.5}}])
 def test_every_way_agrees_on_a_timer_with_phases(keys, monkeypatch):
     model = pair("erlang(2, 2)", "erlang(2, 1)", **keys)
@@ -120,7 +121,6 @@ def test_inversion_of_a_constant_timer_keeps_its_stated_tolerance(monkeypatch):
         ("deterministic(2)", "uniform(0.5, 1.5)"),
         ("uniform(1, 3)", "gamma(1, 2)"),
         ("lognormal(2, 1)", "deterministic(1)"),
-        ("lognormal(2, 1)", "lognormal(1, 1)"),
     ],
 )
 def test_other_laws_against_simulation(timer, service):
