@@ -173,3 +173,11 @@ def test_a_random_order_lengthens_the_cycle_of_a_rare_queue():
 def test_moments_do_not_stand_in_where_the_shape_matters():
     with pytest.raises(UnsupportedError, match="more of the law"):
         simulate(Model([Queue(arrival_rate=0.1, service="moments(1, 2)", copies=2)], wake_at=2))
+
+
+def test_batches_and_their_customers_are_lost_apart():
+    """One place takes single customers only, so the system is M/M/1/1 at the rate 1."""
+    model = Model([Queue(arrival_rate=2, service=EXP, capacity=1, batch_sizes={1: 0.5, 3: 0.5})])
+    exact = solve_chain(model, RATIONALS).queues[0]
+    assert (exact.blocking, exact.job_blocking) == (F(3, 4), F(7, 8))
+    assert max(misses({"queues": [{"job_blocking": 7 / 8}]}, simulate(model, precision=0.05))) < 2

@@ -76,11 +76,16 @@ def _check_waking(model: "Model") -> None:
         raise InputError(
             f"there are only {model.sources} sources, so the server would rest for ever; lower it"
         )
-    if (most := sum(map(_sure_to_gather, model.queues))) < model.wake_at:
+    if (most := sure_to_gather(model.queues)) < model.wake_at:
         raise InputError(
             f"the arrivals and buffers may bring no more than {most} customers together, so the server would "
             "rest for ever; lower it, or give more room"
         )
+
+
+def sure_to_gather(queues: Sequence[Queue]) -> float:
+    """The largest `wake_at` at which a rest is sure to end."""
+    return sum(map(_sure_to_gather, queues))
 
 
 def _sure_to_gather(queue: Queue) -> float:

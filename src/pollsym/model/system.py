@@ -267,6 +267,13 @@ class Model(Displayed):
         return not self.switches and self.wake_at is None
 
     @property
+    def traffic(self) -> "Model":
+        """The expanded model's arrivals, services and routes alone, on which its load depends."""
+        keys = ("service", "arrival_rate", "batch_sizes", "routing")
+        queues = (Queue(q.name, **{key: getattr(q, key) for key in keys}) for q in self.expanded.queues)
+        return Model(tuple(queues), source=self.source).expanded
+
+    @property
     def remarks(self) -> tuple[str, ...]:
         """Notes on how the laws are read."""
         laws = (law for queue in self.queues for law in queue.times.values())

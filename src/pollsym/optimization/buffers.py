@@ -21,9 +21,9 @@ from pollsym.optimization.guide import Calibration, Guide
 from pollsym.optimization.optimum import Optimum
 from pollsym.optimization.simulated_buffers import simulated_buffers
 from pollsym.optimization.trials import OUT_OF_REACH, Sizes, Trials, UnmetError
-from pollsym.references.order import switching_time
+from pollsym.references.order import switching_time, visits_to
+from pollsym.references.plans import limit_of
 from pollsym.solvers import solve
-from pollsym.solvers.policies import policy_of
 
 # A loss that equals its target meets it, whichever way it was rounded.
 _SLACK = 1 + 1e-9
@@ -79,7 +79,7 @@ def _check_attainable(trials: Trials, targets: Sequence[Fraction]) -> None:
         return
     admitted = {i: model.queues[i].arrival_rate * (1 - t) for i, t in zip(trials.sized, targets, strict=True)}
     work = sum(rate * model.queues[index].service.moment(1) for index, rate in admitted.items())
-    switching = switching_time(model)
+    switching, visits = switching_time(model), visits_to(model)
     if work > 1 or (work == 1 and switching):
         raise InputError(
             f"no buffers meet this loss target: those admitted would bring a load of {float(work):.4g}; "
@@ -87,12 +87,12 @@ def _check_attainable(trials: Trials, targets: Sequence[Fraction]) -> None:
         )
     for index, rate in admitted.items():
         queue = model.queues[index]
-        if (limit := policy_of(queue.discipline).limit) and switching:
-            quota = limit * model.visits.count(index)
+        if (limit := limit_of(queue.discipline)) and switching:
+            quota = limit * visits[index]
             if (lot := rate * switching / (1 - work)) > quota:
                 raise InputError(
                     f"no buffers meet this loss target: {quoted(queue.name)} would admit at least "
-                    f"{float(lot):.4g} customers in a cycle and may serve {quota}; "
+                    f"{float(lot):.4g} customers in a cycle and may serve {float(quota):.6g}; "
                     "raise k, or allow more loss"
                 )
 
@@ -114,6 +114,8 @@ class _Search:
         in_service = queue.waiting_room is not None
         if (
             model.model == "lcfs-batch"
+            or model.slotted
+            or model.sources is not None
             or any(index in routes for routes in model.routes)
             or not queue.arrival_rate
         ):
@@ -147,7 +149,7 @@ class _Search:
             if self.trials.out_of_time:
                 raise TooLargeError(self._unmet(sizes, "allow more loss, or raise --budget"))
             try:
-                self.trials.results(larger)
+                self.trials.losses(larger)
             except OUT_OF_REACH:
                 raise TooLargeError(
                     self._unmet(sizes, "larger ones are beyond the solver, so allow more loss")

@@ -30,6 +30,13 @@ class Goal(NamedTuple):
 def best(goal: Goal, trials: Trials, runs: Runs, method: str | None) -> Optimum:
     """With no `method`, the search is exact if it fits the budget."""
     model, guide = trials.model_with((1,) * len(trials.sized)), None
+    if not trials.wakes((1,) * len(trials.sized)):
+        if method == SIMULATION:
+            raise UnsupportedError(
+                "wake_at: the approximation that starts a search by simulation knows no resting server; "
+                "drop --method, or sweep the sizes with --method simulate"
+            )
+        return goal.solved(None, None)
     # The exact solvers of these models reach further than the guide does.
     if method != SIMULATION and (model.family != "finite" or len(model.queues) == 1):
         if optimum := _if_solved(goal, None, None, method):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from pollsym.model import Model, Queue
-from pollsym.model.distributions import Deterministic
+from pollsym.model.distributions import Deterministic, Distribution, Lognormal
 from pollsym.numerics.arithmetic import FLOATS
 from pollsym.solvers.branching.traffic import throughputs
 from pollsym.solvers.policies import policy_of
@@ -14,34 +14,47 @@ from pollsym.solvers.policies import policy_of
 _MOST_LOAD_OF_SOURCES = 0.9
 # A missing switchover becomes this part of the longest mean service.
 _BRIEF = Fraction(1, 1000)
+# This stands for an infinite variance.
+_WIDE_SCV = 10
 
 
 def stand_in(model: Model) -> Model:
-    """Routed customers, batches and sources become Poisson arrivals of the same rate."""
+    """Routed customers, batches and sources become Poisson arrivals of the same rate. The classes of a
+    station become queues of their own, and the server goes round without a rest."""
     rates = _rates(model)
-    queues = [_plain(queue, rate) for queue, rate in zip(model.queues, rates, strict=True)]
-    if not any(law.moment(1) for gap in model.gaps for law in gap):
+    queues = [_plain(queue, rate, model.has_next) for queue, rate in zip(model.queues, rates, strict=True)]
+    if not model.switches:
         brief = _BRIEF * (max(queue.service.moment(1) for queue in queues) or 1)
         queues = [replace(queue, switchover=Deterministic(brief)) for queue in queues]
-    return Model(tuple(queues), table=model.table).numeric
+    table = tuple(queues[index].name for first in model.visits for index in model.station_of[first])
+    return Model(tuple(queues), table=model.table and table).numeric
 
 
 def _rates(model: Model) -> list[Fraction]:
     if not (model.sources or any(queue.batched or queue.routing for queue in model.queues)):
         return [queue.arrival_rate for queue in model.queues]
-    flowing = (
-        replace(queue, capacity=None, waiting_room=None, discipline="exhaustive") for queue in model.queues
-    )
-    rates = throughputs(Model(tuple(flowing)).numeric, FLOATS) * (model.sources or 1)
+    rates = throughputs(model.traffic, FLOATS) * (model.sources or 1)
     load = rates @ [float(queue.service.moment(1)) for queue in model.queues]
     if model.sources and load > _MOST_LOAD_OF_SOURCES:
         rates *= _MOST_LOAD_OF_SOURCES / load
     return [Fraction(f"{rate:.9g}") for rate in rates]
 
 
-def _plain(queue: Queue, rate: Fraction) -> Queue:
-    policy = policy_of(queue.discipline)
-    discipline = queue.discipline if policy.exhausts or (policy.limit and queue.bounded) else "gated"
+def _plain(queue: Queue, rate: Fraction, is_random: bool) -> Queue:
+    """In a random order a queue may be visited more often than once a round, so its limit is dropped."""
+    policy = None if queue.time_limit is not None else policy_of(queue.discipline)
+    kept = policy and (policy.exhausts or (policy.limit and queue.bounded and not is_random))
     if queue.waiting_room == 0:
         queue = replace(queue, capacity=1, waiting_room=None)
-    return replace(queue, arrival_rate=rate, batch_sizes=None, routing=None, discipline=discipline)
+    return Queue(
+        queue.name,
+        arrival_rate=rate,
+        discipline=queue.discipline if kept else "gated",
+        capacity=queue.capacity,
+        waiting_room=queue.waiting_room,
+        **{key: _tame(law) for key, law in queue.times.items() if key != "time_limit"},
+    )
+
+
+def _tame(law: Distribution) -> Distribution:
+    return law if law.tail_index() > 2 else Lognormal(law.moment(1), _WIDE_SCV)

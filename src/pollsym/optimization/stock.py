@@ -1,6 +1,7 @@
 """The base-stock levels of least holding and lost-sales cost, by a solver."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from itertools import combinations, product
 
@@ -11,7 +12,7 @@ from pollsym.optimization.guide import Outcome
 from pollsym.optimization.guided_stock import OUT_OF_TIME, guided_levels, simulated_levels
 from pollsym.optimization.optimum import Optimum
 from pollsym.optimization.prices import Prices
-from pollsym.optimization.trials import OUT_OF_REACH, Sizes, Trials
+from pollsym.optimization.trials import OUT_OF_REACH, Sizes, Trials, UnmetError
 
 Cost = Callable[[Sizes], float]
 
@@ -31,9 +32,11 @@ def _solved(trials: Trials, prices: Prices, guess: Sizes | None, bounded: bool) 
         return Outcome(*np.array([(q.blocking or 0.0, q.mean_length) for q in trials.results(levels)]).T)
 
     def cost(levels: Sizes) -> float:
-        return prices.cost(levels, outcome(levels))
+        return prices.cost(levels, outcome(levels)) if trials.wakes(levels) else math.inf
 
     start = guess or tuple(min(queue.capacity or 1, trials.largest) for queue in trials.queues)
+    if trials.model.wake_at is not None and not guess:
+        start = _waking(trials)
     # A guess is already the end of a descent on the decomposition.
     levels = guess if guess and trials.method == "decomposition" else _descended(trials, cost, start)
     trials.results(levels)
@@ -47,6 +50,14 @@ def _solved(trials: Trials, prices: Prices, guess: Sizes | None, bounded: bool) 
         proved, evidence = False, "no neighbouring choice was found cheaper; --max-buffer K tries all up to K"
     fields = prices.fields(trials, levels, outcome(levels))
     return Optimum(proved=proved, evidence=evidence, method=trials.method, **fields)
+
+
+def _waking(trials: Trials) -> Sizes:
+    """The least equal levels at which a resting server wakes."""
+    levels, count = range(1, trials.largest + 1), len(trials.sized)
+    if (at := bisect_left(levels, True, key=lambda level: trials.wakes((level,) * count))) == len(levels):
+        raise UnmetError("wake_at: with such levels the server would rest for ever; raise --max-buffer")
+    return (levels[at],) * count
 
 
 def _descended(trials: Trials, cost: Cost, levels: Sizes) -> Sizes:

@@ -10,7 +10,8 @@ import numpy as np
 from pollsym.errors import NotConvergedError, TooLargeError, quoted
 from pollsym.model import Model, Queue
 from pollsym.model.parameters import numbered, resolver
-from pollsym.model.queue import MAX_QUEUES, to_count
+from pollsym.model.queue import MAX_BATCH, MAX_BUFFER, MAX_QUEUES, to_count
+from pollsym.model.structure import sure_to_gather
 from pollsym.model.values import Expression, Symbol, substitute
 from pollsym.numerics.arithmetic import Array
 from pollsym.progress import listening, report
@@ -72,8 +73,9 @@ class Trials:
         # A size that is to be chosen needs no value.
         given = [_size(self.model.queues[index]) for index in sized]
         unknown = {at for at, size in enumerate(given) if isinstance(size, Expression)}
+        roomy = min(self.model.wake_at + MAX_BATCH, MAX_BUFFER) if isinstance(self.model.wake_at, int) else 1
         self.model = self._with(
-            dict.fromkeys((i for i, at in self._leaders.items() if at in unknown), 1)
+            dict.fromkeys((i for i, at in self._leaders.items() if at in unknown), roomy)
         ).numeric
         self.queues = [self.model.queues[index] for index in sized]
         self.exact = True
@@ -91,6 +93,12 @@ class Trials:
         queues = (_resized(q, sizes[at]) if at in sizes else q for at, q in enumerate(self.model.queues))
         return replace(self.model, queues=tuple(queues))
 
+    def wakes(self, sizes: Sizes) -> bool:
+        """Whether a resting server is sure to wake. If not, everyone is lost in the long run."""
+        return (
+            self.model.wake_at is None or sure_to_gather(self.model_with(sizes).queues) >= self.model.wake_at
+        )
+
     def results(self, sizes: Sizes) -> list[QueueResult]:
         """The results of the sized queues."""
         if sizes not in self._solved:
@@ -104,6 +112,8 @@ class Trials:
         return self._solved[sizes]
 
     def losses(self, sizes: Sizes) -> Array:
+        if not self.wakes(sizes):
+            return np.ones(len(sizes))
         return np.array([loss_of(result)[0] for result in self.results(sizes)])
 
     def report(self) -> None:

@@ -1,5 +1,6 @@
 """How often the server makes each visit, and the time that it spends between them."""
 
+from collections import defaultdict
 from fractions import Fraction
 
 import numpy as np
@@ -28,11 +29,18 @@ def visit_counts(model: Model) -> list[Fraction]:
     return [Fraction(int(each.p), int(each.q)) for each in exact.solve(fmpq_mat(size, 1, first)).entries()]
 
 
+def visits_to(model: Model) -> list[Fraction]:
+    """For each queue, the mean number of visits to its station in a cycle."""
+    counts = defaultdict[int, Fraction](Fraction)
+    for first, count in zip(model.visits, visit_counts(model), strict=True):
+        counts[first] += count
+    return [counts[station[0]] for station in model.station_of]
+
+
 def switching_time(model: Model) -> Fraction:
     """The mean time spent between queues in one cycle. Each visit has a setup before it and a switchover
     after it."""
-    total = Fraction(0)
-    for first, count in zip(model.visits, visit_counts(model), strict=True):
-        classes = (model.queues[index] for index in model.station_of[first])
-        total += count * sum(law.moment(1) for q in classes for law in (q.switchover, q.setup) if law)
-    return total
+    pairs = zip(model.queues, visits_to(model), strict=True)
+    return sum(
+        (count * law.moment(1) for q, count in pairs for law in (q.switchover, q.setup) if law), Fraction(0)
+    )

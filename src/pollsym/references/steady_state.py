@@ -1,13 +1,11 @@
 """Refusal of the models that have no steady state, from the balance of flows alone."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from pollsym.errors import UnstableError, UnsupportedError, quoted
 from pollsym.model import Model, Queue
 from pollsym.model.reach import joined_queues, reached, refuse_stalls, refuse_traps, senders
-from pollsym.references.order import switching_time, visit_counts
+from pollsym.references.order import switching_time, visits_to
 from pollsym.references.plans import limit_of, staying
 from pollsym.references.timers import most_services
 
@@ -82,12 +80,10 @@ def _check_load(model: Model) -> None:
     if not any(model.queues[i].discipline.has_counter for i in flows):
         return
     # A server that falls behind never rests, so `wake_at` changes nothing here.
-    cycle, visits = float(switching_time(model)) / (1 - load), defaultdict[int, float](float)
-    for first, count in zip(model.visits, visit_counts(model), strict=True):
-        visits[first] += float(count)
+    cycle, visits = float(switching_time(model)) / (1 - load), visits_to(model)
     for station in model.stations:
         if model.queues[station[0]].discipline.has_counter and flows.keys() & station:
-            _check_counter(model, station, flows, cycle, visits[station[0]])
+            _check_counter(model, station, flows, cycle, float(visits[station[0]]))
 
 
 def _check_counter(

@@ -25,8 +25,8 @@ def scaled(model: Model, factor: Value) -> Model:
 def at_load(model: Model, load: Fraction) -> Model:
     ranges.nonnegative("load", load)
     # Rounding must not make a load of exactly 1 stable.
-    rates = throughputs(model.numeric, RATIONALS if load == 1 else FLOATS)
-    stations = Polling.of(model.numeric).stations
+    rates = throughputs(traffic := model.numeric.traffic, RATIONALS if load == 1 else FLOATS)
+    stations = Polling.of(traffic).stations
     present = sum(rate * each.service.moment(1) for rate, each in zip(rates, stations, strict=True))
     if not present:
         raise InputError("load: the model brings no work to scale; give a queue an arrival_rate")

@@ -105,17 +105,16 @@ def _queue_result(
 
 def _losses(chain: "Chain", index: int, sums: _Sums) -> dict[str, Any]:
     queue, finish = chain.model.queues[index], chain.arithmetic.finish
+    mean_size = rational(sum(size * p for size, p in queue.batch_sizes.items()))
+    jobs = {"job_blocking": _finished(chain, sums.jobs_blocked / mean_size)}
     if chain.model.model == "lcfs-batch":
-        mean_size = rational(sum(size * p for size, p in queue.batch_sizes.items()))
         batches = chain.law(lambda stack: len(stack.batches))
-        return {
-            "job_blocking": _finished(chain, sums.jobs_blocked / mean_size),
-            "batches_pmf": tuple(finish(batches[n]) for n in range(len(batches))),
-        }
-    if not any(index in routes for routes in chain.model.routes):
-        return {}
-    lost, routed = (sum(rate for *_, rate in chain.flows(kind, index)) for kind in ("lost", "routed"))
-    return {"routed_blocking": finish(lost / (lost + routed))} if lost + routed else {}
+        return jobs | {"batches_pmf": tuple(finish(batches[n]) for n in range(len(batches)))}
+    found = jobs if queue.batched else {}
+    if any(index in routes for routes in chain.model.routes):
+        lost, routed = (sum(rate for *_, rate in chain.flows(kind, index)) for kind in ("lost", "routed"))
+        found |= {"routed_blocking": finish(lost / (lost + routed))} if lost + routed else {}
+    return found
 
 
 def _finished(chain: "Chain", value: fmpq | None) -> Any:

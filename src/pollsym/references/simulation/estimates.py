@@ -134,8 +134,9 @@ class Estimates:
         counts = {
             "blocking": ("blocked", "offered"),
             "routed_blocking": ("lost", "routed"),
-            "job_blocking": ("jobs_blocked", "jobs_offered"),
         }
+        if self.layout.stacked or self.model.queues[index].batched:
+            counts["job_blocking"] = ("jobs_blocked", "jobs_offered")
         return {
             name: fraction(self.tallies[lost][:, index], self.tallies[tried][:, index], 1)
             for name, (lost, tried) in counts.items()

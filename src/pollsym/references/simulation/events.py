@@ -100,8 +100,10 @@ def _arrive(system: System, server: Any) -> None:
     option = _choose(system, server, system.options[server.landing].count if server.slotted else ARRIVALS)
     queue = system.queues[option.value]
     queue.offered += 1
+    queue.jobs_offered += option.count
     if not _fits(server, queue, max(option.count, 1)):
         queue.blocked += 1
+        queue.jobs_blocked += option.count
     elif option.count:
         _join(system, server, option.value, option.count)
         if server.stage == IDLE:
