@@ -112,3 +112,8 @@ def test_a_law_on_slots_agrees_with_its_probabilities(text):
     assert time.generating(x) == pytest.approx(sum(p * x**k for k, p in chances.items()), rel=1e-14)
     assert time.generating_complement(1 - x) == pytest.approx(1 - time.generating(x), rel=1e-14)
     assert time.generating_complement(1e-20) == pytest.approx(1e-20 * time.moment(1), rel=1e-14, abs=0)
+
+
+def test_a_slip_in_the_name_of_a_station_is_pointed_out():
+    assert "are two" in Model([queue(station="Desk 1"), queue(station="desk1.")]).remarks[0]
+    assert Model([A1, A2, queue(station="B"), B, B]).remarks == ()

@@ -14,7 +14,7 @@ from support import misses
 
 import pollsym
 from pollsym import Model, Queue, solve
-from pollsym.errors import UnsupportedError
+from pollsym.errors import TooLargeError, UnsupportedError
 from pollsym.model.files import loads
 from pollsym.numerics.arithmetic import Multiprecision
 from pollsym.references.chain import solve_chain
@@ -211,3 +211,19 @@ def test_units_and_sheets():
     ).queues
     assert first.service == law_of("mixture([0.5, 0.5], [triangular(1, 2, 60), discrete([0.5], [1])])")
     assert (second.service, third.service) == (law_of("normal(4, 1)"), law_of("weibull(4, 0.25)"))
+
+
+def test_growing_buffers_state_their_error_under_a_power_tail():
+    keys = {"discipline": "limited(k=1)", "switchover": "exponential(0.3)"}
+    closed_form, grown = (solve(one("pareto(1, 4.5)", **keys), laws=laws) for laws in (False, True))
+    assert abs(grown.queues[0].mean_wait / closed_form.queues[0].mean_wait - 1) < grown.tolerance < 1e-6
+    with pytest.raises(TooLargeError, match="too heavy"):
+        solve(one("pareto(1, 3)", **keys), laws=True)
+
+
+def test_the_servers_rules_with_an_infinite_variance():
+    heavy = one("pareto(1, 1.5)", switchover="deterministic(1)").queues[0]
+    resting = solve(Model([heavy], wake_at=2), tail=[5])
+    assert (resting.queues[0].mean_wait, resting.mean_cycle) == (inf, pytest.approx((2 / 0.4 + 1) / 0.6))
+    classes = solve(Model([replace(heavy, station="A", copies=2)]))
+    assert (classes.queues[0].mean_wait, classes.mean_cycle) == (inf, pytest.approx(10))

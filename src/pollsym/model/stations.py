@@ -1,8 +1,10 @@
 """Stations, which group queues as priority classes, and the order in which the server visits them."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
+from unicodedata import normalize
 
 from pollsym.errors import InputError, located, quoted, suggestion
 from pollsym.model.queue import Queue
@@ -31,6 +33,16 @@ def arranged(
         return shared, None
     with located("table"):
         return shared, _visits(tuple(map(match, table)), named)
+
+
+def lookalikes(queues: Sequence[Queue]) -> Iterator[str]:
+    """A note for neighbours whose stations differ only in spacing, punctuation or the width of letters."""
+    for names in pairwise(queue.station or "" for queue in queues):
+        letters = {re.sub(r"[\W_]", "", normalize("NFKC", name).casefold()) for name in names}
+        if all(names) and len(letters) == 1 and names[0].casefold() != names[1].casefold():
+            yield "The stations {} and {} are two; to make them one, spell them alike.".format(
+                *map(quoted, names)
+            )
 
 
 def _by_name(stations: list[list[Queue]]) -> dict[str, list[Queue]]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, Literal
 
 from pollsym.display import Block, Displayed
@@ -15,7 +15,7 @@ from pollsym.model.parameters import is_copy, numbered, read_parameters, resolve
 from pollsym.model.passages import PassageBlock, read_notation, read_passages
 from pollsym.model.queue import MAX_QUEUES, Queue, to_count
 from pollsym.model.spelling import name_matcher
-from pollsym.model.stations import Stations, arranged, grouped
+from pollsym.model.stations import Stations, arranged, grouped, lookalikes
 from pollsym.model.structure import check_names, check_structure, closed_queue
 from pollsym.model.summary import summary
 from pollsym.model.units import to_unit, unit_named
@@ -275,9 +275,10 @@ class Model(Displayed):
 
     @property
     def remarks(self) -> tuple[str, ...]:
-        """Notes on how the laws are read."""
+        """Notes on how the laws and the stations are read."""
         laws = (law for queue in self.queues for law in queue.times.values())
-        return tuple(islice(dict.fromkeys(remark for law in laws for remark in law.remarks()), _MOST_REMARKS))
+        found = chain(lookalikes(self.queues), *(law.remarks() for law in laws))
+        return tuple(islice(dict.fromkeys(found), _MOST_REMARKS))
 
     @cached_property
     def routes(self) -> tuple[dict[int, Any], ...]:

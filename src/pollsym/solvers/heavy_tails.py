@@ -19,6 +19,7 @@ from pollsym.solvers.assembly import assembled, listed
 from pollsym.solvers.branching.traffic import throughputs
 from pollsym.solvers.flows import stable_flows
 from pollsym.solvers.request import Request
+from pollsym.solvers.resting import has_closed_form
 
 Record = TypeVar("Record", Result, QueueResult)
 
@@ -33,7 +34,9 @@ def solve(model: Model, request: Request, solver: Callable[[Model, Request], Res
     if method != "exact" and tails.index <= 2:
         raise UnsupportedError(f"{tails.law} has an infinite variance, which {method} needs; drop --method")
     # Buffers that grow cannot approach an infinite result.
-    grows = tails.piles_up and (model.family != "branching" or model.wake_at is not None)
+    grows = tails.piles_up and (
+        model.family != "branching" or bool(model.wake_at and not has_closed_form(model))
+    )
     highest = math.ceil(tails.index) - 1 - grows
     if highest:
         has_moments = method == "exact" and model.family in ("branching", "limited", "finite")
@@ -54,6 +57,7 @@ def _masked(law: Distribution) -> Distribution:
 def _flows(model: Model, request: Request, tails: HeavyTails) -> Result:
     """What the balance of flows gives, where every mean wait is infinite."""
     known = all(tails.infinite_from(index, "wait") <= 1 for index in tails.served)
+    known &= all(queue.time_limit is None for queue in model.queues)  # a timer's stability needs the solver
     if model.family == "finite" or not known or request.tail or request.percentiles or request.laws:
         raise UnsupportedError(
             f"{tails.law} has an infinite variance, so the mean wait is infinite at an unbounded queue with "

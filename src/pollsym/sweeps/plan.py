@@ -14,6 +14,7 @@ from pollsym.model import Model
 from pollsym.model.values import Symbol
 from pollsym.numerics.arithmetic import Array
 from pollsym.progress import listening
+from pollsym.solvers import exact_solver
 from pollsym.solvers.branching.traffic import offered_load
 from pollsym.sweeps.answers import OK, PENDING, UNSTABLE, Answers
 from pollsym.sweeps.axes import exact
@@ -116,7 +117,7 @@ class Plan:
 
     @property
     def _solver(self) -> Any:
-        return import_module(f"pollsym.solvers.{self._free.family}")
+        return import_module(f"pollsym.solvers.{exact_solver(self._free)}")
 
     @cached_property
     def _scalable(self) -> Model:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from pollsym.errors import TooLargeError
 from pollsym.model import Model
+from pollsym.model.heavy_tails import HeavyTails
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic
 from pollsym.solvers.finite import limits
 from pollsym.solvers.finite.buffers import system_of
@@ -27,6 +28,9 @@ _BELIEVED_GROWTH = 12
 # A further round is worth its time if it has this many times the states.
 _LEAST_GAIN = 1.5
 _MOST_SLACK = 1e5
+# Under a power tail, an error falls as the buffer to the power of one less than the orders of moments that
+# exist beyond those asked for. Short of ample ones, the loss understates it.
+_FEWEST_SPARE_ORDERS, _AMPLE_SPARE_ORDERS = 2, 5
 
 
 class Grown(NamedTuple):
@@ -51,6 +55,13 @@ def grown(model: Model, arithmetic: Arithmetic, moments: int = 1, settles: bool 
         return Grown(steady_state(model, arithmetic), {})
     system_of(model, bounds)  # what is not supported is refused before what is not stable
     check_load(model)
+    tails = HeavyTails(model)
+    spare = tails.index - moments if tails.piles_up else math.inf
+    if spare <= _FEWEST_SPARE_ORDERS:
+        raise TooLargeError(
+            f"the tail of {tails.law} is too heavy for buffers that grow to stand for unbounded queues; "
+            f"{'ask for fewer moments, ' * (moments > 1)}give them a capacity, or simulate"
+        )
     if reason := _excess(model, bounds, arithmetic):
         raise _out_of_reach(bounds, reason)
     last, aim = None, 0.0
@@ -77,6 +88,8 @@ def grown(model: Model, arithmetic: Arithmetic, moments: int = 1, settles: bool 
         bounds = _towards(bounds, wanted)
     if arithmetic.dtype is object:
         return Grown(steady_state(model, arithmetic, bounds, rougher=last.steady), bounds)
+    if spare < _AMPLE_SPARE_ORDERS and settles:
+        return _settled(model, last, moments, _out_of_reach(bounds, "the tail is too heavy", last))
     return Grown(last.steady, bounds)
 
 
