@@ -21,36 +21,40 @@ Moves = Callable[[int], Array]
 _WORK_A_TERM, _ROWS_TO_SET_UP = 0.1, 250
 
 
-def passages(moves: Moves, top: int, *, defective: bool = False) -> Array:
-    """For each start 0..top, the measure of the counts on reaching level 0.
+def passages(moves: Moves, top: int, *, defective: bool = False, one_down: bool = False) -> Array:
+    """For each start 0..top, the measure of the counts on reaching level 0, or the level `one_down`.
 
     The moves from a level add up to 1, unless they are `defective`."""
     reached = unit(moves(top)[:1])
+    falls = np.repeat(reached, top + 1, axis=0)
     for level in range(top, 0, -1):
         _, reached = _eliminated(moves(level)[level - 1 :], reached, defective)
-    return reached
+        falls[level] = reached[1]
+    return falls if one_down else reached
 
 
-def occupancies(moves: Moves, top: int) -> Array:
-    """For each start 0..top, the measure of the counts before a step, summed over all the steps.
+def occupancies(moves: Moves, top: int, *, one_down: bool = False) -> Array:
+    """For each start 0..top, the measure of the counts before a step, summed over the steps of that passage.
 
     It is given up to one positive factor, since the number of steps may be beyond the range of doubles."""
     reached = step = unit(moves(top)[:1])
     seen = reached * 0
+    falls = np.repeat(seen, top + 1, axis=0)
     for level in range(top, 0, -1):
         row = moves(level)[level - 1 :]
         returns, lower = _eliminated(row, reached, defective=False)
         (here,) = convolve(returns, step + convolve_pairs(row[1:], seen))
         seen, reached = np.concatenate([seen[:1], seen + convolve(here, reached)]), lower
+        falls[level] = here
         if seen.dtype != object and (largest := np.max(here)) > 1:
-            seen, step = seen / largest, step / largest
-    return seen
+            seen, step, falls = seen / largest, step / largest, falls / largest if one_down else falls
+    return falls if one_down else seen
 
 
-def steps_by_level(moves: Moves, start: Array) -> tuple[Array, int]:
+def steps_by_level(moves: Moves, start: Array, *, one_down: bool = False) -> tuple[Array, int]:
     """The mean number of steps from each level, for plain weights, in units of 2^exponent; and that exponent.
     Each cut is crossed as often downwards as upwards."""
-    steps, crossings, exponent = start * 0, tails(start), 0
+    steps, crossings, exponent = start * 0, start if one_down else tails(start), 0
     for level in range(1, len(start)):
         row = moves(level)
         if excess := excess_exponent(crossings[level], row[level - 1]):

@@ -55,13 +55,12 @@ def _symmetric(model: Model, flows: Flows, arithmetic: Arithmetic) -> Result:
 
 
 def rounds(station: Station, number: Callable[[Scalar], Scalar] = Fraction) -> tuple[Scalar, Scalar]:
-    """The h and d of the kernel `round_means`. A counter that rises with each arrival serves in rounds that
-    exhaust one customer's descendants, and any other in single services."""
+    """The h and d of the kernel `round_means`. A round of decrementing service is one customer's busy period,
+    and any other is one service."""
     rate, pairs = (number(station.arrival_rate * station.batch_moment(order)) for order in (1, 2))
     b, b_m2 = (number(station.service.moment(order)) for order in (1, 2))
     share = station.policy.converted(number).visits_per_service
-    rises = share(number(0)) != share(number(1))
-    a_round = policy_of(WHOLE_BUSY_PERIOD if rises else EVERYONE_ONCE)
+    a_round = policy_of(WHOLE_BUSY_PERIOD if station.policy.decrements else EVERYONE_ONCE)
     assert isinstance(a_round, FatePolicy)
     fate = a_round.derivatives(rate, pairs, b, b_m2, 0 * b)
     return share(rate * b), fate.theta_z - fate.nu_z / fate.nu

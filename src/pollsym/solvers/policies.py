@@ -71,6 +71,11 @@ class Policy:
         return self.exhausts
 
     @property
+    def decrements(self) -> bool:
+        """Whether it is known to serve until the queue holds one fewer than at the poll."""
+        return False
+
+    @property
     def may_not_end(self) -> bool:
         """Whether a fate can keep the server for ever, if every customer comes straight back."""
         return False
@@ -212,6 +217,13 @@ class CounterPolicy(Policy):
     @property
     def never_leaves_early(self) -> bool:
         return self.visits_per_service(Fraction(0)) == 0
+
+    @cached_property
+    def decrements(self) -> bool:
+        if self.parameters or not self.kernels.drift:
+            return False
+        # A counter with a `drift` is linear, so a few of its moves show them all.
+        return self.start(2) == {(1,): 1} and all(self.step((2,), n) == {(1 + n,): 1} for n in (0, 1))
 
     @property
     def counts_down(self) -> bool:

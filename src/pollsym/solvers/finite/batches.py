@@ -14,7 +14,7 @@ from pollsym.generated.periods import most_before_batch
 from pollsym.numerics.arithmetic import Arithmetic, Array, Scalar
 from pollsym.numerics.kronecker import Diagonals
 
-MAX_BATCHES = 65_536
+MAX_BATCHES, MAX_STORED = 65_536, 100_000_000
 _FIRST_COUNT = 32
 # Counts are kept until they are this many digits rarer than the rarest event that is reported.
 _SPARE_DIGITS = 45
@@ -78,16 +78,40 @@ class Batches:
         weights = self.counted(weigh, lengths.shape[-1] - 1, arithmetic)
         return self.spread(np.moveaxis(weights, -1, 0)[..., None] * lengths, arithmetic)
 
-    def admissions(self, free: int, cap: int, arithmetic: Arithmetic) -> Array:
-        """For 0…`cap` batches, the law of the number admitted to so many `free` places."""
-        one, rows = (
-            Diagonals((free + 1,), {0: self.diagonals(free, arithmetic)}),
-            arithmetic.zeros(cap + 1, free + 1),
+    def joining(self, weights: Array, room: int, arithmetic: Arithmetic) -> Callable[[int], Array]:
+        """From a measure on the number of batches, on its last axis, to that on the number of customers
+        admitted, as a function of the length before them.
+
+        Nobody is lost on the way to a length that still has room for every batch. So only the last few
+        lengths need to be followed from every start."""
+        rises, band = self.diagonals(room, arithmetic), min(self.largest, room + 1)
+        if (stored := weights[..., 0].size * (room + 1) * band) > MAX_STORED:
+            raise TooLargeError(
+                f"one service would store {stored:,} numbers, above the limit of {MAX_STORED:,}"
+            )
+        one, from_empty, to_top = (
+            Diagonals((room + 1,), {0: rises}),
+            *(arithmetic.zeros(room + 1, *more) for more in ((), (band,))),
         )
-        rows[0, 0] += 1
-        for count in range(cap):
-            rows[count + 1] = one(rows[count])
-        return rows
+        from_empty[0] += 1
+        to_top[range(room + 1 - band, room + 1), range(band)] += 1
+        freely = near_top = 0
+        for weight in np.moveaxis(weights, -1, 0):
+            freely, near_top = (
+                freely + np.multiply.outer(weight, from_empty),
+                near_top + np.multiply.outer(weight, to_top),
+            )
+            from_empty, before, to_top = one(from_empty), to_top, to_top * 0
+            for rise, chances in rises.items():
+                to_top[: room + 1 - rise] += chances[: room + 1 - rise, None] * before[rise:]
+
+        def admitted(present: int) -> Array:
+            found, free = np.array(freely), room + 1 - present
+            found[..., max(0, free - band) : free] = np.asarray(near_top)[..., present, max(0, band - free) :]
+            found[..., free:] *= 0
+            return found
+
+        return admitted
 
     def turned_away(self, times: Array, arithmetic: Arithmetic, *, jobs: bool) -> Scalar:
         """The `times` at each length, weighed by the share of batches then lost, or of their `jobs`."""

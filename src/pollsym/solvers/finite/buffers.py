@@ -16,6 +16,9 @@ from pollsym.solvers.finite.batches import SINGLY, Batches
 from pollsym.solvers.policies import Policy
 from pollsym.solvers.polling import Gaps, Leg, Polling
 
+# A whole Bernoulli visit costs the fifth power of the buffer.
+MAX_CHAINED_ROOM = 20
+
 
 @dataclass(frozen=True)
 class Buffer:
@@ -34,6 +37,14 @@ class Buffer:
     pinned: bool = False
     batches: Batches = SINGLY
     timer: Distribution | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether a visit to it alone is applied whole. Otherwise it is followed service by service."""
+        if self.timer or (self.saturated and not self.limit):
+            return False
+        chained = self.policy.kernels.drift and not (self.empties or self.limit or self.policy.decrements)
+        return not (chained and self.room > MAX_CHAINED_ROOM)
 
     @property
     def limit(self) -> int | None:
@@ -87,9 +98,7 @@ class FiniteSystem:
         return (
             not (self.batched or self.wake_at or self.owed or len(self.visits) > count)
             and all([leg.to for leg in stop.legs] == [(at + 1) % count] for at, stop in enumerate(self.stops))
-            and not any(
-                each.timer or each.pinned or (each.saturated and not each.limit) for each in self.buffers
-            )
+            and not any(each.pinned or not each.is_whole for each in self.buffers)
         )
 
     @cached_property

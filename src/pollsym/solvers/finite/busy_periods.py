@@ -100,6 +100,23 @@ class Exhaustive(_WholeVisit):
         return skip_free.steps_by_level(self.moves(()), found)
 
 
+class OneFewer(_WholeVisit):
+    """Decrementing service: the first of the falls that make up an exhaustive visit."""
+
+    def _endings(self, streams: tuple[Stream, ...]) -> Array:
+        defective, found = self.operators.discount is not None, np.arange(self.buffer.room + 1)
+        falls = skip_free.passages(self.moves(streams), self.buffer.room, defective=defective, one_down=True)
+        endings = np.repeat(falls[None] * 0, len(found), axis=0)
+        endings[np.maximum(found - 1, 0), found] = falls
+        return endings
+
+    def _before_services(self, streams: tuple[Stream, ...]) -> Array:
+        return skip_free.occupancies(self.moves(streams), self.buffer.room, one_down=True)
+
+    def _services_by_length(self, found: Array) -> tuple[Array, int]:
+        return skip_free.steps_by_level(self.moves(()), found, one_down=True)
+
+
 class Played(_WholeVisit):
     """Any discipline, as a chain on its states and the queue's length."""
 
@@ -171,7 +188,9 @@ class Played(_WholeVisit):
 def driver(operators: Operators, queue: int) -> Visit:
     """The cheapest driver that fits the discipline of a queue that is visited alone, and has no timer."""
     buffer = operators.system.buffers[queue]
-    kind: type[Visit] = Countdown if buffer.policy.counts_down else Played
+    kind: type[Visit] = (
+        Countdown if buffer.policy.counts_down else OneFewer if buffer.policy.decrements else Played
+    )
     return (Saturated if buffer.saturated else Exhaustive if buffer.empties else kind)(operators, queue)
 
 

@@ -52,11 +52,11 @@ def check_starvation(model: Model, bounds: Mapping[int, int]) -> None:
         buffer, classes = system.buffers[index], model.station_of[index]
         if len(bounds) == len(model.queues) and not (buffer.timer and len(classes) > 1):
             continue
-        idle, busy = (buffer.policy.visits_per_service(Fraction(joined)) for joined in (0, 1))
+        share = buffer.policy.visits_per_service(Fraction(0))
         # A limit beyond the buffer is costly to test, and the buffer will outgrow it if it matters.
-        if not (buffer.timer or idle * bound >= 1) or (not model.switches and buffer.service.moment(1) == 0):
+        if not (buffer.timer or share * bound >= 1) or (not model.switches and buffer.service.moment(1) == 0):
             continue
-        if idle == busy:
+        if not buffer.policy.decrements:
             offered, most = _when_saturated(system, index)
         elif len(classes) == 1:
             offered, most = _between_visits(system, index)

@@ -206,7 +206,7 @@ def _stay(operators: Operators, classes: tuple[int, ...]) -> Stay:
         return InTurn(
             [(BehindGate if each in system.owed else Countdown)(operators, each) for each in classes]
         )
-    if len(classes) > 1 or (first.saturated and not first.limit):
+    if len(classes) > 1 or not first.is_whole:
         return Counted(operators, classes)
     # Routed customers and batches that go to one buffer cannot be counted apart, as their order matters.
     mixed = any(system.buffers[to].batches != SINGLY for to in first.routes if to != classes[0])

@@ -7,7 +7,7 @@ one service, and from the states of the queue's `Policy`.
 from collections import deque
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
 from math import prod
 from typing import NamedTuple
 
@@ -27,7 +27,6 @@ from pollsym.solvers.policies import count_down
 # The most services in a visit, times the work of one, times the visits in a cycle: a few seconds.
 MAX_CYCLE_WORK = 2_500_000_000
 MAX_SERVICES = 100_000
-_KEPT_TABLES = 512
 
 
 class Starts(NamedTuple):
@@ -79,23 +78,17 @@ class Visit:
             leaving += _along(kernels.after_arrival, counts, axis, number(stream.chance))
         returning = counts * number(back)
 
+        joining = (
+            None
+            if singly
+            else buffer.batches.joining(np.array([leaving, returning]), buffer.top, self.arithmetic)
+        )
+
         def moves(found: int) -> Array:
-            both = (leaving, returning) if singly else (self._joining(x, found) for x in (leaving, returning))
+            both = joining(found - 1) if joining else (leaving, returning)
             return np.moveaxis(kernels.service_moves(*both, found, buffer.room), -1, 0)
 
         return moves
-
-    def _joining(self, batches: Array, found: int) -> Array:
-        """From a measure on the batches in a service that starts with `found` present, to those admitted."""
-        cap = batches.shape[-1] - 1
-        free = min(self.buffer.top - (found - 1), cap * self.buffer.batches.largest)
-        joining = self.arithmetic.zeros(*batches.shape[:-1], self.buffer.top + 1)
-        joining[..., : free + 1] = batches @ self._admissions(free, cap)
-        return joining
-
-    @cached_property
-    def _admissions(self) -> Callable[[int, int], Array]:
-        return lru_cache(_KEPT_TABLES)(partial(self.buffer.batches.admissions, arithmetic=self.arithmetic))
 
     def serve_waiting(self, waiting: Array) -> Array:
         """One service, from the law of those who wait as it starts."""

@@ -12,7 +12,7 @@ from pollsym.numerics.arithmetic import Array, Scalar
 from pollsym.numerics.series import Series
 from pollsym.solvers.finite.arrivals import arrival_counts
 from pollsym.solvers.finite.averages import Averages
-from pollsym.solvers.finite.buffers import FiniteSystem
+from pollsym.solvers.finite.buffers import MAX_CHAINED_ROOM, FiniteSystem
 from pollsym.solvers.finite.cycle import Stationary
 from pollsym.solvers.finite.vacations import Vacations, agree, series_of
 
@@ -33,7 +33,10 @@ def obstacle(system: FiniteSystem, queue: int, inverted: bool = False) -> str | 
     """Why the law of the wait at a queue is not offered, if it is not. Tails need it `inverted`."""
     buffer, limit = system.buffers[queue], MAX_TAGGED_INVERTED if inverted else MAX_TAGGED
     if not system.plain:
-        return "the buffers are finite, beside batches, a timer, classes, a global gate, next or wake_at"
+        return (
+            "there are buffers beside batches, a timer, classes, a global gate, next, wake_at, or Bernoulli "
+            f"service of over {MAX_CHAINED_ROOM} places"
+        )
     if queue in system.routed_to:
         return "customers are routed to it"
     if buffer.empties:
