@@ -7,14 +7,14 @@ replaced by infinity.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pollsym.errors import UnsupportedError
-from pollsym.model import Model
+from pollsym.model import Model, Queue
 from pollsym.model.distributions import Distribution, Mixture, Pareto
 from pollsym.model.distributions.pareto import MaskedPareto
 from pollsym.model.heavy_tails import HeavyTails
-from pollsym.results import QueueResult, Result
+from pollsym.results import Number, QueueResult, Result
 from pollsym.solvers.assembly import assembled, listed
 from pollsym.solvers.branching.traffic import throughputs
 from pollsym.solvers.flows import stable_flows
@@ -27,8 +27,7 @@ Record = TypeVar("Record", Result, QueueResult)
 def solve(model: Model, request: Request, solver: Callable[[Model, Request], Result], method: str) -> Result:
     """What `solver`, which is that of `method`, would give if it knew infinity."""
     tails = HeavyTails(model)
-    queues = (replace(q, **{key: _masked(law) for key, law in q.times.items()}) for q in model.queues)
-    masked = replace(model, queues=tuple(queues)).numeric
+    masked = replace(model, queues=tuple(map(_with_masks, model.queues))).numeric
     if tails.index == math.inf:
         return solver(masked, request)
     if method != "exact" and tails.index <= 2:
@@ -46,6 +45,11 @@ def solve(model: Model, request: Request, solver: Callable[[Model, Request], Res
     else:
         result = _flows(masked, request, tails)
     return _with_infinities(result, request, tails, highest)
+
+
+def _with_masks(queue: Queue) -> Queue:
+    times: dict[str, Any] = {key: _masked(law) for key, law in queue.times.items()}
+    return replace(queue, **times)
 
 
 def _masked(law: Distribution) -> Distribution:
@@ -101,6 +105,6 @@ def _with_infinities(result: Result, request: Request, tails: HeavyTails, highes
     )
 
 
-def _with(record: Record, values: dict[str, object]) -> Record:
+def _with(record: Record, values: dict[str, Number]) -> Record:
     named = {name: values.pop(name) for name in list(values) if name in record.__dataclass_fields__}
     return replace(record, **named, details={**record.details, **values})

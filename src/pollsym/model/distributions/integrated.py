@@ -1,6 +1,7 @@
 """Laws whose transforms have no closed form, and are integrated along a path in the complex plane."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -38,7 +39,7 @@ class Integrated(Distribution):
     def complement(self, s: Any, arithmetic: Arithmetic = FLOATS) -> Any:
         if arithmetic.dtype is object or np.size(s) < _FEW or not np.iscomplexobj(s) or self.scv == 0:
             return -self._expectation("expm1", s, arithmetic)
-        found, missing = _table(type(self), self.scv).at(s * float(self.mean))
+        found, missing = _table(self.path, self.scv).at(s * float(self.mean))
         if missing.any():
             parts = np.array_split(s[missing], missing.sum() // _POINTS_AT_ONCE + 1)
             found[missing] = np.concatenate([-self._expectation("expm1", part, FLOATS) for part in parts])
@@ -57,8 +58,10 @@ class _Table:
     """The complement of the law of mean 1, as Taylor polynomials on the cells of a grid in log s. A cell is
     filled when it is first met, since the path costs some fifty times as much as its polynomial."""
 
-    def __init__(self, kind: type[Integrated], scv: Fraction) -> None:
-        self.path, self.scv = kind.path, scv
+    def __init__(
+        self, path: Callable[[Fraction, Array, Arithmetic], tuple[Array, Array]], scv: Fraction
+    ) -> None:
+        self.path, self.scv = path, scv
         sizes, angles = np.mgrid[-_ROWS : _ROWS + 1, -_COLUMNS : _COLUMNS + 1]
         self.centres = np.exp(sizes * _CELL + 1j * np.clip(angles * _CELL, -math.pi / 2, math.pi / 2)).ravel()
         self.terms = np.zeros((_TERMS, len(self.centres)), complex)

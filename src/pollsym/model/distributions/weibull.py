@@ -58,7 +58,7 @@ class Weibull(Integrated):
         power, right = float(form.power), math.pi / 2
         step = 1.6 * math.pi * min(right / 2, right / power) / nats
         ends = (round(end / step) for end in (-nats, math.log(2 * nats + 6 * power)))
-        logs = arithmetic.array(np.arange(*ends)) * step
+        logs: Array = arithmetic.array(np.arange(*ends)) * step
         total = np.sum(exp(logs - exp(logs)))
         if np.any(angle):
             angle = np.clip(angle, -right, right)

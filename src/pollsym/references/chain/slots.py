@@ -27,7 +27,8 @@ class SlotTimer(Timer):
         if (longest := int(max(law.atoms()))) > MAX_STATES:
             raise TooLargeError(f"{law} has too many slots for a Markov chain; use the simulator")
         # With n slots to go, the phase is here + n − 1.
-        to_go: list[Steps] = [following, *([(here + n, ONE)] for n in range(longest))]
+        to_go: list[Steps] = [following]
+        to_go += [[(here + n, ONE)] for n in range(longest)]
         self.steps += to_go[:-1]
         return [(to, p * rational(q)) for slots, q in law.atoms().items() for to, p in to_go[int(slots)]]
 

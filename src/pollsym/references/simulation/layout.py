@@ -91,7 +91,7 @@ class _Builder:
         self.choices = [0]
         self.streams: dict[Distribution, int] = {}
         self.laws: list[Distribution] = list(_FIXED_LAWS)
-        self.uses = [(_FIXED, stream) for stream in range(len(_FIXED_LAWS))]
+        self.uses: list[Use] = [(_FIXED, stream) for stream in range(len(_FIXED_LAWS))]
         self.gaps: list[int] = []
         self.landings: list[tuple[float, int, int]] = []
         self.cells = 0
@@ -113,8 +113,9 @@ class _Builder:
             chance = sum(rate for rate, _, _ in own)
             part = -log1p(-chance) if chance < 0.5 else -log(1 - chance) if chance < 1 else _CERTAIN
             self.landings.append((part, own[0][1], choice))
-        for options in (self.landings, *by_queue):
-            self.choice(options)
+        self.choice(self.landings)
+        for own in by_queue:
+            self.choice(own)
 
     def stream(self, law: Distribution, use: Use) -> int:
         if isinstance(law, Moments | General):

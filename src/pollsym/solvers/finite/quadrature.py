@@ -158,6 +158,7 @@ class _Rule:
         reach, scale = float(sd / (mean + sd)) * math.sqrt(2 * self.depth), float(mean + sd)
         middle = -float(sd / (mean + sd))
         step = self._step(scale * (1 + reach), own_order=4, spread=-middle / 1.5, widest=0.5)
+        slopes: Array | int
         if middle - reach > -0.5:
             logs, slopes = self._grid(math.log1p(middle - reach), math.log1p(reach), step), 1
         else:
