@@ -34,7 +34,7 @@ def mixed(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 40))]
+    "seed", [*range(2), *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 40))]
 )
 def test_the_simulator_agrees_with_the_chain(seed):
     asked = {"moments": 2, "tail": (0, 2)}

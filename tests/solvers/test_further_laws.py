@@ -91,6 +91,7 @@ def test_two_places(text):
 
 
 @each_law
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"capacity": 1}, {"capacity": 4, "discipline": "gated"}, {}])
 def test_two_queues_against_the_simulator(text, keys):
     model = Model([Queue(arrival_rate=0.15, service=text, switchover=text, copies=2, **keys)])
