@@ -227,6 +227,12 @@ def small_buffers(q):
     return Model([q("x", "gated", 1, routing={"Q2": "1/4"}), q("0.5", ONE_LIMITED, 2, gap=None)])
 
 
+def classes(q, capacity=None):
+    first = q("0.1", capacity=capacity, station="A", routing={"Q2": "1/5"}, next={"A": 0.25, "Q3": 0.75})
+    second = q("0.1", capacity=capacity, station="A", batch_sizes={1: 0.5, 2: 0.5})
+    return [first, second, q("0.1", BINOMIAL, capacity, routing={"Q2": "1/4"})]
+
+
 DELAYS = {"moments": 3, "tail": [2]}
 
 # A model from the way to write a queue, and what is asked of it.
@@ -260,6 +266,16 @@ PATHS = {
     "buffers, derive": (small_buffers, derived()),
     "buffers, busy periods": (lambda q: Model([q("x", capacity=2)]), derived("busy_period")),
     "buffers, kernel": (small_buffers, compiled),
+    "buffers, tour": (lambda q: Model(classes(q, 2), wake_at=2), solved(laws=True)),
+    "buffers, timer": (
+        lambda q: Model(
+            [q("0.3", "time-limited", 3, time_limit="erlang(2, 2)"), q("0.2", "decrementing", 3)]
+        ),
+        solved(),
+    ),
+    "unbounded, classes": (lambda q: Model(classes(q)), solved()),
+    "unbounded, resting": (lambda q: Model([q("0.3")], wake_at=3), solved(moments=2)),
+    "limited, rounds": (lambda q: Model([q("0.1", "decrementing", copies=3)]), solved()),
     "unbounded": (unbounded, solved(moments=3)),
     "unbounded, digits": (unbounded, solved(digits=25)),
     "unbounded, laws": (lambda q: Model([q("0.2"), q("0.1", "globally-gated")]), solved(laws=True, **DELAYS)),

@@ -96,7 +96,7 @@ class Counting:
 
         By Wald's identity that is the counter's mean fall in one service over its start. It holds for a
         counter that stops exactly at 0, and whose mean fall is linear in `joined` and else constant."""
-        start = sum(count * chance for count, chance in self.start)
+        start = sp.Add(*(count * chance for count, chance in self.start))
         fall = sp.expand(left - sum(count * chance for count, chance in self.step))
         assert not (start.has(found) or fall.has(left) or fall.diff(joined).has(joined))
         return fall.subs(joined, offspring) / start

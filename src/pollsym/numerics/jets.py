@@ -63,7 +63,7 @@ class Jet:
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def put_into(self, taylor: Sequence[Scalar]) -> "Jet":
+    def put_into(self, taylor: Sequence[Scalar] | Array) -> "Jet":
         """f(self) for a jet with the value 0, from the first two or three Taylor coefficients of f."""
         linear = self * taylor[1] + taylor[0]
         return linear + self * self * taylor[2] if len(taylor) > 2 else Jet(linear.value, linear.slope, None)

@@ -64,7 +64,7 @@ class SlottedWait:
         fields: Fields = {}
         for time in ("wait", "sojourn"):
             levels = [self.arithmetic.number(1 - Fraction(each) / 100) for each in request.percentiles]
-            tails, error = self._tails(time, max(request.tail, default=0), min(levels, default=1))
+            tails, error = self._tails(time, max(request.tail, default=Fraction(0)), min(levels, default=1))
             if request.tail:
                 at = [min(math.floor(each), len(tails) - 1) for each in request.tail]
                 fields[f"{time}_tail"] = np.where(tails[at] > error, tails[at], 0 * error)

@@ -47,7 +47,7 @@ def solve(model: Model, request: Request) -> Result:
     queue = RestingQueue(Polling.of(model), request.arithmetic)
     if queue.load >= 1:
         raise overloaded(queue.load)
-    fields, notes = queue.means(), []
+    fields, notes = queue.means(), list[str]()
     system = {"mean_cycle": queue.batches / queue.rate, "utilization": queue.load}
     if request.moments > 1:
         fields |= moment_fields(queue.wait_series(request.moments), queue.station.service, request.arithmetic)
@@ -118,7 +118,8 @@ class RestingQueue:
         """E[exp(−sW)]."""
         served, setup = algebra.complement(self.station.service, s), self._setup(algebra, s)
         # Those ahead in a batch of k add up to (1 − B^k)/(1 − B), and the division is left to the end.
-        by_size, remaining, resting_sum = {k: power(served, k) * p for k, p in self.sizes.items()}, {}, 0 * s
+        by_size = {size: power(served, size) * chance for size, chance in self.sizes.items()}
+        remaining, resting_sum = dict[int, Element](), 0 * s
         for present in reversed(range(self.wake_at)):
             later = {size: remaining.get(present + size, 1) for size in self.sizes}
             joining = sum(by_size[size] * later[size] for size in later)

@@ -72,7 +72,7 @@ class Network:
     @cached_property
     def legs(self) -> list[tuple[Leg, ...]]:
         """The ways on from each visit. With no switchover at all, each that is the model's takes a unit."""
-        legs = [(Leg(1, visit + 1, ()),) for visit in range(len(self.visits))]
+        legs: list[tuple[Leg, ...]] = [(Leg(1, visit + 1, ()),) for visit in range(len(self.visits))]
         for span, ways in zip(self.spans, self.polling.legs, strict=True):
             legs[span[-1]] = tuple(
                 Leg(chance, self.spans[to][0] if to else 0, times if self.scale else (_UNIT,))

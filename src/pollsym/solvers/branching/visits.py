@@ -36,7 +36,8 @@ class Moves:
     def __init__(self, network: Network, arithmetic: Arithmetic) -> None:
         self.network, self.arithmetic, self.number = network, arithmetic, arithmetic.number
         self.slotted, self.zero = network.polling.model.slotted, Jet.zero(len(network.stations), arithmetic)
-        self.exponent = sum(self._arrivals(at, self.zero.variable(at)) for at in range(len(network.stations)))
+        each = (self._arrivals(at, self.zero.variable(at)) for at in range(len(network.stations)))
+        self.exponent = sum(each, self.zero)
         self.frequencies = frequencies(network.legs, arithmetic)
         self.inlets = sorted({leg.to for at, legs in enumerate(network.legs) for leg in legs if leg.to <= at})
         self.fates = {station: self._fates(station) for station in set(network.visits)}
@@ -134,7 +135,8 @@ class Moves:
         divisors = [after - mark for after, mark in zip(self.served(classes, marks), marks, strict=True)]
         starts = quotients(ended - begun, divisors, classes, self.arithmetic)
         services = (self._elapsed(self._taylor(self.network.stations[at].service)) for at in classes)
-        gap = sum(self._gap(times) * self.number(chance) for chance, _, times in self.network.legs[visit])
+        gaps = (self._gap(times) * self.number(chance) for chance, _, times in self.network.legs[visit])
+        gap = sum(gaps, self._s * 0)
         return sum(map(Jet.__mul__, starts, services), (1 - ended * self.network.scale) * self._elapsed(gap))
 
 

@@ -93,7 +93,7 @@ class _Range:
         """Take so many points, find how many services matter, and measure the error against fewer points."""
         self._points, self._weights = self._line.points(0, count), self._series(count)
         self._counts = [self._discounted_counts(index) for index in range(len(self._stay.visits))]
-        everywhere, total = self._stay.everywhere, 0j
+        everywhere, total = self._stay.everywhere, np.zeros((), complex)
         for services, rows in enumerate(self._discounted_starts(everywhere), 1):
             total, self._services = total + rows, services
             # Each service is less likely than the one before.
@@ -105,7 +105,7 @@ class _Range:
                     "timer, give it a phase-type law, or use simulate"
                 )
         both = (self._weights, self._series(3 * count // 4))
-        found, rougher = (np.tensordot(each, np.asarray(total)[: len(each)], 1).real for each in both)
+        found, rougher = (np.tensordot(each, total[: len(each)], 1).real for each in both)
         self.error = float(abs(found - rougher).sum() / (everywhere.sum() + abs(found).sum()))
         return self.error <= _FAIR
 

@@ -83,10 +83,10 @@ class PhasedTimer(Timed):
             row += more
         for _ in range(self.rounds):
             starts += rows.sum(0)
-            rows = sum(
-                visit.completed(period(visit.begun(rows * turn).reshape(len(rows), -1)).reshape(rows.shape))
-                for visit, turn, period in zip(self.visits, self.turns, self._periods, strict=True)
-            )
+            before, rows = rows, rows * 0
+            for visit, turn, period in zip(self.visits, self.turns, self._periods, strict=True):
+                held = visit.begun(before * turn).reshape(len(rows), -1)
+                rows += visit.completed(period(held).reshape(rows.shape))
             ended += rows[-1] + rows[:-1].sum(0) * ~self.busy
             rows[-1] *= 0
             rows *= self.busy

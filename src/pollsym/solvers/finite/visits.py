@@ -85,8 +85,8 @@ class Visit:
         )
 
         def moves(found: int) -> Array:
-            both = joining(found - 1) if joining else (leaving, returning)
-            return np.moveaxis(kernels.service_moves(*both, found, buffer.room), -1, 0)
+            gone, kept = joining(found - 1) if joining else (leaving, returning)
+            return np.moveaxis(kernels.service_moves(gone, kept, found, buffer.room), -1, 0)
 
         return moves
 
