@@ -32,13 +32,14 @@ class Step:
 @dataclass(frozen=True)
 class Formula:
     """One result field in closed form. `queue` is the queue's index, or None for the whole system.
-    A series has a `remainder`."""
+    A series has a `remainder`, and a busy period the number `found`."""
 
     quantity: str
     queue: int | None
     symbol: sp.Expr
     value: sp.Expr
     remainder: sp.Expr | None = None
+    found: int | None = None
 
 
 @dataclass(frozen=True)

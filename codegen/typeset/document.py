@@ -9,7 +9,7 @@ import sympy as sp
 
 from pollsym.codegen.typeset.breaking import LINE
 from pollsym.codegen.typeset.display import Row, aligned
-from pollsym.codegen.typeset.printers import latex
+from pollsym.codegen.typeset.printers import Series, latex
 from pollsym.codegen.typeset.spelling import Spelling
 from pollsym.codegen.typeset.text import escape, prose
 from pollsym.derivations.record import Derivation, Equation, Formula
@@ -124,8 +124,9 @@ class Page:
         return Row(source, equation.condition, label=self.label(name))
 
     def _result(self, formula: Formula) -> Row:
-        source = f"{self.math(formula.symbol)} = {self.math(formula.value)}"
-        source += "" if formula.remainder is None else f" + {self.math(formula.remainder)}"
+        terms = sp.Add.make_args(formula.value)
+        value = formula.value if formula.remainder is None else Series(*terms, formula.remainder)
+        source = f"{self.math(formula.symbol)} = {self.math(value)}"
         name = formula.quantity + ("" if formula.queue is None else f":{formula.queue + 1}")
         return Row(source, label=self.label(name))
 

@@ -70,8 +70,8 @@ def ordered_terms(total: sp.Add) -> list[Any]:
         terms.sort(key=_degree)
     elif not _is_index(total) and all(map(_is_monomial, terms)) and len(total.free_symbols) > 1:
         terms.sort(key=lambda term: (term.is_Number, "E[" not in str(term.free_symbols), _degree(term)))
-    elif 1 in terms and terms[0].could_extract_minus_sign():
-        terms.sort(key=lambda term: term != 1)
+    elif not all(map(_is_monomial, terms)):
+        terms.sort(key=lambda term: (term != 1, _weight(term.as_coeff_Mul()[1])))
     first = next((index for index, term in enumerate(terms) if not product_of(term).negative), 0)
     return [terms[first], *terms[:first], *terms[first + 1 :]]
 
@@ -79,6 +79,11 @@ def ordered_terms(total: sp.Add) -> list[Any]:
 def _is_index(total: sp.Add) -> bool:
     """Such as i + 1 or N + 1, which no author turns round."""
     return all(map(is_count, total.atoms(sp.Symbol)))
+
+
+def _weight(node: sp.Basic) -> int:
+    """How much there is to read. The short terms of a sum come first."""
+    return 1 if node.is_Atom else sum(map(_weight, node.args))
 
 
 def _degree(term: sp.Expr) -> int:
@@ -102,6 +107,10 @@ def _with_indices(
     name, below, above = re.fullmatch(r"(?s)(.*?)(_#)?(\^#)?", applied.name).groups("")  # type: ignore[union-attr]
     middle, end = bool(below), bool(below) + bool(above)
     return name, applied.args[:middle], applied.args[middle:end], applied.args[end:]
+
+
+class Series(sp.Expr):
+    """A sum whose terms print in the order given."""
 
 
 class LongNumbers(StrPrinter):
@@ -158,8 +167,8 @@ class _Latex(LatexPrinter):
         value, variable, point, _ = expr.args
         return rf"\lim_{{{self._print(variable)} \to {self._print(point)}}} {self._factor(value)}"
 
-    def _print_Order(self, expr: sp.Order) -> str:
-        return rf"O\!\left({self._print(expr.expr)}\right)"
+    def _print_Series(self, expr: Series) -> str:
+        return _joined(list(map(self._print, expr.args)))
 
     def _print_KroneckerDelta(self, expr: sp.KroneckerDelta, exp: str | None = None) -> str:
         return latex_name("delta", tuple(map(self._print, expr.args)), exp or "")
@@ -250,8 +259,8 @@ class _Plain(LongNumbers):
         value, variable, point, _ = expr.args
         return f"lim_{{{self._print(variable)}→{self._print(point)}}} {self._factor(value)}"
 
-    def _print_Order(self, expr: sp.Order) -> str:
-        return f"O({self._print(expr.expr)})"
+    def _print_Series(self, expr: Series) -> str:
+        return _joined(list(map(self._print, expr.args)))
 
     def _print_Infinity(self, expr: sp.Expr) -> str:
         return "∞"

@@ -1,5 +1,6 @@
 """A product as an author writes it: λ before b, sums last, and 1 − ρ in place of ρ − 1."""
 
+from math import gcd
 from typing import NamedTuple
 
 import sympy as sp
@@ -32,6 +33,8 @@ def product_of(expression: sp.Expr) -> Product:
             negative, base = not negative, -base
         if base.is_Add and power.is_Integer and _sign(base) < 0:
             negative, base = negative != bool(power % 2), -base
+        if base.is_Add and power.is_Integer and (common := _common_number(base)) != 1:
+            coefficient, base = coefficient * common**power, sp.Add(*(each / common for each in base.args))
         powers.append((base, power))
     for at, (base, power) in enumerate(powers):
         if negative and base.is_Add and power.is_odd and _sign(base) == 0 and _has_both_signs(base):
@@ -42,6 +45,12 @@ def product_of(expression: sp.Expr) -> Product:
         side, power = (below, -power) if power.could_extract_minus_sign() else (above, power)
         side.append(base if power == 1 else sp.Pow(base, power, evaluate=False))
     return Product(negative, above, below)
+
+
+def _common_number(total: sp.Add) -> sp.Expr:
+    """SymPy multiplies out 2(1 − ρ), and an author does not."""
+    weights = [each.as_coeff_Mul(rational=True)[0] for each in total.args]
+    return sp.Rational(gcd(*(each.p for each in weights)), gcd(*(each.q for each in weights)))
 
 
 def _has_both_signs(total: sp.Add) -> bool:

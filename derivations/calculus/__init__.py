@@ -27,6 +27,7 @@ __all__ = [
     "moment",
     "moment_symbol",
     "residual",
+    "taylor",
     "time_transform",
     "unknown_transform",
     "with_moments",

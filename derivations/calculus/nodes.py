@@ -265,12 +265,12 @@ class Solution(Analytic):
         point = ", ".join(map(printer._print, self.point))
         return f"Solution([{stages}], {list(map(int, self.about))}, [{point}], {rounding})"
 
-    def written(self) -> sp.Expr:
+    def written(self, point: Sequence[sp.Expr] = ()) -> sp.Expr:
         """The same with a function of its name that knows nothing."""
-        z = sp.symbols(f"z:{len(self.about)}", cls=sp.Dummy)
+        z = [bound(f"x_{at + 1}") for at in range(len(self.about))]
         steps = [pair for pair in zip(z, self.orders, strict=True) if pair[1]]
         plain = sp.Function(self.name)(*z)
-        return (plain.diff(*steps) if steps else plain).subs(dict(zip(z, self.point, strict=True)))
+        return (plain.diff(*steps) if steps else plain).subs(dict(zip(z, point or self.point, strict=True)))
 
     def _sympystr(self, printer: Printer) -> str:
         return printer._print(self.written())

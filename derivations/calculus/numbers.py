@@ -1,14 +1,14 @@
 """What the coefficients of a series are: SymPy expressions as they come, or quotients in lowest terms."""
 
 from collections.abc import Iterator
-from math import prod
+from math import comb, prod
 
 import mpmath
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from pollsym.derivations.calculus.unknowns import is_zero
-from pollsym.derivations.rational_functions import RationalFunction, RationalFunctions, unknowns_in
+from pollsym.derivations.rational_functions import MAX_TERMS, RationalFunction, RationalFunctions, unknowns_in
 from pollsym.derivations.symbols import to_sympy
 from pollsym.errors import PollsymError, TooLargeError
 from pollsym.numerics.arithmetic import Scalar
@@ -54,7 +54,12 @@ class Quotients(Expressions):
                         "give some symbols values"
                     )
                 self._slots[unknown] = self.functions.symbols[len(self._slots)]
-        return self.functions.number(value.xreplace(self._slots))
+        value = value.xreplace(self._slots)
+        # FLINT cannot be interrupted while it multiplies out a power.
+        for base, power in (each.args for each in value.atoms(sp.Pow) if each.base.is_Add):
+            if comb(abs(int(power)) + len(base.free_symbols), len(base.free_symbols)) > MAX_TERMS:
+                raise TooLargeError(f"a power of {power} is too long to multiply out; make it a symbol")
+        return self.functions.number(value)
 
     def factors(self, value: Scalar) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]]:
         """A number, and irreducible polynomials with their powers."""

@@ -1,6 +1,7 @@
 """The transform of one of a model's times, in a form that has its moments at 0."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import fields
 from fractions import Fraction
 from functools import lru_cache
@@ -15,7 +16,7 @@ from sympy.printing.printer import Printer
 from pollsym.derivations.calculus.expansion import INFINITE, Expansion
 from pollsym.derivations.calculus.nodes import Analytic
 from pollsym.derivations.calculus.unknowns import moment_symbol, with_moments
-from pollsym.derivations.symbols import to_sympy, transform_of
+from pollsym.derivations.symbols import moment_of, to_sympy, transform_of
 from pollsym.errors import UnsupportedError
 from pollsym.model.distributions import Distribution, General
 from pollsym.model.distributions.total import Total
@@ -113,7 +114,7 @@ class TimeTransform(Analytic):
         return self.point.diff(symbol) * self.func(*self.args[:2], self.order + 1, self.point)
 
     def _eval_rewrite_as_exp(self, *arguments: sp.Basic, **_: object) -> sp.Expr | None:
-        value = transform_of(self.law.converted(to_sympy), s := sp.Dummy(), self.name)
+        value = transform_of(self.law, s := sp.Dummy(), self.name)
         return None if value.has(AppliedUndef) else value.diff(s, self.order).xreplace({s: arguments[3]})
 
     def _elementary(self) -> sp.Expr:
@@ -135,9 +136,12 @@ class TimeTransform(Analytic):
         bits = f"{printer._module_format('mpmath.mp')}.prec" if "prec" in rounding else None
         return f"TimeTransform({key!r}, {printer._print(self.point)}, {bits})"
 
-    def written(self) -> sp.Expr:
+    def written(self, point: Sequence[sp.Expr] = ()) -> sp.Expr:
         """The same with a function of its name that knows nothing."""
-        return sp.Function(f"{self.name}_star")(s := sp.Dummy("s")).diff(s, self.order).subs(s, self.point)
+        s = sp.Dummy("s")
+        return (
+            sp.Function(f"{self.name}_star")(s).diff(s, self.order).subs(s, point[0] if point else self.point)
+        )
 
     def _sympystr(self, printer: Printer) -> str:
         return printer._print(self.written())
@@ -151,9 +155,6 @@ class TimeTransform(Analytic):
 def _moment(law: Distribution, name: str, order: int) -> sp.Expr:
     """A moment that the law leaves open is a symbol."""
     try:
-        value = law.converted(lambda each: each if isinstance(each, Fraction) else to_sympy(each)).moment(
-            order
-        )
+        return moment_of(law, order)
     except UnsupportedError:
-        return moment_symbol(name, order)
-    return INFINITE if value == math.inf else to_sympy(value)
+        return INFINITE if order >= law.tail_index() else moment_symbol(name, order)

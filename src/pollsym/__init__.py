@@ -40,8 +40,10 @@ _HOMES = {
     "Result": "results",
     "QueueResult": "results",
     "solve": "solvers",
-    "derive": "symbolic.formulas",
+    "derive": "symbolic.deriving",
     "Formulas": "symbolic.formulas",
+    "transforms": "symbolic.transforms.public",
+    "Transforms": "symbolic.transforms.public",
     "discipline": "symbolic.discipline",
     "generate": "symbolic.standalone",
     "latex": "documents",
@@ -74,9 +76,11 @@ __all__ = [
     "QueueResult",
     "Result",
     "Sweep",
+    "Transforms",
     "Triangular",
     "Uniform",
     "Weibull",
+    "calculus",
     "check",
     "derive",
     "discipline",
@@ -88,11 +92,14 @@ __all__ = [
     "simulate",
     "solve",
     "sweep",
+    "transforms",
     "verify",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "calculus":
+        return import_module("pollsym.calculus")
     if name not in _HOMES:
         raise AttributeError(f"module 'pollsym' has no attribute {name!r}")
     globals()[name] = value = getattr(import_module(f"pollsym.{_HOMES[name]}"), name)

@@ -1,60 +1,85 @@
-"""`latex`: a document that compiles, for a model or for one of the papers."""
+"""`latex`: a document that compiles, or a fragment of one, for a model, a paper or formulas of your own."""
 
-from pollsym.codegen.typeset import derivation_sections, document, escape
+from collections.abc import Iterator, Mapping, Sequence
+
+import sympy as sp
+
+from pollsym.codegen.typeset import document
+from pollsym.codegen.typeset.breaking import LINE, NARROW_LINE
+from pollsym.codegen.typeset.display import Row, aligned
+from pollsym.codegen.typeset.document import Page
+from pollsym.derivations.record import Derivation
+from pollsym.errors import InputError, quoted
 from pollsym.exclusive import exclusive
 from pollsym.model import Model
-from pollsym.model.values import text
+from pollsym.symbolic.budget import BUDGET, within
+from pollsym.symbolic.definitions import Definitions
 from pollsym.symbolic.derivation import derivation_of
-from pollsym.symbolic.formulas import shown_results
-from pollsym.symbolic.scope import with_symbols
+from pollsym.symbolic.description import model_paragraphs
+from pollsym.symbolic.formulas import Formulas, shown_results, to_prefix
+from pollsym.symbolic.notation import spelling_of
+from pollsym.symbolic.scope import scope_of
 
-MAX_LISTED_QUEUES = 100
-MAX_LISTED_CHARACTERS = 600
+Expressions = sp.Basic | Sequence[sp.Basic] | Mapping[str | sp.Basic, sp.Basic]
+
+_NEEDS = (
+    "% Written by pollsym. It needs the packages amsmath, amssymb, array, booktabs, longtable and xcolor."
+)
 
 
 @exclusive
-def latex(subject: Model | str) -> str:
-    """For a model: its notation, derivation and formulas. For a paper's name: the report on its formulas."""
+def latex(
+    subject: Model | str | Formulas | Expressions, *, fragment: bool = False, prefix: str = "eq"
+) -> str:
+    """For a model: its notation, derivation and formulas. For a paper's name: the report on its formulas.
+    For `Formulas`, a SymPy expression or equation, a list of them or a dict by left side: those, numbered.
+
+    A `fragment` has no preamble, and is for \\input. Each label starts with `prefix`."""
+    prefix, line = to_prefix(prefix), NARROW_LINE if fragment else LINE
     if isinstance(subject, str):
         from pollsym.checking.report.document import paper_document
 
-        return paper_document(subject)
-    model, _ = with_symbols(subject)
-    derivation = shown_results(derivation_of(model))
-    return document(
-        derivation.title, [r"\section{The model}", _listing(model), *derivation_sections(derivation)]
-    )
+        whole = paper_document(subject)
+        body = whole.partition("\\maketitle")[2].rpartition("\\end{document}")[0].strip()
+        return f"{_NEEDS}\n\n{body}\n" if fragment else whole
+    if isinstance(subject, Formulas):
+        title, paragraphs = "Formulas", [subject.latex(prefix)]
+    elif isinstance(subject, Model):
+        scope = scope_of(subject)
+        derivation = shown_results(derivation_of(scope.model, counts=scope.counts), scope.symbols)
+        sections = Page(spelling_of(scope.model), prefix, line).sections(derivation)
+        title = derivation.title
+        paragraphs = [*[_NEEDS] * fragment, r"\section{The model}", *model_paragraphs(scope), *sections]
+    else:
+        with within(BUDGET):
+            title, paragraphs = "Formulas", list(_own(subject, Page(prefix=prefix, line=line)))
+    return "\n\n".join(paragraphs) + "\n" if fragment else document(title, paragraphs)
 
 
-def _listing(model: Model) -> str:
-    lines = [
-        f"{key} = {value}" for key in ("customers", "sources") if (value := getattr(model, key)) is not None
-    ]
-    lines += [f"Order of visits: {', '.join(model.table)}"] if model.table else []
-    for number, queue in enumerate(model.queues[:MAX_LISTED_QUEUES], 1):
-        keys = {
-            "arrival rate": queue.arrival_rate != 0 and text(queue.arrival_rate),
-            "batch sizes": queue.batched and _table(queue.batch_sizes),
-            "service": queue.service,
-            "setup": queue.setup,
-            "switchover": queue.switchover,
-            "discipline": model.family != "lcfs" and queue.discipline,
-            "capacity": queue.capacity,
-            "waiting room": queue.waiting_room is not None and str(queue.waiting_room),
-            "routing": _table(queue.routing),
-        }
-        lines.append(
-            f"Queue {number}, {queue.name}: "
-            + "; ".join(f"{key} {value}" for key, value in keys.items() if value)
+def _own(given: Expressions, page: Page) -> Iterator[str]:
+    """The expressions, and then the definitions of the implicit transforms in them."""
+    if isinstance(given, Mapping):
+        pairs = [(sp.Symbol(left) if isinstance(left, str) else left, right) for left, right in given.items()]
+    else:
+        pairs = [(each,) for each in (given if isinstance(given, list | tuple) else [given])]  # type: ignore[misc]
+    sides = [[_printable(side) for side in each] for each in pairs]
+    if not sides:
+        raise InputError("there is nothing to typeset; give a model, a paper's name or SymPy expressions")
+    names = Definitions(each.name for each in sp.Tuple(*sides).free_symbols if hasattr(each, "name"))
+    sources = (" = ".join(page.math(names.named(side)) for side in each) for each in sides)
+    yield aligned([Row(each, label=page.label(str(at))) for at, each in enumerate(sources, 1)], page.line)
+    if definitions := [*names.parts, *names.equations]:
+        yield "\n".join(["where", *page.equations(definitions, "where")])
+    yield from page.results(Derivation("", notes=tuple(names.notes)))
+
+
+def _printable(side: object) -> sp.Basic:
+    try:
+        value = sp.sympify(side, strict=True)
+    except sp.SympifyError:
+        value = None
+    if not isinstance(value, sp.Basic):
+        raise InputError(
+            f"{quoted(side)} is neither a model nor a SymPy expression; read a file with pollsym.load"
         )
-    if len(model.queues) > MAX_LISTED_QUEUES:
-        lines.append(f"and {len(model.queues) - MAX_LISTED_QUEUES:,} more queues")
-    items = (
-        rf"\item {escape(line[:MAX_LISTED_CHARACTERS])}" + r"\dots" * (len(line) > MAX_LISTED_CHARACTERS)
-        for line in lines
-    )
-    return "\n".join([r"\begin{itemize}\raggedright", *items, r"\end{itemize}"])
-
-
-def _table(chances: dict) -> str:
-    return ", ".join(f"{key} with probability {text(chance)}" for key, chance in chances.items())
+    return value

@@ -12,6 +12,7 @@ from pollsym.errors import InputError
 EXAMPLES = """
 pollsym latex mva -o mva.tex
 pollsym latex model.toml -o model.tex
+pollsym latex model.toml --fragment -o section.tex
 """
 
 
@@ -20,6 +21,8 @@ def configure(parser: ArgumentParser) -> None:
         parser, "PAPER-or-MODEL", help="grasman, altman, tran-gia, van-dijk, mva, or a model file"
     )
     options.add_output(parser)
+    parser.add_argument("--fragment", action="store_true", help="leave out the preamble, for \\input")
+    parser.add_argument("--prefix", default="eq", metavar="TEXT", help="how each label starts")
 
 
 def run(arguments: Namespace) -> None:
@@ -30,5 +33,5 @@ def run(arguments: Namespace) -> None:
         raise InputError("--set applies to a model, not to a paper; drop it")
     subject = arguments.model if is_paper else options.read_model(arguments)
     with progress_bars():
-        document = pollsym.latex(subject)
+        document = pollsym.latex(subject, fragment=arguments.fragment, prefix=arguments.prefix)
     deliver(document, arguments.output)

@@ -34,12 +34,17 @@ def least_root(equation: Callable[[Any], Any], rounding: Any) -> Any:
 def product_of_stages(
     stages: Sequence[Callable[..., Sequence[Any]]], about: Sequence[int], point: Sequence[Any], rounding: Any
 ) -> Any:
-    """F(point), where F(z) = F(f(z))·g(z) and F(about) = 1. Each stage gives its g and then its f."""
+    """F(point), where F(z) = F(f(z))·g(z) and F(about) = 1. Each stage gives its g and then its f. It is NaN
+    where the points come to rest elsewhere, as they do in an unstable system."""
     total = 1 + 0 * rounding
     for cycles in range(4, MOST_CYCLES):
+        start = point
         for stage in stages:
             if not any(np.any(abs(z - at) > rounding * cycles) for z, at in zip(point, about, strict=True)):
                 return total + 0 * sum(point)
             factor, *point = stage(*point)
             total = total * factor
+        if not any(np.any(abs(z - was) > 2 * rounding) for z, was in zip(point, start, strict=True)):
+            distance = sum(abs(z - at) for z, at in zip(point, about, strict=True))
+            return np.where(distance * distance > rounding, type(rounding)("nan"), total)[()]
     raise FloatingPointError(f"a recursion does not settle in {MOST_CYCLES:,} cycles; lower the load")

@@ -1,43 +1,66 @@
 """A model's derivation, whatever its family, within a time budget."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
 
-from pollsym.budget import OutOfTime, cpu_budget
+import sympy as sp
+
 from pollsym.derivations.readings.series import steps
 from pollsym.derivations.record import Derivation
-from pollsym.errors import InputError, TooLargeError, UnsupportedError, located
+from pollsym.errors import UnsupportedError, located
 from pollsym.model import Model
-from pollsym.solvers.capabilities import refuse_others
+from pollsym.symbolic import transformed
+from pollsym.symbolic.allowed import refuse_other_models
+from pollsym.symbolic.budget import BUDGET, OutOfBudget, within
+from pollsym.symbolic.families import any_size
+from pollsym.symbolic.quantities import TRANSFORMS, moment_named
 
-BUDGET = 60.0
+_MODULES = {"sources": "finite"}
 
 
 def derivation_of(
-    model: Model, quantity: str | None = None, budget: float = BUDGET, *, with_steps: bool = True
+    model: Model,
+    quantity: str | None = None,
+    budget: float = BUDGET,
+    *,
+    with_steps: bool = True,
+    counts: Sequence[sp.Expr] | None = None,
 ) -> Derivation:
-    """Without `with_steps`, the steps may be left out where there are formulas."""
-    if not (isinstance(budget, int | float) and budget > 0):
-        raise InputError("budget: give a number of seconds above 0")
-    model, branching = model.expanded, model.expanded.family == "branching"
+    """Without `with_steps`, the steps may be left out where there are formulas. With `counts`, each queue of
+    the model stands for so many."""
+    model = model.expanded
+    by_moments = model.family == "branching" and counts is None and _is_by_family(model, quantity)
     with located(model.source):
-        if model.family == "sources":
-            raise UnsupportedError(
-                "sources: no formulas are derived for a polling model with a finite population; "
-                "use solve or sweep for its numbers"
-            )
-        refuse_others(model, model.family, in_symbols=True)
-        derive = import_module(f"pollsym.symbolic.families.{model.family}").derivation
+        refuse_other_models(model)
         try:
-            with cpu_budget(budget):
-                found = derive(model, quantity)
-        except OutOfTime:
-            reason = (
-                f"the time budget of {budget:g} s ran out; raise --budget, or fix some symbols with --set"
-            )
-            if not branching:
-                raise TooLargeError(reason) from None
-            found = Derivation(steps.TITLE, notes=(f"There is no closed form here because {reason}.",))
-    if branching and (with_steps or not found.formulas):
+            with within(budget):
+                found = _derived(model, quantity, counts)
+        except OutOfBudget as error:
+            if not by_moments:
+                raise
+            found = Derivation(steps.TITLE, notes=(f"There is no closed form here because {error}.",))
+    if by_moments and (with_steps or not found.formulas):
         return replace(found, notation=steps.notation(model), steps=steps.steps(model))
     return found
+
+
+def _is_by_family(model: Model, quantity: str | None) -> bool:
+    """Whether the family's own module gives a quantity, which otherwise comes from the transforms."""
+    if moment := moment_named(quantity):
+        own = model.family == "branching" and moment.variable != "busy_period"
+        return own or (model.family == "closed" and quantity == "cycle_m2")
+    return quantity not in (*TRANSFORMS, "busy_period_moments", "conservation_law")
+
+
+def _derived(model: Model, quantity: str | None, counts: Sequence[sp.Expr] | None) -> Derivation:
+    if counts is not None or quantity == "conservation_law":
+        if counts is not None and model.family not in ("branching", "limited"):
+            raise UnsupportedError(
+                "copies: only unbounded open queues have formulas for any number; give it a value"
+            )
+        return any_size.derivation(model, quantity, counts)
+    if quantity is not None and not _is_by_family(model, quantity):
+        return transformed.derivation(model, quantity)
+    module = import_module(f"pollsym.symbolic.families.{_MODULES.get(model.family, model.family)}")
+    return module.derivation(model, quantity)

@@ -25,7 +25,8 @@ def domain_sources(model: Model, derivation: Derivation, signature: Signature) -
     # These two run in doubles only.
     parts = tuple(replace(part, right=shortened(part.right)) for part in derivation.parts)
     derivation, conditions = replace(derivation, parts=parts), conditions_of(model)
-    positive = [*conditions.positive, *derivation.positive, *_mixing(model)]
+    positive = [*conditions.positive, *derivation.positive, *derivation.counts, *_mixing(model)]
+    conditions = conditions._replace(whole=[*conditions.whole, *derivation.counts])
     kinds = {
         kind: _symbolic(values) for kind, values in conditions._replace(positive=positive)._asdict().items()
     }

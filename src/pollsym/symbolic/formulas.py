@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -13,57 +14,34 @@ import numpy as np
 import sympy as sp
 from sympy.core.parameters import distribute
 
-from pollsym.codegen.typeset import display, latex, plain
+from pollsym.codegen.typeset import latex, plain
+from pollsym.codegen.typeset.breaking import NARROW_LINE
 from pollsym.codegen.typeset.document import Page
-from pollsym.codegen.typeset.printers import plain_lines
+from pollsym.codegen.typeset.printers import Series, plain_lines
 from pollsym.derivations.record import Derivation, Equation, Formula
 from pollsym.display import printable
-from pollsym.errors import InputError, UnsupportedError, located, quoted, suggestion, written
+from pollsym.errors import InputError, UnsupportedError, quoted
 from pollsym.exclusive import exclusive
 from pollsym.model import Model
 from pollsym.numerics.arithmetic import Array
-from pollsym.results import MEAN_FIELDS
-from pollsym.symbolic.derivation import BUDGET, derivation_of
+from pollsym.symbolic.definitions import Definitions
 from pollsym.symbolic.needed import needed_parts
-from pollsym.symbolic.scope import with_symbols
-from pollsym.symbolic.signature import Signature
-from pollsym.symbolic.standalone import module_of
+from pollsym.symbolic.notation import spelling_of
+from pollsym.symbolic.parts import put_in
+from pollsym.symbolic.quantities import to_quantity
+from pollsym.symbolic.shortest import shortest
+from pollsym.symbolic.standalone import module_of, signature_of
 from pollsym.symbolic.values import values_at
 
-QUANTITIES = (
-    *MEAN_FIELDS,
-    *("blocking", "routed_blocking", "job_blocking", "cycle_m2", "wait_m2", "wait_transform"),
-    *("polling_moments", "busy_period", "busy_period_moments"),
-)
 WIDTH = 100
 
 
-@exclusive
-def derive(
-    model: Model,
-    quantity: str | None = None,
-    *,
-    values: Mapping[str, Any] | None = None,
-    budget: float = BUDGET,
-) -> "Formulas":
-    """The formulas of `model` in its own symbols: its means, or one `quantity` such as "mean_wait".
-
-    A symbol stays a symbol even if the model's parameters give it a value; `values` puts numbers in.
-    Where a closed form would be unreadable, or would take more than `budget` seconds, the equations are
-    given.
-    """
-    if quantity not in (None, *QUANTITIES):
-        raise InputError(f"unknown quantity {quoted(quantity)}; {suggestion(written(quantity), QUANTITIES)}")
-    symbolic, defaults = with_symbols(model, values)
-    derivation = derivation_of(symbolic, quantity, budget, with_steps=False)
-    # Where other quantities have a closed form, the size of the model is not why this one has none.
-    if quantity and not derivation.formulas and not (symbolic.family == "branching" and derivation.notes):
-        others = derivation_of(symbolic, None, budget, with_steps=False).formulas
-        if others:
-            known = ", ".join(dict.fromkeys(each.quantity for each in others))
-            with located(model.source):
-                raise UnsupportedError(f"this model has no formula for {quantity}; choose from {known}")
-    return Formulas(symbolic, defaults, derivation, quantity)
+def to_prefix(prefix: object) -> str:
+    if not (isinstance(prefix, str) and re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9:.-]{0,39}", prefix)):
+        raise InputError(
+            f"prefix: {quoted(prefix)} cannot start a label; use letters, digits, colons and hyphens"
+        )
+    return prefix
 
 
 class Formulas:
@@ -74,34 +52,55 @@ class Formulas:
         self, model: Model, defaults: dict[str, Fraction], derivation: Derivation, quantity: str | None
     ) -> None:
         self._model, self._defaults, self._quantity = model, defaults, quantity
-        self._whole, self._shown = derivation, shown_results(derivation)
+        self._whole, self._shown = derivation, shown_results(derivation, model.symbols)
 
-    def expression(self, quantity: str | None = None, queue: str | int = 0) -> sp.Expr:
-        """One formula as a SymPy expression in the model's symbols. `queue` is a name or an index."""
+    @exclusive
+    def expression(self, quantity: str | None = None, queue: str | int = 0, k: int | None = None) -> sp.Expr:
+        """One formula as a SymPy expression in the model's symbols. `queue` is a name or an index, and `k` is
+        the number that a busy period starts with."""
         index = self._model.positions.get(queue) if isinstance(queue, str) else queue
-        wanted = quantity or self._quantity
-        for formula in self._whole.formulas:
-            if formula.quantity == wanted and formula.queue in (None, index):
-                value = formula.value
-                for part in reversed(self._whole.parts):
-                    value = value.xreplace({part.left: part.right})
-                return value
-        known = ", ".join(dict.fromkeys(each.quantity for each in self._whole.formulas)) or "none"
-        raise UnsupportedError(
-            f"there is no closed form of {quoted(wanted)} at queue {quoted(queue)}; there are: {known}"
+        known = list(dict.fromkeys(each.quantity for each in self._whole.formulas))
+        wanted = (
+            to_quantity(quantity) if quantity else self._quantity or (known[0] if len(known) == 1 else None)
         )
+        found = [
+            each
+            for each in self._whole.formulas
+            if each.quantity == wanted
+            and each.queue in (None, index)
+            and (k is None or each.found in (None, k))
+        ]
+        if not found:
+            raise UnsupportedError(
+                f"there is no closed form of {quoted(wanted)} at queue {quoted(queue)}; "
+                f"there are: {', '.join(known) or 'none'}"
+            )
+        if len(found) > 1:
+            names = ", ".join(plain(each.symbol) for each in found[:6])
+            raise InputError(f"{wanted} has several formulas there: {names}; give k, or call expressions()")
+        value = self._opened(found[0])
+        return value if k is None or found[0].found else value.subs(sp.Symbol("k"), k)
+
+    @exclusive
+    def expressions(self) -> dict[str, sp.Expr]:
+        """Every formula as a SymPy expression, by its left side as it is printed."""
+        return {plain(each.symbol): self._opened(each) for each in self._whole.formulas}
+
+    def _opened(self, formula: Formula) -> sp.Expr:
+        value = put_in(formula.value, self._whole.parts)
+        return sp.Add(*sp.Add.make_args(value)) if formula.remainder is not None else shortest(value)
 
     def __call__(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Any:
         """The quantity at these values, with the queues on the last axis; without a quantity, a dict of
         all."""
-        renamed = Signature(self._model.symbols, self._defaults).renamed
+        renamed = signature_of(self._model, self._defaults, self._whole).renamed
         names = {symbol.name: own.name for symbol, own in renamed.items()}
         given = {names.get(name, name): value for name, value in {**(values or {}), **more}.items()}
         function = self._kernel[self._quantity or "solve"]
         try:
             inspect.signature(function).bind(**given)
         except TypeError as error:
-            raise InputError(f"{error}; the symbols are {', '.join(self._model.symbols) or 'none'}") from None
+            raise InputError(f"{error}; the symbols are {', '.join(names) or 'none'}") from None
         return function(**_as_arrays(given))
 
     @cached_property
@@ -115,18 +114,23 @@ class Formulas:
         """The compiled kernel stays behind, and is made again when it is needed."""
         return _unpickled, (pickle.dumps((self._model, self._defaults, self._whole, self._quantity)),)
 
-    def latex(self) -> str:
-        """Displayed formulas to paste into a document that uses amsmath."""
-        steps = (display(each.left, each.right, condition=each.condition) for each in self._step_equations())
-        return "\n".join([*steps, *Page().results(self._shown)])
+    @exclusive
+    def latex(self, prefix: str = "eq") -> str:
+        """Numbered formulas to paste into a document that uses amsmath. Each label starts with `prefix`."""
+        page, shown = Page(spelling_of(self._model), to_prefix(prefix), NARROW_LINE), self._shown
+        steps = () if shown.equations else self._step_equations()
+        return "\n\n".join([*page.equations(steps, "step"), *page.results(shown)])
 
     def to_dict(self) -> dict[str, Any]:
+        spelling = spelling_of(self._model)
+
         def entry(left: Any, right: Any) -> dict[str, Any]:
-            return {"symbol": plain(left), "text": plain(right), "latex": f"{latex(left)} = {latex(right)}"}
+            source = f"{latex(left, spelling)} = {latex(right, spelling)}"
+            return {"symbol": plain(left), "text": plain(right), "latex": source}
 
         shown = self._shown
         return {
-            "formulas": [self._labels(each) | entry(each.symbol, each.value) for each in shown.formulas],
+            "formulas": [self._labels(each) | entry(each.symbol, _right(each)) for each in shown.formulas],
             "parts": [entry(each.left, each.right) for each in shown.parts],
             "equations": [
                 entry(each.left, each.right) for each in (*self._step_equations(), *shown.equations)
@@ -138,6 +142,8 @@ class Formulas:
         labels: dict[str, Any] = {"quantity": formula.quantity}
         if formula.queue is not None:
             labels["queue"] = self._model.queues[formula.queue].name
+        if formula.found is not None:
+            labels["found"] = formula.found
         return labels if (value := self._values.get(formula)) is None else labels | {"value": value}
 
     def _step_equations(self) -> list[Equation]:
@@ -146,7 +152,9 @@ class Formulas:
     @cached_property
     @exclusive
     def _values(self) -> dict[Formula, float]:
-        return values_at(self._whole, self._defaults)
+        found = values_at(self._whole, self._defaults)
+        pairs = zip(self._shown.formulas, self._whole.formulas, strict=False)
+        return {shown: found[whole] for shown, whole in pairs if whole in found}
 
     def __str__(self) -> str:
         return "\n".join(self._lines())
@@ -167,8 +175,9 @@ class Formulas:
             name = "" if formula.queue is None else printable(self._model.queues[formula.queue].name)
             remarks = [] if value is None else [f"= {value:.10g}"]
             remarks += [f"[{name}]"] if name not in ("", f"Q{(formula.queue or 0) + 1}") else []
-            yield _equation(formula.symbol, formula.value, "  ".join(remarks))
-        for title, equations in (("where", shown.parts), ("and", shown.equations)):
+            yield _equation(formula.symbol, _right(formula), "  ".join(remarks))
+        blocks = [("where", shown.parts), ("and", shown.equations)]
+        for title, equations in blocks if shown.formulas else [("equations", shown.equations), blocks[0]]:
             if equations:
                 yield from [
                     "",
@@ -179,12 +188,12 @@ class Formulas:
             yield from ["", *textwrap.wrap(printable(note), WIDTH)]
 
     def _repr_latex_(self) -> str:
-        shown = self._shown
-        pairs = [(each.symbol, each.value) for each in shown.formulas]
+        shown, spelling = self._shown, spelling_of(self._model)
+        pairs = [(each.symbol, _right(each)) for each in shown.formulas]
         pairs += [
             (each.left, each.right) for each in (*self._step_equations(), *shown.parts, *shown.equations)
         ]
-        rows = " \\\\\n".join(f"{latex(left)} &= {latex(right)}" for left, right in pairs)
+        rows = " \\\\\n".join(" &= ".join(latex(side, spelling) for side in pair) for pair in pairs)
         return f"$$\\begin{{aligned}}\n{rows}\n\\end{{aligned}}$$"
 
 
@@ -205,15 +214,32 @@ def _as_arrays(given: Mapping[str, Any]) -> dict[str, Array]:
     return arrays
 
 
-def shown_results(derivation: Derivation) -> Derivation:
-    """Without the parts that nothing uses, or that a formula already shows."""
-    formulas = {each.symbol for each in derivation.formulas}
-    used = [
-        *(each.value for each in derivation.formulas),
-        *(each.left - each.right for each in derivation.equations),
-    ]
+def shown_results(derivation: Derivation, symbols: tuple[str, ...] = ()) -> Derivation:
+    """With names for the implicit transforms, and without the parts that nothing uses or that a formula
+    already shows. `symbols` are those of the model."""
+    names = Definitions([*symbols, *(str(each.left) for each in derivation.parts)], symbols)
+    formulas = [replace(each, value=names.named(sp.S(each.value))) for each in derivation.formulas]
+    equations = [replace(each, right=names.named(sp.S(each.right))) for each in derivation.equations]
+    equations = [*names.equations, *equations]
+    parts = [replace(each, right=names.named(sp.S(each.right))) for each in derivation.parts] + names.parts
+    used = [*(each.value for each in formulas), *(side for e in equations for side in (e.left, e.right))]
+    used += [each.symbol for each in formulas if each.quantity == "conservation_law"]
+    shown = {each.symbol for each in formulas}
+    needed = needed_parts(replace(derivation, parts=tuple(parts)), used)
     return replace(
-        derivation, parts=tuple(each for each in needed_parts(derivation, used) if each.left not in formulas)
+        derivation,
+        parts=tuple(each for each in needed if each.left not in shown),
+        formulas=tuple(each for each in formulas if each.symbol != each.value),
+        equations=tuple(equations),
+        notes=(*derivation.notes, *names.notes),
+    )
+
+
+def _right(formula: Formula) -> sp.Expr:
+    return (
+        formula.value
+        if formula.remainder is None
+        else Series(*sp.Add.make_args(formula.value), formula.remainder)
     )
 
 

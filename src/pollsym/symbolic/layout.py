@@ -9,6 +9,7 @@ from pollsym.errors import TooLargeError
 from pollsym.symbolic.parts import Parts
 
 # In terms: a polynomial longer than the first gets a name, and one longer than the second is unreadable.
+# A higher moment is asked for by name, and may be ten times as long.
 INLINE, READABLE = 5, 120
 
 
@@ -16,10 +17,17 @@ class Layout:
     """The sources are monomials in the `outer` symbols. `total` is a sum to be written as `total_name`."""
 
     def __init__(
-        self, field: RationalFunctions, parts: Parts, outer: set[Any], total: Any, total_name: Any
+        self,
+        field: RationalFunctions,
+        parts: Parts,
+        outer: set[Any],
+        total: Any,
+        total_name: Any,
+        is_higher: bool,
     ) -> None:
         self.field, self.parts, self.outer = field, parts, outer
         self.total, self.total_name = total, total_name
+        self.readable = READABLE * (10 if is_higher else 1)
         self.denominators: dict[sp.Expr, sp.Expr] = {}
 
     def arranged(self, value: Any, label: str) -> sp.Expr:
@@ -42,7 +50,7 @@ class Layout:
         return sp.Add(*terms)
 
     def _factor(self, base: sp.Expr, power: int) -> sp.Expr:
-        if len(base.args) > READABLE:
+        if len(base.args) > self.readable:
             raise TooLargeError("a weight is too long to read")
         if self.total.is_Add:
             first = next(term for term in self.total.args if term.free_symbols)

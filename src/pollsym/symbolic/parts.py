@@ -1,9 +1,45 @@
 """Naming the parts of a formula, as an author would."""
 
+import re
+from collections.abc import Iterable, Sequence
+
 import sympy as sp
 
+from pollsym.derivations.calculus.numbers import Quotients
 from pollsym.derivations.record import Equation, Formula
 from pollsym.model import Model
+
+_FEW = 12
+# The names that are the field's own, so that a formula for one is a claim and no definition.
+_QUANTITY = re.compile(r"E\[.*\]|(Lambda|P_B|U)(_[0-9i]+)?")
+
+
+def put_in(value: sp.Expr, parts: Sequence[Equation], *, short: bool = False) -> sp.Expr:
+    """`value` with each part replaced by what it stands for. If `short`, a part that rests on other parts is
+    first brought to lowest terms, which keeps a long chain of them from doubling at each link."""
+    known: dict[sp.Expr, sp.Expr] = {}
+    by_base: dict[sp.Expr, sp.Lambda] = {}
+
+    def opened(expression: sp.Expr) -> sp.Expr:
+        entries = {
+            each: _at_index(by_base[each.base], each.indices[0]) if each.base in by_base else each
+            for each in (expression.atoms(sp.Indexed) if by_base else ())
+        }
+        return expression.xreplace(known | entries)
+
+    for part in parts:
+        right = opened(given := sp.S(part.right))
+        if isinstance(part.left, sp.Indexed):
+            by_base[part.left.base] = sp.Lambda(part.left.indices, right)
+        elif short and len(given.free_symbols & known.keys()) > 1 and len(parts) > _FEW and not by_base:
+            known[part.left] = Quotients().expression(right)
+        else:
+            known[part.left] = right
+    return opened(sp.S(value))
+
+
+def _at_index(entry: sp.Lambda, index: sp.Expr) -> sp.Expr:
+    return entry.expr.subs(entry.variables[0], index)
 
 
 class Parts:
@@ -15,7 +51,13 @@ class Parts:
 
     @property
     def equations(self) -> tuple[Equation, ...]:
-        return tuple(Equation(symbol, value) for value, symbol in self._symbols.items())
+        pairs = self._symbols.items()
+        return tuple(
+            Equation(name, value, defines=not _QUANTITY.fullmatch(name.name)) for value, name in pairs
+        )
+
+    def reserve(self, names: Iterable[str]) -> None:
+        self._taken.update(names)
 
     def symbol(self, name: str) -> sp.Symbol:
         while name in self._taken:

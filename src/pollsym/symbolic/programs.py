@@ -9,18 +9,24 @@ from sympy.core.function import AppliedUndef
 from pollsym.codegen.expressions import real_code
 from pollsym.codegen.layout import INDENT, wrapped
 from pollsym.codegen.scope import Frame, Needs
+from pollsym.derivations.calculus import FixedPoint, Solution, TimeTransform
+from pollsym.derivations.calculus.nodes import applied
 from pollsym.derivations.record import Derivation
 from pollsym.derivations.symbols import to_sympy
 from pollsym.errors import UnsupportedError
 from pollsym.symbolic.needed import needed_parts
 from pollsym.symbolic.signature import Signature
 
+_ONE = sp.Symbol("_the_number_1_")
+
 
 def unknowns(derivation: Derivation, values: Sequence[Any], known: set[sp.Symbol]) -> set[Any]:
     """The functions, or else the symbols, that `values` need and that are neither `known` nor parts."""
     parts = needed_parts(derivation, values)
     whole = sp.Tuple(*values, *(part.right for part in parts))
-    return whole.atoms(AppliedUndef) or whole.free_symbols - known - {part.left for part in parts}
+    return whole.atoms(AppliedUndef, TimeTransform, sp.Sum, sp.Indexed) or whole.free_symbols - known - {
+        part.left for part in parts
+    }
 
 
 def program_source(
@@ -33,11 +39,12 @@ def program_source(
 ) -> str:
     """A function of the number 1 and the signature's arguments. It returns its one list of `outputs`, or
     several as the class `record`. They may use the derivation's parts."""
-    values = [to_sympy(value) for listed in outputs.values() for value in listed]
+    outputs = {label: list(map(_written_out, listed)) for label, listed in outputs.items()}
+    values = [value for listed in outputs.values() for value in listed]
     if unknown := unknowns(derivation, values, set(signature.renamed)):
         raise UnsupportedError(
             f"the formulas hold {min(map(str, unknown))}, which is not a number; "
-            "use a law with a closed-form transform, or use solve or sweep"
+            "give it or the sizes a value, use a law with a closed-form transform, or use solve or sweep"
         )
     parts = needed_parts(derivation, values)
     renamed = signature.renamed | {part.left: signature.local(part.left) for part in parts}
@@ -48,8 +55,15 @@ def program_source(
             lists[label].append(signature.local(f"{label}_{at}"))
             defined[lists[label][-1]] = to_sympy(value).xreplace(renamed)
     frame = Frame((), Needs())
+    # A common part must not leave the function whose variable it holds.
+    iterated = sp.Tuple(*values).has(FixedPoint, Solution)
+    steps = (
+        [(name, _called(value, signature)) for name, value in defined.items()]
+        if iterated
+        else _in_order(defined, signature)
+    )
     lines = [
-        wrapped(f"{target} =", real_code(value, frame)) for target, value in _in_order(defined, signature)
+        wrapped(f"{target} =", real_code(value, frame).replace(_ONE.name, "one")) for target, value in steps
     ]
     if any("zero" in line for line in lines):
         lines.insert(0, "zero = one * 0")
@@ -58,6 +72,32 @@ def program_source(
     arguments = "".join(f"{INDENT}{each}: Bounded,\n" for each in ("one", *signature.names))
     body = "\n".join([f'"""{doc}"""', *lines]).replace("\n", f"\n{INDENT}")
     return f"def {name}(\n{arguments}) -> {record or 'list[Bounded]'}:\n{INDENT}{body}"
+
+
+def _written_out(value: Any) -> sp.Expr:
+    """With each transform of a time in closed form where it has one, unless an iteration takes it near 0."""
+    value = to_sympy(value)
+    kept = {each: each for each in value.atoms(Solution)}
+    return value.xreplace({each: each.rewrite(sp.exp) for each in value.atoms(TimeTransform)} | kept)
+
+
+def _called(node: sp.Basic, signature: Signature) -> sp.Basic:
+    """With calls of `numerics.transform_values` for the transforms that are iterated."""
+    listed = sp.Function("listed")
+    if isinstance(node, sp.Lambda):
+        fresh = [signature.local(sp.Dummy("x")) for _ in node.variables]
+        return sp.Lambda(tuple(fresh), _called(applied(node, fresh), signature))
+    if isinstance(node, Solution) and any(node.orders):
+        raise UnsupportedError(f"a derivative of {node.name} has no kernel; use pollsym.calculus.evaluate")
+    if not (isinstance(node, sp.Tuple) or node.has(FixedPoint, Solution)):
+        return node
+    parts = (node.stages, node.about, sp.Tuple(*node.point)) if isinstance(node, Solution) else node.args
+    arguments = [_called(each, signature) for each in parts]
+    if isinstance(node, FixedPoint | Solution):
+        return sp.Function("implicit_root" if isinstance(node, FixedPoint) else "recursion_value")(
+            *arguments, _ONE
+        )
+    return listed(*arguments) if isinstance(node, sp.Tuple) else node.func(*arguments)
 
 
 def _in_order(defined: Mapping[sp.Symbol, sp.Expr], signature: Signature) -> Iterator[tuple[sp.Symbol, Any]]:

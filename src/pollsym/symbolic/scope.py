@@ -4,12 +4,57 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
-from pollsym.errors import InputError, located, quoted
+import sympy as sp
+
+from pollsym.derivations.symbols import to_sympy
+from pollsym.errors import InputError, UnsupportedError, located, quoted
 from pollsym.model import Model
-from pollsym.model.parameters import numbered, resolver
-from pollsym.model.values import Symbol, symbols_in
+from pollsym.model.parameters import is_copy, numbered, resolver
+from pollsym.model.values import Symbol, substitute, symbols_in
+from pollsym.symbolic.allowed import refuse_other_keys
+
+
+class Scope(NamedTuple):
+    """An expanded `model`, and the `defaults` of its symbols. Where the number of queues is a symbol, the
+    model has one queue for each block, which stands for `counts` of them."""
+
+    model: Model
+    defaults: dict[str, Fraction]
+    counts: tuple[sp.Expr, ...] | None = None
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        sizes = sorted(each.name for each in sp.Tuple(*self.counts or ()).free_symbols)
+        return tuple(dict.fromkeys([*self.model.symbols, *sizes]))
+
+
+def scope_of(model: Model, fixed: Mapping[str, Any] | None = None) -> Scope:
+    """As `with_symbols`, but `copies` may stay a symbol."""
+    if not isinstance(model, Model):
+        return Scope(*with_symbols(model))
+    given = model.with_parameters(fixed) if fixed else model
+    with located(model.source):
+        refuse_other_keys(given)
+        counts = tuple(
+            to_sympy(substitute(each.copies or 1, resolver(given.parameters))) for each in given.queues
+        )
+        if all(each.is_number for each in counts):
+            return Scope(*with_symbols(model, fixed))
+        single = (
+            name
+            for name in fixed or ()
+            for symbol in given.mentioned
+            if is_copy(name, symbol) and name != symbol
+        )
+        if model.table or any(queue.routing for queue in model.queues) or next(single, None):
+            raise UnsupportedError(
+                "copies: a table, routing or a value for one copy needs the number of queues; give it "
+                "with --set"
+            )
+    blocks = replace(given, queues=tuple(replace(each, copies=None) for each in given.queues))
+    return Scope(*with_symbols(blocks, fixed), counts)
 
 
 def with_symbols(model: Model, fixed: Mapping[str, Any] | None = None) -> tuple[Model, dict[str, Fraction]]:
@@ -37,6 +82,7 @@ def _sizes(model: Model) -> set[str]:
     for queue in model.queues:
         values += [queue.copies, queue.capacity, queue.waiting_room]
         values += queue.discipline.sizes
+        values += [size for law in queue.times.values() for size in law.sizes]
     names = [name for value in values for name in symbols_in(value)]
     names += [
         numbered(name, number + 1)

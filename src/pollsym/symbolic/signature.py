@@ -11,6 +11,7 @@ from pollsym.codegen.names import identifier
 
 # Names that the functions with a model's symbols as arguments also use.
 _OWN = ("points", "exp", "log", "sqrt", "stacked", "Inputs", "Rule", "Ranges", "in_cache_runs", "tuple")
+_OWN += ("listed", "implicit_root", "recursion_value", "at_any_point")
 
 
 class Signature:

@@ -1,8 +1,10 @@
 """`generate MODEL`: a NumPy module for one model, which needs nothing else."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
+
+import sympy as sp
 
 from pollsym.codegen.bundle import bundled
 from pollsym.codegen.expressions import code
@@ -18,25 +20,23 @@ from pollsym.exclusive import exclusive
 from pollsym.model import Model
 from pollsym.model.reach import refuse_traps
 from pollsym.numerics.arithmetic import FLOATS
-from pollsym.numerics.bounded import exp, log, sqrt
-from pollsym.numerics.broadcasting import in_cache_runs, within_ranges
+from pollsym.numerics.broadcasting import within_ranges
 from pollsym.results import MEAN_FIELDS
 from pollsym.solvers.branching.batch import in_runs, stacked
 from pollsym.solvers.branching.cycle import Inputs, Rule
 from pollsym.solvers.branching.means import refuse_size
 from pollsym.solvers.branching.network import Network
 from pollsym.solvers.capabilities import refuse_others
+from pollsym.symbolic.allowed import refuse_other_models
 from pollsym.symbolic.derivation import derivation_of
 from pollsym.symbolic.domain import domain_sources
+from pollsym.symbolic.expression_kernel import expression_module, tools_for
 from pollsym.symbolic.programs import program_source
-from pollsym.symbolic.scope import with_symbols
+from pollsym.symbolic.scope import scope_of
 from pollsym.symbolic.signature import Signature, filled
 
 # From three queues on, the expanded weights of a closed form would need decimals under heavy load.
 MAX_CLOSED_FORM_QUEUES = 2
-
-# The fields that do not exist at a queue that nobody joins.
-_DELAYS = ("mean_wait", "mean_sojourn", "wait_m2")
 
 _IMPORTS = """import decimal
 from collections.abc import Callable, Iterator, Sequence
@@ -49,22 +49,37 @@ Scalar = Any"""
 
 
 @exclusive
-def generate(model: Model) -> str:
+def generate(model: Model | sp.Expr | Mapping[str, sp.Expr]) -> str:
     """The source of a module with a function for each result field, and `solve` for all of them. Their
-    arguments are the model's symbols, which may be arrays; the model's parameters are the defaults."""
-    symbolic, defaults = with_symbols(model)
-    large = symbolic.family == "branching" and len(symbolic.queues) > MAX_CLOSED_FORM_QUEUES
+    arguments are the model's symbols, which may be arrays; the model's parameters are the defaults.
+
+    A SymPy expression gives the function `formula`, and a dict of them a function for each key."""
+    if isinstance(model, sp.Basic | Mapping):
+        return expression_module(model, _IMPORTS)
+    symbolic, defaults, counts = scope_of(model)
+    large = symbolic.family == "branching" and len(symbolic.queues) > MAX_CLOSED_FORM_QUEUES and not counts
     with located(model.source):
-        return module_of(
-            symbolic, defaults, Derivation("") if large else derivation_of(symbolic, with_steps=False)
-        )
+        refuse_other_models(symbolic)
+        derivation = Derivation("") if large else derivation_of(symbolic, with_steps=False, counts=counts)
+        return module_of(symbolic, defaults, derivation)
+
+
+def signature_of(model: Model, defaults: dict[str, Fraction], derivation: Derivation) -> Signature:
+    """The model's symbols, and those that only the formulas hold: a size, a higher moment, or s."""
+    sides = (*(each.value for each in derivation.formulas), *(each.right for each in derivation.parts))
+    own = sp.Tuple(*sides, *derivation.counts).free_symbols - {each.left for each in derivation.parts}
+    more = sorted(each.name for each in own if isinstance(each, sp.Symbol))
+    return Signature(tuple(dict.fromkeys([*model.symbols, *more])), defaults)
 
 
 def module_of(model: Model, defaults: dict[str, Fraction], derivation: Derivation) -> str:
     """The source of the module: from the derivation's closed forms, or else from the solver's kernels."""
-    signature = Signature(model.symbols, defaults)
+    signature = signature_of(model, defaults, derivation)
     if derivation.formulas and not derivation.equations:
-        tools, fields = bundled(in_cache_runs, exp, log, sqrt), _from_formulas(model, derivation, signature)
+        tools, fields = (
+            tools_for(each.value for each in derivation.formulas),
+            _from_formulas(model, derivation, signature),
+        )
     elif model.family == "branching" and not derivation.formulas:
         tools, fields = (
             bundled(within_ranges, in_runs, stacked, Inputs, Rule),
@@ -94,7 +109,7 @@ def _from_formulas(model: Model, derivation: Derivation, signature: Signature) -
         yield program_source(
             f"_{quantity}", f"The closed form of {quantity}.", signature, derivation, outputs
         )
-        layout = f"{_columns(model, formulas)}, {quantity in _DELAYS}"
+        layout = f"{_columns(model, formulas)}, {'wait' in quantity or 'sojourn' in quantity}"
         call = f"in_cache_runs(_{quantity}, _DOMAIN, {{}}, {layout})"
         yield signature.function(quantity, "Any", f"The field {quantity}.", call)
     yield f"_FIELDS = [{', '.join(fields)}]"

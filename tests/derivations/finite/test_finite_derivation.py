@@ -11,7 +11,7 @@ from pollsym.derivations.readings.buffers import steps, transforms
 from pollsym.errors import UnsupportedError
 from pollsym.numerics.arithmetic import RATIONALS
 from pollsym.references.chain import Chain, solve_chain
-from pollsym.symbolic.families.finite import derivation
+from pollsym.symbolic.derivation import derivation_of as derivation
 
 z, theta = sp.symbols("z theta")
 
@@ -76,7 +76,7 @@ def test_unknown_laws_have_a_closed_form_and_a_large_system_its_equations():
         )
 
     assert len(derived(1).formulas) == 16
-    assert not derived("K").formulas and len(derived("K").equations) == 2
+    assert not derived("K").formulas and str(derived("K").equations[0].right) == "Lambda_1*b_1 + Lambda_2*b_2"
 
 
 ROUTED = Model([queue("1/2", 2, routing={"Q2": "1/3"}), queue("1/4", 1, "erlang(2, 1)")])

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
+from math import comb
 from typing import Any
 
 import sympy as sp
@@ -11,27 +12,34 @@ import sympy as sp
 from pollsym.derivations.law.averages import mean_cycle, queue_means
 from pollsym.derivations.rational_functions import RationalFunctions, unknowns_in
 from pollsym.derivations.readings.series.steps import TITLE
-from pollsym.derivations.readings.symbols import WaitTransforms
 from pollsym.derivations.record import Derivation, Formula
-from pollsym.derivations.symbols import moment_of, shortened, to_sympy
-from pollsym.errors import TooLargeError, UnstableError, UnsupportedError
+from pollsym.derivations.symbols import moment_of, to_sympy
+from pollsym.errors import TooLargeError
 from pollsym.model import Model
 from pollsym.model.distributions import Distribution
-from pollsym.model.reach import joined_queues, refuse_traps
+from pollsym.model.reach import joined_queues, refuse_traps, senders
 from pollsym.results import MEAN_FIELDS
 from pollsym.solvers.assembly import NO_SWITCHOVER
-from pollsym.solvers.branching.cycle import station_throughputs
 from pollsym.solvers.branching.laws import wait_obstacles
 from pollsym.solvers.branching.network import Network
 from pollsym.solvers.branching.steady import SteadyState
+from pollsym.symbolic import transformed
+from pollsym.symbolic.expressions import raw_moments
+from pollsym.symbolic.families import any_size
+from pollsym.symbolic.flows import refuse_overload, throughputs
 from pollsym.symbolic.layout import Layout
-from pollsym.symbolic.parts import Parts
+from pollsym.symbolic.needed import needed_parts
+from pollsym.symbolic.parts import Parts, put_in
+from pollsym.symbolic.quantities import Moment, moment_named
+from pollsym.symbolic.shortest import shortest, size
 
 # By the number of queues: the most symbols that the weights may depend on, for a readable result.
 MAX_WEIGHT_SYMBOLS = {1: 20, 2: 8, 3: 4, 4: 2, 5: 1, 6: 1, 7: 1, 8: 1, 9: 0, 10: 0, 11: 0, 12: 0}
 MAX_VISITS = 24
-MAX_SECOND_MOMENT_STATIONS = 4
+# The most joint moments of one order above the second: with numbers for the loads, and with symbols.
+MAX_COEFFICIENTS = {False: 130, True: 21}
 
+_OF_POLLS = (None, "mean_cycle", "mean_at_polling", "cycle_m2", "cycle_variance")
 _TOO_LONG = (
     "A closed form would be too long to read. The equations determine the answer; `generate` solves them."
 )
@@ -39,26 +47,34 @@ _TOO_LONG = (
 
 def derivation(model: Model, quantity: str | None = None) -> Derivation:
     refuse_traps(model)
-    if len(model.queues) not in MAX_WEIGHT_SYMBOLS or len(model.visits) > MAX_VISITS:
-        return Derivation(TITLE, notes=(_TOO_LONG,))
+    moment = moment_named(quantity)
     try:
-        page = _Page(model, 3 if quantity == "wait_m2" else 2)
-        formulas = tuple(each for each in page.formulas(quantity) if quantity in (None, each.quantity))
+        if len(model.queues) not in MAX_WEIGHT_SYMBOLS or len(model.visits) > MAX_VISITS:
+            raise TooLargeError(_TOO_LONG)
+        page = _Page(model, max(2, moment.order + (moment.variable != "cycle")) if moment else 2)
+        found = page.moments(str(quantity), moment) if moment else page.formulas(quantity)
+        formulas = tuple(each for each in found if quantity in (None, each.quantity))
     except TooLargeError:
-        return Derivation(TITLE, notes=(_TOO_LONG,))
+        return (None if moment else any_size.for_many(model, quantity)) or Derivation(
+            TITLE, notes=(_TOO_LONG,)
+        )
     notes = (
         *(["These hold where ρ < 1."] if page.load.free_symbols else []),
-        *([] if page.network.scale else [NO_SWITCHOVER]),
+        *(
+            []
+            if page.network.scale or (len(model.queues) == 1 and quantity not in _OF_POLLS)
+            else [NO_SWITCHOVER]
+        ),
     )
-    equations = tuple(page.transforms.equations()) if quantity == "wait_transform" else ()
-    equations = equations if any(each.value.has(*page.transforms.polling) for each in formulas) else ()
+    if moment and moment.variable != "cycle" and (rest := set(page.joined) - {f.queue for f in formulas}):
+        # The moments at a queue that customers are routed to come from its transform.
+        more = transformed.derivation(model, str(quantity), sorted(rest) if formulas else None, page.parts)
+        formulas, notes = (
+            tuple(sorted(formulas + more.formulas, key=lambda f: f.queue or 0)),
+            notes + more.notes,
+        )
     return Derivation(
-        TITLE,
-        parts=page.parts.equations,
-        formulas=formulas,
-        equations=equations,
-        notes=notes,
-        positive=(1 - page.load,),
+        TITLE, parts=page.parts.equations, formulas=formulas, notes=notes, positive=(1 - page.load,)
     )
 
 
@@ -83,17 +99,15 @@ class _Page:
         self.model, self.order, self.parts, self.network = model, order, Parts(model), Network.of(model)
         self.joined = sorted(joined_queues(model))
         name, self.queues = self.parts.name, self.network.polling.stations
-        self.flow = [name(f"Lambda_{i}", value) for i, value in enumerate(self._throughputs(), 1)]
-        self.b = [moment_of(queue.service, 1) for queue in self.queues]
-        self.loads = [
-            name(f"rho_{i}", flow * b) for i, (flow, b) in enumerate(zip(self.flow, self.b, strict=True), 1)
+        flows = throughputs(self.network)
+        # A name for each multiple of one symbol would pass for one more unknown.
+        self.in_one_symbol = any(model.routes) and len(flows) > 2 and len(sp.Tuple(*flows).free_symbols) == 1
+        self.flow = [
+            each if self.in_one_symbol else name(f"Lambda_{i}", each) for i, each in enumerate(flows, 1)
         ]
-        self.load = name("rho", sum(self.loads))
-        if (self.load - 1).is_nonnegative:
-            raise UnstableError(
-                f"the load is {shortened(self.load)}, and unbounded queues are unstable at 1 or more; "
-                "lower it"
-            )
+        self.b = [moment_of(queue.service, 1) for queue in self.queues]
+        self.loads, self.load = self._named_loads(list(map(sp.Mul, self.flow, self.b)))
+        refuse_overload(self.load)
         self.gaps = [
             self._gap_cumulants(visit - self.network.gates + 1, gap)
             for visit, gap in enumerate(self.network.gaps)
@@ -101,23 +115,27 @@ class _Page:
         self.switching = sp.Add(*(gap[0] for gap in self.gaps))
         self.cycle = name("E[C]", self.network.scale * self.switching * mean_cycle(1, self.load))
 
-    def _throughputs(self) -> list[sp.Expr]:
-        listed = self.network.flows(lambda values: [*map(to_sympy, values)])
-        if not any(self.model.routes):
-            return [listed.rate[self.network.members(index)[-1]] for index in range(len(self.model.queues))]
-        field = RationalFunctions(
-            unknowns_in(sp.Add(*listed.rate, *listed.chances, *listed.b, evaluate=False))
-        )
-        found = station_throughputs(self.network.flows(field.array), field.solve)
-        return [field.expression(each) for each in found[: len(self.model.queues)]]
+    def _named_loads(self, loads: list[sp.Expr]) -> tuple[list[sp.Expr], sp.Expr]:
+        """Where one queue is all, or many have fixed shares of the load, that is the only unknown."""
+        total = sp.Add(*loads)
+        if self.in_one_symbol:
+            return loads, self.parts.name("rho", total)
+        shares = [sp.cancel(each / total) for each in loads] if total.free_symbols else []
+        if shares and all(each.is_number for each in shares) and (len(loads) == 1 or len(set(loads)) > 2):
+            load = self.parts.name("rho", total)
+            return [each * load for each in shares], load
+        named = [self.parts.name(f"rho_{i}", each) for i, each in enumerate(loads, 1)]
+        return named, self.parts.name("rho", sum(named))
 
     def _gap_cumulants(self, number: int, laws: tuple[Any, ...]) -> list[sp.Expr]:
+        """The mean r, the variance v and the higher cumulants of the time between two visits."""
         totals = [sp.S.Zero] * self.order
         for law in laws:
-            m = [moment_of(law, order) for order in range(self.order + 1)]
-            own = [m[1], m[2] - m[1] ** 2, m[-1] - 3 * m[1] * m[2] + 2 * m[1] ** 3]
-            totals = [total + sp.factor(each) for total, each in zip(totals, own, strict=False)]
-        names = (f"r_{number}", f"Var[R_{number}]", f"kappa_{number}")
+            m, own = [moment_of(law, order) for order in range(self.order + 1)], list[sp.Expr]()
+            for n in range(1, self.order + 1):
+                own.append(sp.factor(m[n] - _from_lower(n, own, m)))
+            totals = list(map(sp.Add, totals, own))
+        names = (f"r_{number}", f"v_{number}", *(f"kappa_{number}_{n}" for n in range(3, self.order + 1)))
         return [self.parts.name(name, total) for name, total in zip(names, totals, strict=False)]
 
     def formulas(self, quantity: str | None) -> Iterator[Formula]:
@@ -125,42 +143,79 @@ class _Page:
         yield formula("mean_cycle", None, "E[C]", self.cycle)
         yield formula("utilization", None, "rho", self.load)
         yield from (formula("throughput", i, f"Lambda_{i + 1}", flow) for i, flow in enumerate(self.flow))
-        if quantity in ("mean_cycle", "utilization", "throughput"):
-            return
-        if quantity == "wait_transform":
-            yield from (
-                self.transforms.formula(index, self.flow[index], self.cycle)
-                for index in self._with_wait_law(written=True)
-            )
-        elif quantity == "cycle_m2":
-            yield formula(
-                quantity, None, "E[C^2]", self.layout.arranged(self.state.period_moments("cycle", 2)[1], "C")
-            )
-        elif quantity == "wait_m2":
-            if len(self.network.stations) > MAX_SECOND_MOMENT_STATIONS:
-                raise TooLargeError(_TOO_LONG)
-            queues = self._with_wait_law()
-            for index, value in zip(queues, self.state.wait_moments(queues, 2)[1], strict=True):
-                yield formula(
-                    quantity, index, f"E[W_{index + 1}^2]", self.layout.arranged(value, str(index + 1))
-                )
-        else:
+        if quantity not in ("mean_cycle", "utilization", "throughput"):
             yield from self._means()
+
+    def moments(self, quantity: str, moment: Moment) -> Iterator[Formula]:
+        """At the queues that nobody is routed to."""
+        symbolic = any(each.free_symbols for each in self.loads)
+        if (
+            comb(len(self.network.stations) + self.order - 1, self.order) > MAX_COEFFICIENTS[symbolic]
+            and self.order > 2
+        ):
+            raise TooLargeError(_TOO_LONG)
+        for index, raw in self._raw_moments(moment):
+            value = raw[-1] - raw[1] ** 2 if moment.central else raw[-1]
+            label = "C" if index is None else str(index + 1)
+            yield self.parts.formula(quantity, index, moment.name(index), self._arranged(value, label))
+
+    def _raw_moments(self, moment: Moment) -> Iterator[tuple[int | None, list[Any]]]:
+        """Each queue with its moments from order 0 on."""
+        order, one = moment.order, self.layout.field.number(1)
+        if moment.variable == "cycle":
+            yield None, [one, *self.state.period_moments("cycle", order)]
+        elif moment.variable == "length":
+            for index in (each for each in self.joined if not senders(self.model)[each]):
+                yield index, raw_moments([one, *self.state.length_moments(index, order)])
+        elif queues := [each for each in self.joined if each not in wait_obstacles(self.model)]:
+            for index, column in zip(queues, self.state.wait_moments(queues, order).T, strict=True):
+                waits, law = [one, *column], self.state.network.stations[index].service
+                served = [one, *map(law.moment, range(1, order + 1))]
+                sojourns = [
+                    sum(waits[k] * served[n - k] * comb(n, k) for k in range(n + 1)) for n in range(order + 1)
+                ]
+                yield index, waits if moment.variable == "wait" else sojourns
+
+    def _arranged(self, value: Any, label: str) -> sp.Expr:
+        """As a sum over the sources of variance, or in one piece where that is shorter."""
+        named = len(self.parts.equations)
+        arranged = self.layout.arranged(value, label)
+        if len(self.parts.equations) > named or len(self.model.queues) > 2:
+            return arranged
+        kept = ("v_", "kappa_")
+        opened = put_in(
+            arranged, [each for each in self.parts.equations if not each.left.name.startswith(kept)]
+        )
+        loads = [each for each in self.parts.equations if each.left in (*self.loads, self.load)]
+        return min(
+            arranged,
+            shortest(opened, loads),
+            shortest(put_in(opened, self.parts.equations), loads),
+            key=self._size,
+        )
+
+    def _size(self, value: sp.Expr) -> int:
+        """With the parts that it needs, apart from the loads."""
+        needed = needed_parts(Derivation("", parts=self.parts.equations), [value])
+        return size(value) + sum(
+            size(each.right) for each in needed if each.left not in (*self.loads, self.load)
+        )
 
     def _means(self) -> Iterator[Formula]:
         fields, formula = self.state.fields(), self.parts.formula
         waits = {
-            i: self.parts.name(f"E[W_{i + 1}]", self.layout.arranged(fields["mean_wait"][i], str(i + 1)))
+            i: self.parts.name(f"E[W_{i + 1}]", self._arranged(fields["mean_wait"][i], str(i + 1)))
             for i in self.joined
         }
         rows: dict[int, dict[str, tuple[str, Any]]] = {}
         for i, wait in waits.items():
             _, sojourn, length = queue_means(self.flow[i] * wait, self.flow[i], self.b[i])
+            length += self.loads[i] - self.flow[i] * self.b[i]
             rows[i] = {"mean_wait": ("W", wait), "mean_sojourn": ("T", sojourn)}
             rows[i] |= {"mean_queued": ("Q", self.flow[i] * wait), "mean_length": ("L", length)}
             rows[i]["mean_at_polling"] = (
                 "X",
-                self.layout.arranged(fields["mean_at_polling"][i], f"X_{i + 1}"),
+                self._arranged(fields["mean_at_polling"][i], f"X_{i + 1}"),
             )
         for i in set(range(len(self.flow))) - set(rows):
             rows[i] = {"mean_queued": ("Q", 0), "mean_length": ("L", 0), "mean_at_polling": ("X", 0)}
@@ -168,25 +223,6 @@ class _Page:
             if quantity in rows[i]:
                 letter, value = rows[i][quantity]
                 yield formula(quantity, i, f"E[{letter}_{i + 1}]", to_sympy(value))
-
-    def _with_wait_law(self, written: bool = False) -> list[int]:
-        excluded = set(wait_obstacles(self.model))
-        if written:
-            excluded |= {i for i, queue in enumerate(self.model.queues) if queue.batched}
-            if self.network.gates or not self.network.scale:
-                excluded = set(self.joined)
-        if not (queues := [index for index in self.joined if index not in excluded]):
-            raise UnsupportedError(
-                "no queue has this formula: it needs FIFO service with no routed input and no random choice"
-                + (", single arrivals, switchovers and no global gate" if written else "")
-                + "; derive mean_wait, or use solve or simulate"
-            )
-        return queues
-
-    @cached_property
-    def transforms(self) -> WaitTransforms:
-        markers = [self.parts.symbol(f"z_{index + 1}") for index in range(len(self.model.queues))]
-        return WaitTransforms(self.model, self.parts.symbol("s"), markers)
 
     @cached_property
     def higher(self) -> list[list[sp.Expr]]:
@@ -209,7 +245,7 @@ class _Page:
         sizes = [to_sympy(chance) for station in stations for chance in station.batch_sizes.values()]
         outer = _unknowns([self.cycle, *(each for row in (*self.gaps, *self.higher) for each in row)])
         field = RationalFunctions([*inner, *_unknowns([*self.flow, *sizes, *self.b]), *outer])
-        return Layout(field, self.parts, set(outer) - set(inner), sum(self.loads), self.load)
+        return Layout(field, self.parts, set(outer) - set(inner), sum(self.loads), self.load, self.order > 2)
 
     @cached_property
     def state(self) -> SteadyState:
@@ -228,7 +264,7 @@ class _Page:
             if station.queue == index and flows[index]:
                 moments = (number(self.loads[index]) / flows[index], *map(number, self.higher[index]))
             rate = outside / number(station.batch_moment(1))
-            sizes = {size: number(chance) for size, chance in station.batch_sizes.items()}
+            sizes = {count: number(chance) for count, chance in station.batch_sizes.items()}
             stations.append(replace(station, arrival_rate=rate, batch_sizes=sizes, service=_Time(moments)))
         gaps = tuple((self._gap(each),) if each[0] != 0 else () for each in self.gaps)
         return SteadyState(self.model, field, replace(network, stations=tuple(stations), gaps=gaps))
@@ -236,11 +272,18 @@ class _Page:
     def _gap(self, cumulants: list[sp.Expr]) -> _Time:
         """One mean switchover is written through E[C], so that their sum appears as that."""
         means = [gap[0] for gap in self.gaps if gap[0].is_Symbol and gap[0] in self.layout.outer]
-        mean, variance, *third = cumulants
+        mean, *higher = cumulants
         if means and mean == means[-1]:
             mean += (self.cycle / mean_cycle(1, sum(self.loads)) - self.switching) / self.switching.diff(mean)
-        moments = [mean, variance + mean**2, *(each + 3 * mean * variance + mean**3 for each in third)]
-        return _Time(tuple(map(self.layout.field.number, moments)))
+        own, moments = list(map(self.layout.field.number, (mean, *higher))), [self.layout.field.number(1)]
+        for n in range(1, len(own) + 1):
+            moments.append(own[n - 1] + _from_lower(n, own, moments))
+        return _Time(tuple(moments[1:]))
+
+
+def _from_lower(order: int, cumulants: list[Any], moments: list[Any]) -> Any:
+    """A moment less the cumulant of the same order. The cumulants start at order 1, and the moments at 0."""
+    return sum(cumulants[k - 1] * moments[order - k] * comb(order - 1, k - 1) for k in range(1, order))
 
 
 def _unknowns(expressions: list[sp.Expr]) -> list[Any]:

@@ -167,7 +167,7 @@ class _Page:
     def rates(self) -> list[Formula]:
         """What holds from any start."""
         found = [] if self.network.endless else [self.parts.formula("mean_cycle", None, "E[C]", self.cycle)]
-        found.append(self.parts.formula("utilization", None, "rho", self.busy / self.cycle))
+        found.append(self.parts.formula("utilization", None, "U", self.busy / self.cycle))
         for j, throughput in enumerate(self.throughput):
             polled = [row[j] for row in self._at(j, self.locations)]
             found += [
@@ -213,10 +213,10 @@ class _Page:
             self.parts.name(
                 name, sum(p * each[n] for p, each in zip(self.locations[0], to_come, strict=False))
             )
-            for n, name in enumerate(("E[U]", "E[U^2]"))
+            for n, name in enumerate(("tau", "tau_m2"))
         )
         variances = (moment_of(each, 2) - moment_of(each, 1) ** 2 for laws in self.gap_laws for each in laws)
-        gaps = self.parts.name("E[D]", sum(self.gap)), self.parts.name("Var[D]", sum(variances))
+        gaps = self.parts.name("d", sum(self.gap)), self.parts.name("sigma_D_m2", sum(variances))
         count = self.customers
         square = customer.cycle_second_moment(
             count * first, count * second, count * (count - 1) * first**2, *gaps

@@ -15,20 +15,26 @@ from pollsym.symbolic.parts import Parts
 TITLE = "A preemptive LCFS queue with batch input and a finite buffer"
 # The largest capacities that are written out: a level has one part, or with sources one for each batch.
 MAX_POISSON, MAX_SOURCES = 40, 12
+TOO_LARGE = (
+    f"Formulas are written out for a given capacity of up to {MAX_POISSON}, or {MAX_SOURCES} with sources."
+)
 
 
 def derivation(model: Model, quantity: str | None = None) -> Derivation:
-    capacity = model.queues[0].capacity
-    if not isinstance(capacity, int) or capacity > (MAX_POISSON if model.sources is None else MAX_SOURCES):
-        note = "Formulas are written out for a small, given capacity: the steps give them for any."
-        return Derivation(TITLE, NOTATION, steps(), notes=(note,))
+    if not is_small(model):
+        return Derivation(TITLE, NOTATION, steps(), notes=(f"{TOO_LARGE} The steps give them for any.",))
     parts = Parts(model)
-    formulas = _formulas(model, parts, *_weights(model, parts))
+    formulas = _formulas(model, parts, *weights(model, parts))
     wanted = tuple(each for each in formulas if quantity in (None, each.quantity))
     return Derivation(TITLE, NOTATION, steps(), parts.equations, wanted)
 
 
-def _weights(model: Model, parts: Parts) -> tuple[list[sp.Expr], list[sp.Expr]]:
+def is_small(model: Model) -> bool:
+    capacity = model.queues[0].capacity
+    return isinstance(capacity, int) and capacity <= (MAX_POISSON if model.sources is None else MAX_SOURCES)
+
+
+def weights(model: Model, parts: Parts) -> tuple[list[sp.Expr], list[sp.Expr]]:
     """By the number of jobs: the weight of the stacks, and the same times the rate at which they are
     offered batches, in units of λ."""
     queue, levels = model.queues[0], range(model.queues[0].capacity + 1)
@@ -77,8 +83,8 @@ def _formulas(model: Model, parts: Parts, jobs: list[sp.Expr], offered: list[sp.
     )
     fields = [
         ("throughput", "Lambda", throughput),
-        ("blocking", "B_batch", blocking),
-        ("job_blocking", "B_job", job_blocking),
+        ("blocking", "P_B", blocking),
+        ("job_blocking", "P_job", job_blocking),
         ("mean_queued", "E[Q]", queued),
         ("mean_length", "E[L]", length),
     ]
@@ -88,4 +94,4 @@ def _formulas(model: Model, parts: Parts, jobs: list[sp.Expr], offered: list[sp.
             ("mean_sojourn", "E[T]", little(length, throughput)),
         ]
     found = [parts.formula(field, 0, name, value) for field, name, value in fields]
-    return [parts.formula("utilization", None, "rho", sum(jobs[1:]) / total), *found]
+    return [parts.formula("utilization", None, "U", sum(jobs[1:]) / total), *found]

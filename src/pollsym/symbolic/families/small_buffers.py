@@ -1,7 +1,8 @@
 """The results of a small system in closed form, from how often a cycle holds each period."""
 
 from collections.abc import Iterator
-from itertools import combinations_with_replacement
+from fractions import Fraction
+from itertools import chain, combinations_with_replacement
 from math import prod
 from operator import mul
 from typing import Any
@@ -15,22 +16,42 @@ from pollsym.derivations.record import Formula
 from pollsym.derivations.symbols import moment_of
 from pollsym.model import Model
 from pollsym.solvers.polling import Polling
-from pollsym.symbolic.families.period_chain import Node, Periods, Row, eliminate
-from pollsym.symbolic.field import Field, terms
+from pollsym.symbolic.families.elimination import eliminate
+from pollsym.symbolic.families.period_chain import Node, Periods, Row
+from pollsym.symbolic.field import terms
 from pollsym.symbolic.parts import Parts
 
 _LETTERS = {"poll": "q", "service": "p", "gap": "e"}
+
+
+def is_small(polling: Polling, most_states: int) -> bool:
+    """Whether every size is given, and a poll has no more states than that for each visit to a queue."""
+    rooms = [each.room for each in polling.stations]
+    limits = (each.policy.limit for each in polling.stations if each.policy.limit is not None)
+    counters = (each.policy.discipline.sizes for each in polling.stations)
+    return (
+        all(isinstance(room, int) for room in (*rooms, polling.model.sources or 0))
+        and all(isinstance(value, Fraction) for value in chain(*counters))
+        and all(limit <= most_states for limit in limits)
+        and prod(room + 1 for room in rooms) * len(polling.visits) <= most_states * len(rooms)
+    )
+
+
+def is_rational(model: Model) -> bool:
+    """Rational transforms tend to cancel into one short quotient; others read better in parts."""
+    laws = (*(queue.service for queue in model.queues), *chain(*model.gaps))
+    return all(each.phases() is not None for each in laws)
 
 
 class ClosedForm:
     """In one piece, each result is one rational function. Otherwise the values of transforms, the periods'
     frequencies and the time averages are named as parts."""
 
-    def __init__(self, model: Model, *, in_one_piece: bool) -> None:
-        self.model, self.in_one_piece = model, in_one_piece
-        self.parts, self.field = Parts(model), Field()
+    def __init__(self, model: Model, periods: Periods, *, in_one_piece: bool) -> None:
+        self.model, self.periods, self.in_one_piece = model, periods, in_one_piece
+        self.parts, self.field = Parts(model), periods.field
         self._series: dict[str, dict[sp.Expr, sp.Expr]] = {"a": {}, "d": {}}
-        self.periods = Periods(Polling.of(model), self.field, self._transform_value)
+        periods.named = self._transform_value
         self.frequencies = self._frequencies()
 
     def _transform_value(self, value: sp.Expr) -> sp.Expr:
@@ -98,11 +119,11 @@ class ClosedForm:
             for each, queue in zip(served, self.periods.stations, strict=True)
         ]
         walk = self.field.of(sum(moment_of(time.law, 1) for gap in self.periods.gaps for time in gap))
-        rest = walk or self.frequencies[self.periods.empty] / self.field.of(sum(self.periods.rates))
-        cycle = self._part("E[C]" if walk else "T", sum(busy) + rest)
+        rest = walk or self.frequencies[self.periods.empty] / self.field.of(self.periods.total_rate())
+        cycle = self._part("E[C]" if walk else "t_total", sum(busy) + rest)
         found: list[Any] = [
             ("mean_cycle", None, "E[C]", cycle if walk else 0),
-            ("utilization", None, "rho", sum(busy) / cycle),
+            ("utilization", None, "U", sum(busy) / cycle),
         ]
         for queue in queues:
             fields = self._fields(queue, served[queue] / cycle, busy[queue] / cycle, cycle)
@@ -121,7 +142,11 @@ class ClosedForm:
         queued = self._part(f"E[Q_{queue + 1}]", waiting / cycle)
         polled = self._mean("poll", queue, lambda lengths: lengths[queue]) / self.model.visits.count(queue)
         yield "throughput", "Lambda_{}", throughput
-        yield "blocking", "B_{}", full / cycle
+        if self.model.sources is None:
+            yield "blocking", "P_B_{}", full / cycle
+        elif self.model.queues[queue].bounded and len(self.model.queues) == 1 and not any(self.model.routes):
+            idle = 1 - (queued + serving) / self.model.sources
+            yield "blocking", "P_B_{}", 1 - throughput / (idle * self.field.of(self.periods.total_rate()))
         yield "mean_queued", "E[Q_{}]", queued
         yield "mean_length", "E[L_{}]", queued + serving
         yield "mean_at_polling", "E[X_{}]", polled if any(self.periods.gaps) else 0

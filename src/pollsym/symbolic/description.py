@@ -1,0 +1,156 @@
+"""A model in words and symbols, as a paper would state it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
+
+import sympy as sp
+
+from pollsym.codegen.typeset import escape, latex
+from pollsym.codegen.typeset.breaking import UNBROKEN, width
+from pollsym.derivations.symbols import shortened
+from pollsym.model import Model, Queue
+from pollsym.model.distributions import Distribution, General
+from pollsym.symbolic.notation import spelling_of
+from pollsym.symbolic.scope import Scope, scope_of
+
+MAX_LISTED_QUEUES = 100
+MAX_LISTED_ENTRIES = 12
+
+_KINDS = {
+    "deterministic": "constant",
+    "erlang": "Erlang",
+    "weibull": "Weibull",
+    "pareto": "Pareto",
+    "moments": "general",
+}
+_FIELDS = {"scv": "squared coefficient of variation", "low": "lower end", "high": "upper end", "k": "shape"}
+_FIELDS |= {"probs": "probabilities", "sd": "standard deviation", "initial": "initial probabilities"}
+_DISCIPLINES = {"globally-gated": "globally gated"}
+
+
+def model_paragraphs(model: Model | Scope) -> list[str]:
+    """Paragraphs of LaTeX that state a model. Its number of queues may be a symbol."""
+    return list(_Description(model if isinstance(model, Scope) else scope_of(model)).paragraphs())
+
+
+class _Description:
+    def __init__(self, scope: Scope) -> None:
+        self.model, self.defaults, self.counts = scope
+        self.spelling = spelling_of(self.model)
+
+    def math(self, value: object) -> str:
+        """A number that has a short decimal is written as that."""
+        expression = shortened(value)
+        if (
+            expression.is_Rational
+            and (10**8 % expression.q == 0 or expression.q > 10**6)
+            and expression.q > 1
+        ):
+            mantissa, _, power = f"{float(expression):.10g}".partition("e")
+            return f"${mantissa}" + (rf" \times 10^{{{int(power)}}}$" if power else "$")
+        source = latex(expression, self.spelling)
+        return f"${source}$" if width(source) <= UNBROKEN else "a long expression"
+
+    def paragraphs(self) -> Iterator[str]:
+        yield " ".join(self._system())
+        items = [
+            rf"\item {self._subject(at, queue)} {' '.join(self._queue(queue))}"
+            for at, queue in enumerate(self.model.queues[:MAX_LISTED_QUEUES])
+        ]
+        if (more := len(self.model.queues) - MAX_LISTED_QUEUES) > 0:
+            items.append(rf"\item There are {more:,} more queues.")
+        yield "\n".join([r"\begin{itemize}", *items, r"\end{itemize}"])
+        if values := [
+            f"{self.math(sp.Symbol(name))[:-1]} = {self.math(v)[1:]}" for name, v in self.defaults.items()
+        ]:
+            yield f"The model has the values {_listed(values)}, and the formulas hold for others too."
+
+    def _system(self) -> Iterator[str]:
+        model = self.model
+        if model.family == "lcfs":
+            yield "One server works on a stack of batches, last come first served and preemptive-resume."
+        elif self.counts is None and len(model.queues) == 1:
+            yield "One server serves one queue, first come first served."
+        else:
+            count = self.math(sp.Add(*self.counts) if self.counts else len(model.queues))
+            order = [str(at + 1) for at in model.visits]
+            how = f"in the order {', '.join(order[:200])}" if model.table else "in cyclic order"
+            yield f"One server visits {count} queues {how}, and serves each first come first served."
+        if model.customers is not None:
+            yield f"The network is closed, and holds {self.math(model.customers)} customers."
+        if model.sources is not None:
+            yield f"There are {self.math(model.sources)} sources, and each rate is that of an idle one."
+        yield "All times are independent."
+        if model.time_unit:
+            yield f"The unit of time is {escape(model.time_unit)}."
+
+    def _subject(self, at: int, queue: Queue) -> str:
+        if self.counts is not None:
+            first, last = (sp.Add(*self.counts[:at]) + each for each in (1, self.counts[at]))
+            if first != last:
+                return rf"\emph{{Queue $i = {latex(first)}, \dots, {latex(last)}$.}}"
+        name = "" if queue.name == f"Q{at + 1}" else f" ({escape(queue.name)})"
+        return rf"\emph{{Queue {at + 1}{name}.}}"
+
+    def _queue(self, queue: Queue) -> Iterator[str]:
+        if queue.arrival_rate != 0:
+            who = "Batches" if queue.batched else "Customers"
+            stream = "" if self.model.sources is not None else " in a Poisson stream"
+            yield f"{who} arrive{stream} at rate {self.math(queue.arrival_rate)}."
+        if queue.batched:
+            yield f"Their size is {self._chances({f'${size}$': p for size, p in queue.batch_sizes.items()})}."
+        yield f"The service time is {self._law(queue.service)}."
+        if self.model.family != "lcfs":
+            values = [
+                f"${latex(sp.Symbol(k))} = {self.math(v)[1:]}" for k, v in queue.discipline.parameters.items()
+            ]
+            name = escape(_DISCIPLINES.get(queue.discipline.name, queue.discipline.name))
+            yield f"The discipline is {name}{f', with {_listed(values)}' if values else ''}."
+        if queue.capacity is not None:
+            yield f"The queue holds at most {self.math(queue.capacity)}, with the customer in service."
+        if queue.waiting_room is not None:
+            yield f"At most {self.math(queue.waiting_room)} can wait."
+        if queue.setup is not None:
+            yield f"The setup before a visit is {self._law(queue.setup)}."
+        if queue.switchover is not None:
+            yield f"The switchover after a visit is {self._law(queue.switchover)}."
+        if queue.routing:
+            targets = {f"queue {self.model.positions[name] + 1}": p for name, p in queue.routing.items()}
+            yield f"A served customer joins {self._chances(targets)}."
+
+    def _chances(self, chances: Mapping[str, object]) -> str:
+        return _listed(
+            [what + (f" with probability {self.math(p)}" if p != 1 else "") for what, p in chances.items()]
+        )
+
+    def _law(self, law: Distribution) -> str:
+        if isinstance(law, General):
+            transform = self.math(sp.Function(f"{law.name}_star")(sp.Symbol("s")))
+            mean, second = self.math(law.mean), self.math(law.second)
+            return f"general, with mean {mean}, second moment {second} and transform {transform}"
+        if law.kind == "deterministic":
+            return f"the constant {self.math(law.moment(1))}"
+        values = [
+            f"{_FIELDS.get(each.name, escape(each.name))} {self._value(getattr(law, each.name))}"
+            for each in fields(law)
+        ]
+        return f"{_KINDS.get(law.kind, law.kind.replace('_', '-'))}, with {_listed(values)}"
+
+    def _value(self, value: object) -> str:
+        if isinstance(value, Distribution):
+            return self._law(value)
+        if isinstance(value, tuple):
+            shown = [self._value(each) for each in value[:MAX_LISTED_ENTRIES]]
+            return f"({', '.join(shown + [_DOTS] * (len(value) > len(shown)))})"
+        return escape(value) if isinstance(value, str) else self.math(value)
+
+
+_DOTS = r"\dots"
+
+
+def _listed(items: Sequence[str]) -> str:
+    shown = [
+        *items[:MAX_LISTED_ENTRIES],
+        *[f"{len(items) - MAX_LISTED_ENTRIES} more"] * (len(items) > MAX_LISTED_ENTRIES),
+    ]
+    return ", ".join(shown[:-1]) + " and " * (len(shown) > 1) + shown[-1]
