@@ -166,9 +166,9 @@ def derived(quantity=None):
             "theta": sp.Rational(1, 5),
             "s": sp.Rational(1, 9),
         }
-        named = [(each["quantity"], each.get("queue", 0)) for each in formulas.to_dict()["formulas"]]
+        named = formulas.expressions()
         assert named
-        return {str(each): float(formulas.expression(*each).subs(point)) for each in named}
+        return {name: float(each.subs(point)) for name, each in named.items()}
 
     return values
 

@@ -9,7 +9,7 @@ from support import assert_close, misses
 
 import pollsym
 from pollsym import Model, Queue
-from pollsym.errors import UnstableError, UnsupportedError
+from pollsym.errors import NotConvergedError, UnstableError, UnsupportedError
 from pollsym.references.chain import solve_chain
 from pollsym.solvers.finite import tour
 
@@ -111,6 +111,15 @@ def test_inversion_of_a_constant_timer_keeps_its_stated_tolerance(monkeypatch):
     assert_close(known, numbers(inverted), inverted.tolerance)
     with pytest.raises(UnsupportedError, match="only in floats"):
         pollsym.solve(model, digits=20)
+
+
+def test_a_service_that_can_end_just_as_the_timer_does_is_not_blurred():
+    """Under whole services, every timer above 1 and up to 2 is the same."""
+    at, before = (pollsym.solve(pair(f"deterministic({timer})", "geometric(1.2)")) for timer in (2, 1.5))
+    assert at.exact
+    assert_close(numbers(before), numbers(at), 1e-11)
+    with pytest.raises(NotConvergedError, match="too many jumps"):
+        pollsym.solve(pair("deterministic(2)", "mixture([0.5, 0.5], [deterministic(1), exponential(1)])"))
 
 
 @pytest.mark.slow

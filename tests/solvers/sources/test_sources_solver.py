@@ -153,7 +153,7 @@ def test_other_verbs_and_questions_say_what_is_missing():
         pollsym.solve(repair(3, 1), tail=[1])
     for verb in (pollsym.derive, pollsym.latex, pollsym.generate):
         with pytest.raises(UnsupportedError, match="no formulas"):
-            verb(repair(3, 1))
+            verb(repair(300, 1))
     with pytest.raises(UnsupportedError, match="Poisson demand"):
         pollsym.optimize(repair(3, 1), holding=1, lost_sale=1)
     for method in ("mva", "tran-gia"):

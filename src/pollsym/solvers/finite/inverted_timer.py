@@ -43,10 +43,12 @@ class InvertedTimer(Timed):
         times, chances = nodes(self.timer, Integrand(_ORDER, float(operators.system.rate)), FLOATS)
         order = np.argsort(times)[::-1]
         top = times[order][np.argmax(np.cumsum(chances[order]) > _LONG_TIMER)]
-        self._ranges = [_Range(self, *each) for each in self._split(np.minimum(times, top), chances)]
-        self.tolerance = (
-            _ROUNDING + float(chances[times > top].sum()) + sum(each.error for each in self._ranges)
-        )
+        # A service's atom is a jump in the timer's length, which a series blurs without a sign if they meet.
+        atoms = (p for visit in self.visits for time, p in visit.buffer.service.atoms().items() if time)
+        self.tolerance = _ROUNDING + float(chances[times > top].sum() + chances.max() * max(atoms, default=0))
+        ranges = self._split(np.minimum(times, top), chances) if self.tolerance <= LOOSEST_TOLERANCE else ()
+        self._ranges = [_Range(self, *each) for each in ranges]
+        self.tolerance += sum(each.error for each in self._ranges)
         if not self.tolerance <= LOOSEST_TOLERANCE:
             raise NotConvergedError(
                 f"time_limit: the law of a visit under {self.timer} has too many jumps to be inverted; "

@@ -19,12 +19,14 @@ from pollsym.numerics.counts import tails
 from pollsym.solvers.finite.arrivals import arrival_counts
 from pollsym.solvers.finite.operators import Operators
 from pollsym.solvers.finite.stays import ByService
-from pollsym.solvers.finite.streams import Stream
+from pollsym.solvers.finite.streams import Precision, Stream
 
 # Phases of a timer, or of a station's services; services of a constant length in one stay; and ticks.
 MAX_PHASES, MAX_CONSTANT_SERVICES, MAX_TICKS = 50, 5_000, 2**15
 FEW_PHASES = 6
 _FIRST_TICKS = 64
+# An atom is left out below this part of the probability that one period may misplace.
+_RAREST_ATOM = Fraction(1, 1000)
 
 Played = tuple[Array, Sequence[Array], Array]
 
@@ -103,10 +105,16 @@ class FewTimes(Timed):
             (visit, turn, Deterministic(time), self.arithmetic.number(chance))
             for visit, turn in zip(self.visits, self.turns, strict=True)
             for time, chance in visit.buffer.service.atoms().items()
+            if self.arithmetic.number(chance) >= self.cut * self.arithmetic.number(_RAREST_ATOM)
         ]
         # The sums at which a service may start, with the probability that the timer is still running.
         self._running = {Fraction(0): self.arithmetic.number(1)}
         self._played(self.everywhere, trial=True)
+
+    @staticmethod
+    def takes(service: Distribution, precision: Precision) -> bool:
+        rest = 1 - sum(chance for time, chance in service.atoms().items() if time)
+        return bool(precision.arithmetic.number(rest) <= precision.cut)
 
     @property
     def work(self) -> float:

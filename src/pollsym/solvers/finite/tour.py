@@ -219,7 +219,7 @@ def _timed(operators: Operators, classes: tuple[int, ...]) -> Stay:
     timer = buffers[0].timer and buffers[0].timer.phases()
     if timer and len(timer.initial) <= FEW_PHASES:
         return PhasedTimer(operators, classes, timer)
-    if all(sum(p for time, p in each.service.atoms().items() if time) == 1 for each in buffers):
+    if all(FewTimes.takes(each.service, operators.precision) for each in buffers):
         with suppress(TooLargeError):
             return FewTimes(operators, classes)
     services = [phases for each in buffers if (phases := each.service.phases()) and sum(phases.initial) == 1]
