@@ -90,12 +90,12 @@ def _shift_matrices(rows: Array) -> Array:
 
 def _added(pairs: Array, shape: tuple[int, ...]) -> Array:
     """Weights on pairs of count vectors, along the first axis, gathered by the capped sum of the pair."""
-    order, starts = _pairs_by_sum(shape)
+    order, starts = pairs_by_sum(shape)
     return np.add.reduceat(pairs[order], starts)
 
 
 @lru_cache(maxsize=16)
-def _pairs_by_sum(shape: tuple[int, ...]) -> tuple[Array, Array]:
+def pairs_by_sum(shape: tuple[int, ...]) -> tuple[Array, Array]:
     size = prod(shape)
     target = np.zeros((size, size), dtype=np.int32)
     for counts, length in zip(np.indices(shape, np.int32).reshape(len(shape), size), shape, strict=True):

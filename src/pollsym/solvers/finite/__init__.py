@@ -1,11 +1,13 @@
 """Polling systems with finite buffers: the exact steady state, by visits applied as operators."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 
 from pollsym.errors import quoted
 from pollsym.model import Model
+from pollsym.numerics.arithmetic import Array
 from pollsym.numerics.scaling import restored
 from pollsym.results import Result
 from pollsym.solvers.assembly import NO_SWITCHOVER, Fields, assembled, unjoined_notes
@@ -60,6 +62,14 @@ def solve(model: Model, request: Request) -> Result:
         system["tolerance"] = tolerance = max(inverted, tolerance or 0)
         notes.append(_INVERTED.format(inverted))
     return assembled(model, request.arithmetic, system, queues, notes, method=method, exact=not tolerance)
+
+
+def solve_batch(model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
+    """The means at each point, for an expanded model whose symbols take positive `values`. A point that has
+    to be solved alone gets an infinite utilization."""
+    from pollsym.solvers.finite.points import solved_together
+
+    return solved_together(model, values)
 
 
 def _wait_obstacles(model: Model, system: FiniteSystem, request: Request) -> dict[int, str]:
