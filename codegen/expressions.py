@@ -36,6 +36,8 @@ def real_code(expression: Any, frame: Frame, precedence: int = LOOSE) -> str:
 
 
 def _printed(expression: Any, frame: Frame) -> Code:
+    if (text := frame.special(expression)) is not None:
+        return text, ATOM
     match expression:
         case sp.Integer():
             # Python would not read so many decimal digits back.

@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -14,7 +14,8 @@ from pollsym.codegen.expressions import ELEMENTARY, code, real_code
 from pollsym.codegen.layout import INDENT, WIDTH, wrapped
 from pollsym.codegen.names import identifier
 from pollsym.codegen.scope import Frame, Needs, free_symbols
-from pollsym.derivations.program import Assign, Constant, Kernel, Loop, Statement, Variable
+from pollsym.codegen.tree import assignments, is_array, named, size_code, spans_of, tuple_code, variable_of
+from pollsym.derivations.program import Assign, Constant, Kernel, Statement, Variable
 
 
 def module_source(banner: str, contents: Sequence[Kernel | Constant]) -> str:
@@ -34,12 +35,12 @@ def _constant_source(constant: Constant) -> str:
 
 
 def _record_source(kernel: Kernel) -> str:
-    fields = (f"{INDENT}{identifier(each)}: {_annotation(each)}" for each in kernel.outputs)
+    fields = (f"{INDENT}{identifier(each)}: {annotation(each)}" for each in kernel.outputs)
     return "\n".join([f"class {kernel.record}(NamedTuple):", *fields])
 
 
-def _annotation(variable: Variable) -> str:
-    return "Array" if _is_array(variable) else "int" if variable.is_integer else "Any"
+def annotation(variable: Variable) -> str:
+    return "Array" if is_array(variable) else "int" if variable.is_integer else "Any"
 
 
 def compile_kernels(kernels: Sequence[Kernel]) -> Any:
@@ -53,29 +54,24 @@ def function_source(kernel: Kernel) -> str:
     return _Function(kernel).source()
 
 
-def _assignments(body: Iterable[Statement]) -> Iterator[Assign]:
-    for statement in body:
-        yield from _assignments(statement.body) if isinstance(statement, Loop) else [statement]
-
-
-def _variable(target: Any) -> Any:
-    return getattr(target, "base", target)
-
-
-def _is_array(variable: Variable) -> bool:
-    return isinstance(variable, sp.IndexedBase)
-
-
-def _tuple(items: Sequence[str]) -> str:
-    return f"({items[0]},)" if len(items) == 1 else f"({', '.join(items)})"
+def signature(kernel: Kernel, further: Sequence[str]) -> list[str]:
+    """The lines of a kernel's `def`, with `further` arguments after its inputs."""
+    arguments = [*(f"{identifier(each)}: {annotation(each)}" for each in kernel.inputs), *further]
+    returned = [annotation(each) for each in kernel.outputs]
+    returns = returned[0] if len(returned) == 1 else f"tuple[{', '.join(returned)}]"
+    returns = kernel.record or returns
+    line = f"def {kernel.name}({', '.join(arguments)}) -> {returns}:"
+    if len(line) <= WIDTH:
+        return [line]
+    return [f"def {kernel.name}(", *(f"{INDENT}{each}," for each in arguments), f") -> {returns}:"]
 
 
 class _Function:
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
-        self.needs = Needs()
+        self.needs, self.named = Needs(), named(kernel)
         self.fixed = Frame((), self.needs)
-        self.writes = Counter(_variable(each.target) for each in _assignments(kernel.body))
+        self.writes = Counter(variable_of(each.target) for each in assignments(kernel.body))
         self.reals = [each for each in kernel.inputs if not each.is_integer]
 
     def source(self) -> str:
@@ -88,27 +84,20 @@ class _Function:
 
     def _signature(self) -> list[str]:
         functions = sorted(self.needs.functions)
-        arguments = [f"{identifier(each)}: {_annotation(each)}" for each in self.kernel.inputs]
-        arguments += [f"{name}: Callable[..., Any]" for name in functions if name not in ELEMENTARY]
+        arguments = [f"{name}: Callable[..., Any]" for name in functions if name not in ELEMENTARY]
         if defaults := [
             f"{name}: Callable[..., Any] = np.{name}" for name in functions if name in ELEMENTARY
         ]:
             arguments += ["*", *defaults]
-        returned = [_annotation(each) for each in self.kernel.outputs]
-        returns = returned[0] if len(returned) == 1 else f"tuple[{', '.join(returned)}]"
-        returns = self.kernel.record or returns
-        line = f"def {self.kernel.name}({', '.join(arguments)}) -> {returns}:"
-        if len(line) <= WIDTH:
-            return [line]
-        return [f"def {self.kernel.name}(", *(f"{INDENT}{each}," for each in arguments), f") -> {returns}:"]
+        return signature(self.kernel, arguments)
 
     def _docstring(self) -> list[str]:
         def shaped(variable: Variable) -> str:
             axes = [] if variable.is_integer else ["..."]
             axes += [str(size).replace(" ", "") for size in getattr(variable, "shape", ())]
-            return identifier(variable) + (f"[{','.join(axes)}]" if _is_array(variable) else "")
+            return identifier(variable) + (f"[{','.join(axes)}]" if is_array(variable) else "")
 
-        operations = sum(sp.count_ops(each.value) for each in _assignments(self.kernel.body))
+        operations = sum(sp.count_ops(each.value) for each in assignments(self.kernel.body))
         paragraphs = [
             *self.kernel.doc.replace("\\", "\\\\").replace('"', "'").split("\n\n"),
             f"Takes {', '.join(map(shaped, self.kernel.inputs)) or 'nothing'}. "
@@ -127,26 +116,15 @@ class _Function:
             ):
                 lines.insert(0, line)
         uses_shapes = any(line.startswith(("batch", "dtype")) for line in lines)
-        scalars = [each for each in self.reals if not _is_array(each)]
+        scalars = [each for each in self.reals if not is_array(each)]
         names = [identifier(each) for each in scalars if uses_shapes or each in self.needs.given_axes]
         return [f"{name} = np.asarray({name})" for name in names] + "\n".join(lines).splitlines()
 
     def _preparations(self) -> list[tuple[str, str]]:
-        found: dict[str, str] = {}
-        known = set(self.kernel.inputs)
-        for array in filter(_is_array, self.kernel.inputs):
-            for axis, size in enumerate(array.shape, -len(array.shape)):
-                if len(new := free_symbols(size) - known) == 1:
-                    (unknown,) = new
-                    length = sp.Symbol("LENGTH", integer=True)
-                    solved = code(sp.floor(sp.solve(size - length, unknown)[0]), self.fixed)
-                    found[identifier(unknown)] = solved.replace(
-                        "LENGTH", f"{identifier(array)}.shape[{axis}]"
-                    )
-                    known.add(unknown)
+        found = size_code(self.kernel)
         names = [identifier(each) for each in self.reals]
         shapes = [
-            f"{name}.shape[:-{len(each.shape)}]" if _is_array(each) else f"{name}.shape"
+            f"{name}.shape[:-{len(each.shape)}]" if is_array(each) else f"{name}.shape"
             for name, each in zip(names, self.reals, strict=True)
         ]
         found["batch"] = shapes[0] if len(shapes) == 1 else f"np.broadcast_shapes({', '.join(shapes)})"
@@ -163,11 +141,11 @@ class _Function:
         if statement.comment:
             yield from (f"# {line}" for line in textwrap.wrap(statement.comment, WIDTH - 8))
         if isinstance(statement, Assign) and self._defines_whole(statement):
-            self.defined.add(_variable(statement.target))
+            self.defined.add(variable_of(statement.target))
             yield from self._assign(statement, frozenset(), whole=True)
             return
-        for assignment in _assignments([statement]):
-            if (variable := _variable(assignment.target)) not in self.defined:
+        for assignment in assignments([statement]):
+            if (variable := variable_of(assignment.target)) not in self.defined:
                 self.defined.add(variable)
                 yield from self._allocation(variable, assignment)
         yield from self._statement(statement, frozenset())
@@ -191,12 +169,12 @@ class _Function:
 
     def _allocation(self, variable: Variable, first: Assign) -> Iterator[str]:
         name = identifier(variable)
-        if not _is_array(variable):
+        if not is_array(variable):
             if first.add and variable not in self.kernel.inputs:
                 yield f"{name} = {0 if variable.is_integer else 'zero'}"
             return
         sizes = [code(size, self.fixed) for size in variable.shape]
-        shape = _tuple(sizes if variable.is_integer else ["*batch", *sizes])
+        shape = tuple_code(sizes if variable.is_integer else ["*batch", *sizes])
         kind = "int" if variable.is_integer else "dtype"
         fill = name if variable in self.kernel.inputs else "0" if variable.is_integer else "zero"
         yield f"{name} = np.full({shape}, {fill}, {kind})"
@@ -214,29 +192,13 @@ class _Function:
             yield from (INDENT + line for line in [*comment, *self._statement(inner, looping | {index})])
 
     def _frame(self, statement: Assign, looping: frozenset[sp.Symbol]) -> Frame:
-        ranges = {span[0]: span for span in statement.over}
-        bound = looping | set(self.kernel.inputs) | set(self.writes) | self._sizes()
-        spans = {}
-        for subscript, size in entries.subscripts(statement.target) if statement.target.is_Indexed else ():
-            for index in sp.ordered(free_symbols(subscript)):
-                if index in ranges:
-                    spans[index] = ranges[index]
-                elif index == subscript and index not in bound:
-                    spans[index] = (index, 0, size - 1)
-        return Frame(tuple((spans | ranges).values()), self.needs)
-
-    def _sizes(self) -> set[sp.Symbol]:
-        return {
-            name
-            for each in self.kernel.inputs
-            for name in free_symbols(sp.Tuple(*getattr(each, "shape", ())))
-        }
+        return Frame(spans_of(statement, looping | self.named), self.needs)
 
     def _assign(self, statement: Assign, looping: frozenset[sp.Symbol], whole: bool = False) -> Iterator[str]:
         self.needs.grids.clear()
         frame, target = self._frame(statement, looping), statement.target
-        name = identifier(_variable(target))
-        value = (code if _variable(target).is_integer else real_code)(statement.value, frame)
+        name = identifier(variable_of(target))
+        value = (code if variable_of(target).is_integer else real_code)(statement.value, frame)
         sign = "+=" if statement.add else "="
         if whole or not target.is_Indexed:
             value = f"{name} + ({value})" if statement.add else value

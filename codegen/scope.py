@@ -38,6 +38,10 @@ class Frame:
     def indices(self) -> tuple[sp.Symbol, ...]:
         return tuple(span[0] for span in self.spans)
 
+    def special(self, expression: Any) -> str | None:
+        """The code of an expression that this kind of frame prints in a way of its own."""
+        return None
+
     def limits(self, index: sp.Symbol) -> tuple[Any, Any]:
         _, low, high = self.spans[self.indices.index(index)]
         return sp.sympify(low, strict=True), sp.sympify(high, strict=True)

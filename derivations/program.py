@@ -1,8 +1,8 @@
 """How a derivation states a computation: indexed equations and loops, for any size.
 
 A reading or method lists its kernels in a function `kernels` of `<name>.py` or `<name>/kernels.py`, and
-`pollsym generate` prints them into `generated/<name>.py`. Indices count from 0, and a range
-`(j, low, high)` includes both ends, as in SymPy's `Sum`.
+`pollsym generate` prints them into `generated/<name>.py`, and as loops for Numba into `<name>_loops.py`.
+Indices count from 0, and a range `(j, low, high)` includes both ends, as in SymPy's `Sum`.
 
 An expression may hold:
 - entries of arrays, at any integer expression of indices, `Mod` and entries of integer arrays included;
@@ -72,6 +72,9 @@ class Kernel:
     An input is an array, a symbol (one real number for each point of the batch) or an integer symbol
     (a plain int). A size that is an axis of an input array is read from it and need not be listed.
     With a `record`, the outputs are returned as a named tuple of that name.
+
+    Its compiled twin takes one point at a time, with the last index of each target innermost. A kernel
+    for many small problems asks for `across_points`: the innermost loop then runs over a block of points.
     """
 
     name: str
@@ -80,6 +83,7 @@ class Kernel:
     body: tuple[Statement, ...]
     outputs: tuple[Variable, ...]
     record: str = ""
+    across_points: bool = False
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,11 @@ def check_time() -> None:
         raise OutOfTime
 
 
+def is_timed() -> bool:
+    """Whether the calling thread is inside a `cpu_budget`."""
+    return _deadline.get() < inf
+
+
 def step() -> None:
     """Count one turn of a loop against both limits."""
     if (meter := _meter.get()) is not None:

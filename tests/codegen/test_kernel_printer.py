@@ -1,5 +1,6 @@
 """Printed kernels against SymPy's own evaluation of the same equations, entry by entry."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 import sympy as sp
 
 from pollsym.codegen.functions import compile_kernels, module_source
+from pollsym.codegen.loops import compile_loops, loops_source
 from pollsym.derivations.program import Assign, Kernel, Loop, array, integers
 from pollsym.numerics.arithmetic import RATIONALS, Multiprecision
 
@@ -106,3 +108,53 @@ def test_functions_are_arguments():
 
 def test_sums_of_products_become_matrix_products():
     assert "out = (A @ A)" in module_source("", [kernel(Assign(out[i, j], sp.Sum(A[i, k] * A[k, j], ALL)))])
+
+
+def both_loop_forms_agree(stated):
+    """On two points that share their matrix."""
+    given = [np.array(pair, dtype=float) for pair in zip(inputs(1), inputs(2), strict=True)]
+    given[2] = given[2][0]
+    kept = [each.copy() for each in given]
+    expected = compile_kernels([stated]).f(*given, TURN)
+    for across_points in (False, True):
+        found = compile_loops([replace(stated, across_points=across_points)]).f(*given, TURN)
+        np.testing.assert_allclose(found, np.broadcast_to(expected, found.shape), rtol=1e-13)
+        assert all(map(np.array_equal, given, kept))
+
+
+@pytest.mark.parametrize("value", VALUES, ids=str)
+def test_loops_give_the_same_values(value, uncompiled_loops):
+    both_loop_forms_agree(kernel(Assign(out[i, j], value)))
+
+
+w, total = array("w", N), sp.Symbol("total")
+LATER = ((i, k + 1, N - 1), (j, k, N - 1))
+# Each would go wrong if its loops ran in place, or were fused.
+HAZARDS = {
+    "transpose": (Assign(A[i, j], A[j, i] + A[i, j]), Assign(out[i, j], A[i, j])),
+    "shift": (Assign(u[j], u[j - 1], over=((j, 1, N - 1),), add=True), Assign(out[i, j], u[j])),
+    "read ahead": (Assign(w[j], 2 * u[j]), Assign(u[j], w[N - 1 - j]), Assign(out[i, j], u[j])),
+    "write behind": (Assign(w[j], u[N - 1 - j]), Assign(u[j], 2 * w[j]), Assign(out[i, j], u[j])),
+    "sum of a neighbour": (Assign(w[j], u[j]), Assign(u[j], sp.Sum(w[k], ALL)), Assign(out[i, j], u[j])),
+    "own sum": (Assign(A[i, j], sp.Sum(A[i, k] * A[k, j], ALL)), Assign(out[i, j], A[i, j])),
+    "elimination": (
+        Loop((k, 0, N - 1), (Assign(A[i, j], A[i, j] - A[i, k] * A[k, j] / A[k, k], over=LATER),)),
+        Assign(out[i, j], A[i, j] + 1),
+    ),
+    "carried scalar": (
+        Loop((k, 0, N - 1), (Assign(total, u[k], add=True), Assign(out[k, j], total * u[j])), reverse=True),
+    ),
+    "scatter": (Assign(w[turn[j]], u[j], over=((j, 0, N - 1),), add=True), Assign(out[i, j], w[j])),
+}
+
+
+@pytest.mark.parametrize("name", HAZARDS)
+def test_loops_assign_all_entries_at_once(name, uncompiled_loops):
+    both_loop_forms_agree(kernel(*HAZARDS[name]))
+
+
+def test_neighbours_are_fused_and_need_no_array():
+    body = (Assign(w[j], x * u[j]), Assign(u[j], w[j] + 1))
+    source = loops_source("", [kernel(*body, outputs=(u,))], "")
+    assert source.count("for j in") == 1
+    assert "w = lambda_ * u[j]" in source
