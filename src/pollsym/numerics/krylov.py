@@ -24,6 +24,8 @@ _FIRST_VECTORS = 24
 # A rough inverse is wrong by orders of magnitude about probabilities below this depth, and if it has not
 # served in this many rounds it is in the way.
 _ROUGH_DEPTH, _ROUGH_ROUNDS = 1e-24, 6
+# How far below the whole of a residual a quick operator corrects, and the rounds that it is given.
+_QUICK_DEPTH, _QUICK_ROUNDS = 1e-9, 10
 _TASK = "solving for the law at polling instants"
 
 
@@ -38,15 +40,17 @@ def stationary_vector(
     total: Callable[[Array], Any] = np.sum,
     inverse: Operator | None = None,
     slack: float = 1,
+    quick: Operator | None = None,
 ) -> Array:
     """x = step(x) with total(x) = 1, in floats, each entry accurate relative to itself plus `floor`.
 
     A small Krylov residual says nothing about entries below it. So each round rescales the unknowns by
     the current estimate and solves for a correction, which reaches entries some 1e11 times smaller.
-    A rough `inverse` of I − step saves steps, and so does `slack`, which multiplies the tolerance."""
-    solver = _Corrections(step, total, inverse)
+    A rough `inverse` of I − step saves steps, and so does `slack`, which multiplies the tolerance.
+    A `quick` form of `step`, whose error is a rounding of the whole vector, finds the corrections."""
+    solver = _Corrections(quick or step, total, inverse)
     x, reach, allowed = start, 1.0, TOLERANCE * slack
-    residual = step(start) - start
+    residual = solver.step(start) - start
     if (error := np.linalg.norm(residual) / np.linalg.norm(start)) > _GAIN * slack:
         x = start + solver.correction(start, residual, np.ones(len(start)), _GAIN * slack / error)
     while True:
@@ -55,11 +59,18 @@ def stationary_vector(
         x /= total(x)
         moved = step(x)
         moved /= total(moved)
-        if np.max(np.abs(moved - x) / (x + floor)) <= allowed:
+        errors = np.abs(residual := moved - x) / (x + floor)
+        if np.max(errors) <= allowed:
             return moved
+        if solver.rounds >= _QUICK_ROUNDS:
+            solver.step = step
+        if solver.step is not step:
+            # A correction of the settled entries would drown the others in its rounding.
+            residual[errors <= allowed / 16] = 0
+            reach = max(reach, _QUICK_DEPTH * np.abs(residual).sum())
         scale = np.maximum(x, moved) + reach
-        error = np.linalg.norm((moved - x) / scale)
-        x = x + solver.correction(x, moved - x, scale, min(0.01, max(_GAIN, allowed / (4 * error))))
+        error = np.linalg.norm(residual / scale)
+        x = x + solver.correction(x, residual, scale, min(0.01, max(_GAIN, allowed / (4 * error))))
 
 
 def refined(

@@ -1,8 +1,8 @@
 """The steady state of a plain finite-buffer system, from its visits applied in turn."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,24 +13,30 @@ from pollsym.solvers.finite.averages import Averages, Tally
 from pollsym.solvers.finite.buffers import FiniteSystem
 from pollsym.solvers.finite.busy_periods import driver
 from pollsym.solvers.finite.operators import Operators, marginals
-from pollsym.solvers.finite.settling import Settled, settled, slow_queues
+from pollsym.solvers.finite.settling import Quick, Settled, precision_for, settled, slow_queues
 from pollsym.solvers.finite.streams import Precision
+from pollsym.solvers.finite.totals import TotalsCycle, cycle_in_totals
 from pollsym.solvers.finite.visits import Visit
+
+
+def _anchor(system: FiniteSystem) -> int:
+    return int(np.argmax([system.shape[at] if system.buffers[at].empties else 1 for at in system.visits]))
 
 
 class Cycle:
     """One pass of the table. It begins as the visit `anchor` ends, when the law has the fewest states."""
 
     tolerance, rarity = 0.0, 1.0
+    # Kept for a finer solve of the same system.
+    totals: TotalsCycle | None = None
 
     def __init__(self, system: FiniteSystem, precision: Precision, discount: Discount | None = None) -> None:
         self.system, self.arithmetic = system, precision.arithmetic
         self.operators = Operators(system, precision, discount)
         self._visits: dict[int, Visit] = {}
-        emptied = [system.shape[queue] if system.buffers[queue].empties else 1 for queue in system.visits]
-        self.anchor = int(np.argmax(emptied))
-        self.shape = list(system.shape)
-        self.shape[system.visits[self.anchor]] //= emptied[self.anchor]
+        self.anchor, self.shape = _anchor(system), list(system.shape)
+        if system.buffers[queue := system.visits[self.anchor]].empties:
+            self.shape[queue] = 1
 
     def visit_to(self, queue: int) -> Visit:
         if queue not in self._visits:
@@ -98,11 +104,12 @@ class Cycle:
     def start(self) -> Array:
         return self.escape[0]
 
-    def step(self, x: Array) -> Array:
-        """One cycle, without those from empty to empty, which would swamp all else when gaps are short."""
+    def step(self, x: Array, sweep: Callable[[Array], Array] | None = None) -> Array:
+        """One cycle, without those from empty to empty, which would swamp all else when gaps are short.
+        Another form of the cycle may `sweep` the other states."""
         rest = x.copy()
         rest[0] *= 0
-        return self._sweep(rest) + self.escape[0] * x[0]
+        return (sweep or self._sweep)(rest) + self.escape[0] * x[0]
 
     @cached_property
     def work(self) -> float:
@@ -137,17 +144,43 @@ class Stationary:
         slack: float = 1,
     ) -> None:
         self.system, self.arithmetic = system, arithmetic
-        self.cycle, self.settled = settled(Cycle, system, arithmetic, smallest, rougher, slack)
-        self._law = self.cycle.uncensored(self.settled.law)
-        self.idle = 0
-        if system.idles:
-            self.idle, self._law.flat[0] = self._law.flat[0], arithmetic.number(0)
+        self._averages: Averages | None = None
+        totals = self._in_totals(rougher) if arithmetic.dtype is float else None
+        if totals and smallest == 1 and not slow_queues(system) and (found := totals.solved()):
+            self.cycle = Cycle(system, precision_for(arithmetic, smallest))
+            self.settled, self._averages = Settled(self.cycle, found[0], totals.work), found[1]
+        else:
+
+            def quicker(cycle: Cycle) -> Quick | None:
+                return Quick(partial(cycle.step, sweep=totals.sweep), totals.work) if totals else None
+
+            self.cycle, self.settled = settled(Cycle, system, arithmetic, smallest, rougher, slack, quicker)
+        self.cycle.totals = totals
+
+    def _in_totals(self, rougher: Settled | None) -> TotalsCycle | None:
+        if rougher and isinstance(rougher.of, Cycle) and rougher.of.system is self.system:
+            return rougher.of.totals
+        return cycle_in_totals(self.system, _anchor(self.system))
+
+    @cached_property
+    def _at_anchor(self) -> tuple[Array, Scalar]:
+        law, idle = self.cycle.uncensored(self.settled.law), 0
+        if self.system.idles:
+            idle, law.flat[0] = law.flat[0], self.arithmetic.number(0)
+        return law, idle
+
+    @property
+    def idle(self) -> Scalar:
+        """The mean number of idle periods in a cycle."""
+        return self._at_anchor[1]
 
     def laws(self) -> Iterator[tuple[int, Array, Array]]:
         """Each visit, with the joint law as it starts and as it ends."""
-        return self.cycle.walk(self._law, self.idle)
+        return self.cycle.walk(*self._at_anchor)
 
     def averages(self) -> Averages:
+        if self._averages:
+            return self._averages
         found, operators = {}, self.cycle.operators
         for visit, polled, ended in self.laws():
             queue = self.system.visits[visit]

@@ -16,6 +16,8 @@ from pollsym.solvers.finite.streams import Precision
 
 # About how many passes a solve takes, and how many a queue must take to empty to count as slow.
 USUAL_CYCLES, _SLOW_CYCLES = 45, 12
+# The passes that a solve still takes beside those of a quick form.
+_CHECKS = 5
 # A visit with no fixed limit seldom serves more than this many times its mean.
 _SPREAD = 2
 
@@ -45,9 +47,19 @@ class Pass(Protocol):
     def slow_axes(self) -> dict[int, int]: ...
 
 
+class Quick(NamedTuple):
+    """A form of a pass that takes less `work`, and is right to a rounding of the whole law."""
+
+    step: Callable[[Array], Array]
+    work: float
+
+
 class Settled(NamedTuple):
+    """`work` is that of one of the `USUAL_CYCLES` that found the `law`."""
+
     of: Pass
     law: Array
+    work: float = 0
 
 
 Kind = TypeVar("Kind", bound=Pass)
@@ -60,6 +72,7 @@ def settled(
     smallest: float,
     rougher: Settled | None,
     slack: float,
+    quicker: Callable[[Kind], Quick | None] = lambda _: None,
 ) -> tuple[Kind, Settled]:
     """A pass of that `kind`, and its stationary law. Probabilities above `smallest` have full relative
     accuracy, less a factor `slack`. A `rougher` solution saves work. It may be that of smaller buffers."""
@@ -71,19 +84,23 @@ def settled(
         return own, Settled(own, krylov.exact_stationary_vector(own.step, size, arithmetic))
     in_floats = arithmetic.dtype is float
     twin = own if in_floats else kind(system, precision_for(FLOATS, smallest))
-    progress.expect(USUAL_CYCLES * twin.work)
+    quick = quicker(twin)
+    work = quick.work + twin.work * _CHECKS / USUAL_CYCLES if quick else twin.work
+    progress.expect(USUAL_CYCLES * work)
     start, inverse, floor = twin.start, None, smallest * twin.rarity / size
     if is_warm := rougher and rougher.of.anchor == twin.anchor:
         known = FLOATS.array(rougher.law).reshape(rougher.of.shape)
         start = np.pad(known, [(0, more) for more in np.subtract(twin.shape, known.shape)]).ravel()
     if falls := twin.slow_axes():
-        walks = Walks(twin.step, start, twin.shape, falls)
+        walks = Walks((quick or twin).step, start, twin.shape, falls)
         start, inverse = start if is_warm else walks.settled(start), walks.inverse
     slack = max(slack, twin.tolerance / krylov.TOLERANCE)
-    found = krylov.stationary_vector(twin.step, start, floor, inverse=inverse, slack=slack)
+    found = krylov.stationary_vector(
+        twin.step, start, floor, inverse=inverse, slack=slack, quick=quick and quick.step
+    )
     if not in_floats:
         found = krylov.refined(own.step, twin.step, found, floor, arithmetic, inverse=inverse)
-    return own, Settled(own, found)
+    return own, Settled(own, found, work)
 
 
 def slow_queues(system: FiniteSystem) -> dict[int, int]:

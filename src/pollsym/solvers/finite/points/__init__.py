@@ -66,7 +66,7 @@ def layout_of(polling: Polling) -> tuple[Layout, list[Distribution]]:
         tuple(map(times.index, services)),
         tuple(tuple(map(times.index, gap)) for gap in polling.timed_gaps),
     )
-    if layout.entries > MAX_ENTRIES or not all(map(_is_taken, times)):
+    if layout.entries > MAX_ENTRIES or not all(map(is_taken, times)):
         raise _one_by_one()
     return layout, times
 
@@ -83,7 +83,7 @@ def _place(station: Station) -> Place:
     return Place(station.room, station.top, allowances)
 
 
-def _is_taken(law: Distribution) -> bool:
+def is_taken(law: Distribution) -> bool:
     if isinstance(law, laws.Empirical):
         return len(set(law.samples)) <= MAX_NODES
     if isinstance(law, laws.PhaseType):
@@ -110,11 +110,11 @@ def _inputs(
     leaving[np.abs(leaving) <= _NO_WAY_OUT] = 0
     leaving[(leaving != 0) & (leaving < _CLEAR_WAY_OUT)] = np.nan
     wakes = table(polling.wakes) if polling.model.idles else None
-    given = [_time(law, table, rates.sum(-1), sum(layout.shape)) for law in times]
+    given = [time_at_points(law, table, rates.sum(-1), sum(layout.shape)) for law in times]
     return Inputs(rates, chances, leaving, given, wakes)
 
 
-def _time(law: Distribution, table: Callable[[Scalar], Array], rate: Array, order: int) -> Time:
+def time_at_points(law: Distribution, table: Callable[[Scalar], Array], rate: Array, order: int) -> Time:
     """`table` gives the values of a parameter, or of a list of them, at each point. `rate` is that of all
     arrivals there, and `order` the most that are told apart."""
     if isinstance(law, laws.Exponential):

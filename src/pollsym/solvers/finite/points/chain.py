@@ -4,14 +4,17 @@ A law has an axis for the points, one for rows that are moved alike, and one for
 exhaustive visit, the axis of the queue just emptied has length 1.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import cached_property, reduce
 from math import prod
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
 
 from pollsym.generated import buffers as kernels
 from pollsym.numerics.arithmetic import Array
+from pollsym.numerics.counts import tails
 from pollsym.numerics.dense_chains import gathered, repetitions, transitions
 
 
@@ -72,33 +75,42 @@ def service_moves(counts: Array, queue: int, room: int, chances: Array, leaving:
 
 
 class Countdown:
-    """A visit whose number of services is settled at the poll. An empty queue passes its turn."""
+    """A visit whose number of services is settled at the poll."""
 
     def __init__(self, moves: Array, queue: int, allowances: Mapping[int, Array]) -> None:
-        moves.reshape(len(moves), -1)[:, 0] = 1
-        self._serve, self._queue, shape = Step(moves, queue), queue, moves.shape[2:]
-        along = [length if axis == queue else 1 for axis, length in enumerate(shape)]
-        self._allowances = {allowed: chances.reshape(along) for allowed, chances in allowances.items()}
-        found = np.zeros_like(moves)
-        for length in range(shape[queue]):
-            found[(slice(None), length, *(length * (axis == queue) for axis in range(len(shape))))] = 1
-        self.step = Step(self._count_down(found)[0], queue)
+        self._serve, self._queue = Step(moves, queue), queue
+        none = np.zeros(moves.shape[1])
+        # By the number of services and the number found: the chance of being allowed that many, or more.
+        self._just = np.array([allowances.get(count, none) for count in range(max(allowances) + 1)])
+        self._more = np.vstack([tails(self._just, 0)[1:], none])
 
-    def _count_down(self, polled: Array, counts_starts: bool = False) -> tuple[Array, Array]:
-        """By Horner's rule: those who are allowed more services set out earlier."""
-        most = max(self._allowances)
-        present, starts = polled * self._allowances[most], np.zeros_like(polled)
-        for allowed in reversed(range(most)):
-            if counts_starts:
-                starts += present
-            present = self._serve(present)
-            if allowed in self._allowances:
-                present += polled * self._allowances[allowed]
-        return present, starts
+    @cached_property
+    def step(self) -> Step:
+        return Step(reduce(iadd, self.endings()), self._queue)
+
+    def endings(self) -> Iterator[Array]:
+        """For each number of services in turn, the measure of the visits that end after so many."""
+        present, axes = np.zeros_like(self._serve.measures), self._serve.measures.ndim - 2
+        for found in range(present.shape[1]):
+            present[(slice(None), found, *(found * (axis == self._queue) for axis in range(axes)))] = 1
+        empty = self._along(np.eye(1, present.shape[1])[0])
+        for just, more in zip(self._just, self._more, strict=True):
+            yield present * (np.multiply.outer(more, empty) + just.reshape(-1, *[1] * axes))
+            if more.any():
+                going = slice(np.flatnonzero(more)[0], None)
+                present[:, going] = self._serve(present[:, going])
+
+    def _along(self, by_length: Array) -> Array:
+        return by_length.reshape(
+            [-1 if axis == self._queue else 1 for axis in range(self._serve.measures.ndim - 2)]
+        )
 
     def service_starts(self, polled: Array) -> Array:
-        """The mean number of services that start in each joint state."""
-        starts = self._count_down(polled, counts_starts=True)[1]
+        """The mean number of services that start in each joint state. By Horner's rule, the polls that allow
+        more services set out earlier."""
+        starts = polled * 0
+        for more in self._more[-2::-1]:
+            starts = self._serve(starts) + polled * self._along(more)
         np.moveaxis(starts, self._queue + 2, 0)[0] = 0
         return starts
 

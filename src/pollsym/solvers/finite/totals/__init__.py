@@ -1,0 +1,158 @@
+"""A cycle on the joint law with totals, in doubles. It is many times quicker than the general one, since no
+tail of a law has to be followed. But it subtracts, so alone it serves only where no reported probability is
+small. Elsewhere it finds the corrections, and the general cycle gives the residuals."""
+
+from collections.abc import Hashable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from pollsym import progress
+from pollsym.numerics import krylov
+from pollsym.numerics.arithmetic import FLOATS, Array
+from pollsym.solvers.finite.averages import Averages
+from pollsym.solvers.finite.buffers import Buffer, FiniteSystem
+from pollsym.solvers.finite.points import MAX_SERVICES, is_taken
+from pollsym.solvers.finite.totals import costs, small
+from pollsym.solvers.finite.totals.form import with_totals, without_totals
+from pollsym.solvers.finite.totals.periods import Period, Plan
+from pollsym.solvers.finite.totals.tallies import marginal, tallies
+
+# The way out of the empty state is a difference, which is trusted down to this probability.
+_LEAST_ESCAPE = 1e-3
+# Entries are differences of totals, so those below this size get its absolute accuracy.
+_FLOOR = 0.02
+_MOST_QUEUES, _MOST_SERVICES = 14, 1e100
+
+
+def cycle_in_totals(system: FiniteSystem, anchor: int) -> "TotalsCycle | None":
+    """The cycle of a plain system from the end of the visit `anchor`, if it applies and would be quicker."""
+    laws = {*(each.service for each in system.buffers), *(law for gap in system.gaps for law in gap)}
+    if not (
+        1 < len(set(system.visits)) == len(system.buffers) <= _MOST_QUEUES
+        and all(map(_fits, range(len(system.buffers)), system.buffers))
+        and all(map(is_taken, laws))
+    ):
+        return None
+    count = len(system.visits)
+    plans = {visit: _plans(system, visit) for visit in ((anchor + 1 + step) % count for step in range(count))}
+    if not costs.pays(system, [plan for each in plans.values() for plan in each]):
+        return None
+    try:
+        with np.errstate(all="ignore"):
+            return TotalsCycle(system, plans)
+    except FloatingPointError:
+        return None
+
+
+def _fits(queue: int, buffer: Buffer) -> bool:
+    if not buffer.room or buffer.saturated:
+        return False
+    if buffer.empties:
+        return len(buffer.routes.keys() - {queue}) <= 1
+    few = buffer.policy.counts_down and buffer.room <= MAX_SERVICES >= small.most_services(buffer)
+    return few and (queue not in buffer.routes or len(buffer.routes) == 1)
+
+
+def _plans(system: FiniteSystem, visit: int) -> list[Plan]:
+    queue, before, gap = system.visits[visit], system.visits[visit - 1], system.gaps[visit - 1]
+    emptied = before if system.buffers[before].empties else None
+    if not (whole := Plan(system, queue, gap, True, emptied)).routes_first:
+        return [whole]
+    waiting = [Plan(system, queue, gap, False, emptied)] * (bool(gap) or emptied is not None)
+    return [*waiting, Plan(system, queue, (), True, None)]
+
+
+class TotalsCycle:
+    """`plans` holds those of each visit, in the order of the cycle. `work` is counted as for a `Period`."""
+
+    def __init__(self, system: FiniteSystem, plans: dict[int, list[Plan]]) -> None:
+        self.system, self._times = system, small.Times(system)
+        known: dict[Hashable, Period] = {}
+        self._periods: dict[int, list[Period]] = {visit: [] for visit in plans}
+        for visit, own in plans.items():
+            for plan in own:
+                known[plan.key] = Period(plan, self._times, known.get(plan.key))
+                self._periods[visit].append(known[plan.key])
+        first = next(iter(plans.values()))[0]
+        self.shape = first.lengths(list(range(len(system.buffers))), first.emptied)
+        self.work = sum(costs.seconds(plan) for own in plans.values() for plan in own) / costs.SECONDS_A_PASS
+
+    def sweep(self, law: Array) -> Array:
+        """One cycle, on a flat law without totals."""
+        return without_totals(self._swept(with_totals(law.reshape(self.shape)))).ravel()
+
+    def _swept(self, law: Array, idle: float = 0) -> Array:
+        for _, _, ended in self._walk(law, idle):
+            law = ended
+        progress.spend(self.work)
+        return law
+
+    def _walk(self, law: Array, idle: float) -> Iterator[tuple[int, Array, Array]]:
+        """Each visit, with the law as the gap before it starts and as the visit ends."""
+        for visit, periods in self._periods.items():
+            if idle:
+                law = law + self._woken(visit, law.shape) * idle
+            before = law
+            for period in periods:
+                law = period(law)
+            yield visit, before, law
+
+    def _woken(self, visit: int, shape: tuple[int, ...]) -> Array:
+        woken = np.zeros(shape)
+        woken[tuple(int(axis == self.system.visits[visit]) for axis in range(len(shape)))] = (
+            self.system.wakes[visit]
+        )
+        return with_totals(woken)
+
+    @cached_property
+    def _empty(self) -> Array:
+        """The places of the entries that hold the empty state."""
+        ends = np.ix_(*(sorted({0, length - 1}) for length in self.shape))
+        return np.ravel_multi_index(ends, self.shape).ravel()
+
+    def _unless_empty(self, law: Array) -> Array:
+        rest = law.flatten()
+        rest[self._empty] -= rest[0]
+        return rest
+
+    def solved(self) -> tuple[Array, Averages] | None:
+        """The flat stationary law of `Cycle.step`, and the means over a cycle; None if differences would
+        cost them their accuracy. The caller checks for small probabilities among the means."""
+        system, empty = self.system, np.zeros(self.shape)
+        repeats = any(system.visits[visit - 1] == queue for visit, queue in enumerate(system.visits))
+        if system.idles and repeats:
+            return None
+        empty.flat[self._empty] = not system.idles
+        escape = self._unless_empty(self._swept(empty, idle=system.idles))
+        if not (chance := escape[-1]) > _LEAST_ESCAPE:
+            return None
+        escape /= chance
+
+        def step(law: Array) -> Array:
+            return self._swept(self._unless_empty(law).reshape(self.shape)).ravel() + escape * law[0]
+
+        progress.expect(costs.CYCLES * self.work)
+        censored = krylov.stationary_vector(step, escape, _FLOOR, lambda law: law[-1])
+        mass = censored[0] + chance * (1 - censored[0])
+        law, idle = self._unless_empty(censored) * (chance / mass), censored[0] / mass
+        if not system.idles:
+            law[self._empty], idle = law[self._empty] + idle, 0
+        with np.errstate(all="ignore"):
+            averages = self._averages(law.reshape(self.shape), idle)
+        if averages is None:
+            return None
+        return np.maximum(without_totals(censored.reshape(self.shape)).ravel(), 0), averages
+
+    def _averages(self, law: Array, idle: float) -> Averages | None:
+        system, pairs = self.system, {}
+        ended = np.zeros((len(system.visits), len(system.shape), max(system.shape)))
+        for visit, before, after in self._walk(law, idle):
+            for queue, length in enumerate(system.shape):
+                ended[visit, queue, :length] = marginal(after, [queue], system.shape)
+                if queue != (own := system.visits[visit]):
+                    pairs[visit, queue] = marginal(before, [own, queue], system.shape)
+        found = tallies(system, self._times, pairs, ended)
+        if not all(np.abs(each.starts).max() < _MOST_SERVICES for each in found):
+            return None
+        return Averages(system, found, idle, FLOATS)
