@@ -53,13 +53,27 @@ def _one_by_one(moves: Array, leaks: Array) -> Array:
 
 def repetitions(moves: Array, leaks: Array) -> Array:
     """The first row of (I − moves)⁻¹, for moves that never lead to an earlier state, and each row of which
-    lacks the same `leaks` of 1."""
-    size = moves.shape[1]
-    leaving = leaks[:, None] + np.einsum("pij,ij->pi", moves, 1 - np.tri(size))
-    visits = 1 / leaving
-    for state in range(1, size):
-        visits[:, state] *= np.einsum("pi,pi->p", visits[:, :state], moves[:, :state, state])
-    return visits
+    lacks the same `leaks` of 1. The diagonal of `moves` is overwritten."""
+    chains, size = moves.shape[:2]
+    moves.reshape(chains, -1)[:, :: size + 1] = 0
+    stays = 1 / (leaks[:, None] + moves @ np.ones(size))
+    if size <= _FEW_STATES or chains >= size:
+        for state in range(1, size):
+            stays[:, state] *= np.einsum("pi,pi->p", stays[:, :state], moves[:, :state, state])
+        return stays
+    # In a block of states, 1 + V + V² + … ends, and is the product of 1 + V, 1 + V², 1 + V⁴, ….
+    starts = [*range(0, size - _FEW_STATES, _FEW_STATES), size - _FEW_STATES]
+    blocks = [slice(start, start + _FEW_STATES) for start in starts]
+    power = np.array([moves[:, block, block] * stays[:, block, None] for block in blocks])
+    within = power + np.eye(_FEW_STATES)
+    for _ in range(_FEW_STATES.bit_length() - 2):
+        power = power @ power
+        within += within @ power
+    visits = np.empty_like(stays[:, None])
+    for start, block, passing in zip(starts, blocks, within, strict=True):
+        entering = visits[..., :start] @ moves[:, :start, block] if start else np.eye(1, _FEW_STATES)
+        visits[..., block] = (entering @ passing) * stays[:, None, block]
+    return visits[:, 0]
 
 
 def transitions(measures: Array, sources: tuple[int, ...], placed: int | None = None) -> Array:

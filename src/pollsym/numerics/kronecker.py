@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from pollsym.numerics import sparse
 from pollsym.numerics.arithmetic import Array
 
-_BANDED_SIZE = 2**16
+_DENSE_SIZE, _BANDED_SIZE = 200, 2**16
 _SHORT_BLOCK = 2**10
 _BLOCK_ENTRIES = 2**20
 
@@ -20,7 +21,8 @@ class KroneckerSum:
     """Σ_j weights[j] · (`move` along axis j), for tensors of `shape` that are held flat on the last axis.
 
     `move(x, weight)` acts along the last axis but one of x, and raises its index by at most one. In
-    floats, the innermost axes are compiled into one banded matrix that fits in the cache."""
+    floats, a small sum is one dense matrix, and the innermost axes of a large one are a banded matrix that
+    fits in the cache."""
 
     def __init__(self, move: Callable[[Array, Any], Array], shape: Sequence[int], weights: Array) -> None:
         self.move = move
@@ -29,9 +31,16 @@ class KroneckerSum:
             for axis, (length, weight) in enumerate(zip(shape, weights, strict=True))
             if weight != 0
         ]
-        inner = [axis for axis in self.axes if weights.dtype != object and axis[0] * axis[1] <= _BANDED_SIZE]
-        self.axes = self.axes[: len(self.axes) - len(inner)]
-        self.banded: Any = self._banded(inner) if inner else None
+        self.dense: Array | None = None
+        self.banded: Any = None
+        if weights.dtype == object or not self.axes:
+            return
+        if prod(shape) <= _DENSE_SIZE:
+            self.dense = self(np.eye(prod(shape)))
+        elif sparse.repays(prod(shape), _DENSE_SIZE):
+            inner = [axis for axis in self.axes if axis[0] * axis[1] <= _BANDED_SIZE]
+            self.axes = self.axes[: len(self.axes) - len(inner)]
+            self.banded = self._banded(inner) if inner else None
 
     def _banded(self, axes: list[tuple[int, int, Any]]) -> Any:
         from scipy.sparse import dia_array
@@ -45,6 +54,8 @@ class KroneckerSum:
         return dia_array((list(diagonals.values()), list(diagonals)), shape=(size, size))
 
     def __call__(self, tensors: Array) -> Array:
+        if self.dense is not None:
+            return tensors @ self.dense
         parts = (self.move(tensors.reshape(-1, length, after), weight) for length, after, weight in self.axes)
         total = (next(parts) if self.banded is None else self._inner(tensors)).reshape(tensors.shape)
         for part in parts:
@@ -73,7 +84,8 @@ class Diagonals:
                 flat = np.tile(np.repeat(weights, stride), prod(shape[:axis]))
                 self.shifts[rise * stride] = self.shifts.get(rise * stride, 0) + flat
         self.sparse: Any = None
-        if (rows := list(self.shifts.values()))[0].dtype != object:
+        rows = list(self.shifts.values())
+        if rows[0].dtype != object and sparse.repays(prod(shape), _DENSE_SIZE):
             from scipy.sparse import dia_array
 
             self.sparse = dia_array((rows, [-shift for shift in self.shifts]), shape=(prod(shape),) * 2)

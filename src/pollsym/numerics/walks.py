@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from pollsym.numerics import sparse
 from pollsym.numerics.arithmetic import Array
 
 Operator = Callable[[Array], Array]
@@ -18,7 +19,7 @@ Operator = Callable[[Array], Array]
 _RATIO = 3
 # These leave under 1e-50 of a law on its way.
 _CROSSINGS, _LONG_RUNS = 100_000, 10
-_LONGEST_DENSE = 512
+_LONGEST_DENSE, _LEAST_BLOCK = 512, 64
 _RAREST_JUMP = 1e-18
 
 
@@ -75,19 +76,45 @@ def _crossing_time(jumps: Array, fall: int) -> float:
 
 def _run(jumps: Array, fall: int, horizon: float) -> Operator:
     """R(horizon) of one walk, from the columns of a matrix to the rows of another."""
-    from scipy.sparse import csc_array, eye_array
-    from scipy.sparse.linalg import splu
-
     length, taken = len(jumps), np.flatnonzero(jumps > _RAREST_JUMP)
     sources, landings = np.repeat(np.arange(length), len(taken)), np.tile(taken, length)
-    targets = np.clip(sources + landings - fall, 0, length - 1)
-    moves = csc_array((jumps[landings], (targets, sources)), shape=(length, length))
-    matrix = eye_array(length, format="csc") * (1 + horizon) - moves * horizon
-    if length <= _LONGEST_DENSE:
-        inverse = np.linalg.inv(matrix.toarray()).T
-        return lambda columns: columns.T @ inverse
-    factors = splu(matrix, "NATURAL", diag_pivot_thresh=0)
-    return lambda columns: factors.solve(columns).T
+    targets, entries = np.clip(sources + landings - fall, 0, length - 1), jumps[landings] * -horizon
+    if sparse.repays(length, _LONGEST_DENSE + 1):
+        from scipy.sparse import csc_array, eye_array
+        from scipy.sparse.linalg import splu
+
+        moves = csc_array((entries, (targets, sources)), shape=(length, length))
+        factors = splu(
+            eye_array(length, format="csc") * (1 + horizon) + moves, "NATURAL", diag_pivot_thresh=0
+        )
+        return lambda columns: factors.solve(columns).T
+    size = length if length <= _LONGEST_DENSE else max(_LEAST_BLOCK, fall, taken[-1])
+    blocks = np.zeros((3, math.ceil(length / size), size, size))
+    np.add.at(
+        blocks,
+        (1 + sources // size - targets // size, targets // size, targets % size, sources % size),
+        entries,
+    )
+    blocks[1] += np.eye(size) * (1 + horizon)
+    return _block_tridiagonal(*blocks)
+
+
+def _block_tridiagonal(left: Array, middle: Array, right: Array) -> Operator:
+    """Solves the system with these rows of blocks, by Thomas's algorithm."""
+    inverses = [np.linalg.inv(middle[0])]
+    for row in range(1, len(middle)):
+        inverses.append(np.linalg.inv(middle[row] - left[row] @ inverses[-1] @ right[row - 1]))
+
+    def solve(columns: Array) -> Array:
+        found = np.zeros((len(middle), middle.shape[1], columns.shape[1]))
+        found.reshape(-1, columns.shape[1])[: len(columns)] = columns
+        for row, inverse in enumerate(inverses):
+            found[row] = inverse @ (found[row] - left[row] @ found[row - 1] if row else found[row])
+        for row in reversed(range(len(middle) - 1)):
+            found[row] -= inverses[row] @ (right[row] @ found[row + 1])
+        return found.reshape(-1, columns.shape[1])[: len(columns)].T
+
+    return solve
 
 
 def _along_each(runs: Sequence[Operator], tensor: Array) -> Array:

@@ -1,6 +1,7 @@
 """The cycle with totals gives the numbers of the general cycle, which other tests hold to the chain."""
 
 import random
+import sys
 
 import numpy as np
 import pytest
@@ -110,3 +111,27 @@ def test_every_way_to_raise_a_grade_agrees_and_threads_change_no_bit(monkeypatch
         np.testing.assert_allclose(alone := applied(), dense, rtol=1e-13)
         monkeypatch.setenv("POLLSYM_THREADS", "3")
         np.testing.assert_array_equal(applied(), alone)
+
+
+LONG = {
+    "arrival_rate": 0.8,
+    "service": "exponential(1)",
+    "switchover": "deterministic(0.2)",
+    "capacity": 520,
+}
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ring(0.5, 6, discipline="limited(k=1)", service="erlang(2, 1)", routing={"Q1": 0.1}),
+        ring(0.3, 5, batch_sizes={1: 0.5, 2: 0.5}),
+        Model((Queue(discipline="limited(k=1)", **LONG),)),
+    ],
+    ids=["phases and routes", "batches", "a slow walk"],
+)
+def test_the_solver_does_without_scipy(model, monkeypatch):
+    wanted = solved(model, monkeypatch, False)[0]
+    monkeypatch.setattr(sparse, "_is_installed", lambda: False)
+    monkeypatch.setitem(sys.modules, "scipy.sparse", None)
+    np.testing.assert_allclose(solved(model, monkeypatch, False)[0], wanted, rtol=1e-10, atol=1e-40)

@@ -13,6 +13,7 @@ import numpy as np
 
 from pollsym.generated import buffers as kernels
 from pollsym.model.distributions import Distribution, Phases
+from pollsym.numerics import sparse
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
 from pollsym.numerics.kronecker import bands
 from pollsym.solvers.finite.arrivals import poisson
@@ -57,11 +58,11 @@ class Shortcuts:
         entries = unknowns * (len(self.system.shape) + len(phases.initial) + 8)
         if not 0 < (work := unknowns * _PASSES_A_PHASE) < than or entries > self._spare:
             return None
-        if self.arithmetic.dtype is object:
-            return Elapse(partial(after_phases, phases, self._rates, arithmetic=self.arithmetic), work)
-        self._spare -= entries
-        factored = cache(partial(_factored, phases, self.system))
-        return Elapse(lambda x: factored()(x), work)
+        if self.arithmetic.dtype is float and sparse.repays(self.system.states, _LEAST_STATES):
+            self._spare -= entries
+            factored = cache(partial(_factored, phases, self.system))
+            return Elapse(lambda x: factored()(x), work)
+        return Elapse(partial(after_phases, phases, self._rates, arithmetic=self.arithmetic), work)
 
     def _by_constant_times(self, law: Distribution, than: float, cut: float) -> Elapse | None:
         shape = self.system.shape

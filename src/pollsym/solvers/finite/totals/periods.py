@@ -135,7 +135,10 @@ class Period:
         rates = FLOATS.array([plan.system.buffers[queue].rate for queue in plan.pooled + plan.refilled])
         streams = np.sum(np.sort(graded.members(len(rates)) * rates), -1)
         distinct, of_block = np.unique(streams, return_inverse=True)
-        matrices, terms = self._matrices(distinct), graded.highest_grade(self._pooled) + 1
+        grades = np.array(plan.lengths(plan.pooled + plan.refilled), int) - 2
+        highest = np.zeros(len(distinct), int)
+        np.maximum.at(highest, of_block, graded.members(len(rates)) @ grades)
+        matrices, terms = self._matrices(distinct, highest), graded.highest_grade(self._pooled) + 1
         alone = of_block[: 2 ** len(plan.pooled)]
         weights = matrices[alone, :terms]
         if plan.refilled:
@@ -152,14 +155,18 @@ class Period:
             raise FloatingPointError
         return graded.GradedPolynomial(self._pooled, rates[: len(plan.pooled)], weights)
 
-    def _matrices(self, streams: Array) -> Array:
-        """By the rate of the stream and its count: the matrix on the kept queues, from totals to totals."""
+    def _matrices(self, streams: Array, highest: Array) -> Array:
+        """By the rate of the stream and its count: the matrix on the kept queues, from totals to totals.
+        Counts above the `highest` of a stream are not needed."""
         plan, kept = self.plan, len(self.plan.kept)
-        run = max(1, _WORKING_ENTRIES // small.entries(plan.buffer, prod(cap + 1 for cap in plan.caps)))
-        measures = np.concatenate(
-            [self._measures(streams[at : at + run]) for at in range(0, len(streams), run)]
-        )
-        by_count = np.moveaxis(measures[:, :, :, :-1], 3, 1)
+        by_count, waiting = np.empty(0), np.argsort(-highest, kind="stable")
+        while len(waiting):
+            caps = (int(highest[waiting[0]]) + 1, *plan.caps[1:])
+            run = max(1, _WORKING_ENTRIES // small.entries(plan.buffer, prod(cap + 1 for cap in caps)))
+            found = np.moveaxis(self._measures(streams[waiting[:run]], caps)[:, :, :, :-1], 3, 1)
+            if not by_count.size:
+                by_count = np.zeros((len(streams), *found.shape[1:]))
+            by_count[waiting[:run], : caps[0]], waiting = found, waiting[run:]
         if plan.routes_first:
             self.services = [tuple(each) for each in np.argwhere(self._occur(by_count)).tolist()]
             columns = [served * plan.sources[0] + found for served, found in self.services]
@@ -172,7 +179,7 @@ class Period:
     def _occur(self, by_count: Array) -> Array:
         return by_count.any((0, 1, 3)).reshape(-1, self.plan.sources[0])
 
-    def _measures(self, streams: Array) -> Array:
+    def _measures(self, streams: Array, caps: tuple[int, ...]) -> Array:
         """By the rate of the stream and the first length of the visited queue: the law of its last length, of
         the stream's count, and of the number sent to the queue routed to."""
         plan, own = self.plan, self.plan.buffer
@@ -182,14 +189,12 @@ class Period:
 
         rates = columns(own.rate, streams, [plan.system.buffers[queue].rate for queue in plan.kept[1:]])
         stages: Iterator[Array] = (
-            small.gap_measures(self._times, law, rates, (own.room, *plan.caps)) for law in reversed(plan.gap)
+            small.gap_measures(self._times, law, rates, (own.room, *caps)) for law in reversed(plan.gap)
         )
         if plan.serves:
             chances = [own.routes.get(queue, Fraction(0)) for queue in plan.kept]
             leaving = np.full(len(streams), float(1 - sum(chances)))
-            visit = small.visit(
-                self._times, own, rates, columns(chances[0], 0, chances[1:]), leaving, plan.caps
-            )
+            visit = small.visit(self._times, own, rates, columns(chances[0], 0, chances[1:]), leaving, caps)
             if plan.routes_first:
                 assert isinstance(visit, Countdown)
                 return np.concatenate(list(visit.endings()), 1)
@@ -197,7 +202,7 @@ class Period:
         elif plan.gap:
             measures = next(stages)
         else:
-            measures = np.multiply.outer(np.eye(own.room + 1), np.eye(1, plan.caps[0] + 1)[0])
+            measures = np.multiply.outer(np.eye(own.room + 1), np.eye(1, caps[0] + 1)[0])
             measures = np.repeat(measures[None], len(streams), 0)
         for earlier in stages:
             measures = Step(measures, 0)(earlier)
