@@ -213,6 +213,8 @@ class _Loops:
         )
         unread = all(each.variable != variable for each in accesses(statement)[:-1])
         if unread and not statement.add:
+            if not is_array(variable):
+                return []
             axes = zip(getattr(statement.target, "indices", ()), _shape_of(variable), strict=True)
             whole = tuple((index, 0, size - 1) for index, size in axes)
             if whole == nest.spans and any(step is nest for step in self.printer.steps):

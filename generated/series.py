@@ -332,3 +332,355 @@ def time_averages(
             + ((-b[..., queue] * found * nu_y)[..., None, :] @ routes)[..., 0, :]) / cycle[..., None]
     )
     return cycle, queued
+
+
+def direct(
+    queue: Array,
+    first: Array,
+    second: Array,
+    place: Array,
+    scale: Any,
+    rate: Array,
+    pairs: Array,
+    b: Array,
+    b_m2: Array,
+    r: Array,
+    r_variance: Array,
+    routing: Array,
+    fate: Array,
+) -> tuple[Any, Array, Array, Array]:
+    """Per unit of scale, the mean cycle and the means at each polling instant; then the time-average number
+    waiting. Row i of `fate` is the i-th derivative of each queue's discipline. Rounding errors grow as
+    one over the least of the pivots.
+
+    Takes queue[V], first[M], second[M], place[N,N], scale, rate[...,N], pairs[...,N], b[...,N],
+    b_m2[...,N], r[...,V], r_variance[...,V], routing[...,N,N], fate[...,13,N]. Returns cycle,
+    polled[...,V,N], queued[...,N], pivots[...,N]. Operations in its equations: 145.
+    """
+    scale = np.asarray(scale)
+    V = queue.shape[-1]
+    M = first.shape[-1]
+    N = place.shape[-2]
+    batch = (
+        np.broadcast_shapes(scale.shape, rate.shape[:-1], pairs.shape[:-1], b.shape[:-1], b_m2.shape[:-1],
+        r.shape[:-1], r_variance.shape[:-1], routing.shape[:-2], fate.shape[:-2])
+    )
+    dtype = np.result_type(scale, rate, pairs, b, b_m2, r, r_variance, routing, fate, float)
+    one = np.asarray(scale, dtype).flat[0] ** 0
+    zero = one - one
+    each_j = np.arange(N)
+    here = one * np.where(each_j[None, :] == queue[..., :, None], 1, 0)
+    others = rate[..., None, :] * (1 - here)
+    routes = (1 - here) * routing[..., queue, :]
+    change = (
+        fate[..., 0, queue][..., :, None] * here
+        - fate[..., 1, queue][..., :, None] * others
+        - fate[..., 2, queue][..., :, None] * routes
+        - here
+    )
+    matrix = np.full((*batch, N, N), zero, dtype)
+    each_j = np.arange(N)
+    each_k = np.arange(N)
+    matrix[..., :, :] = one * np.where(each_j[:, None] == each_k[None, :], 1, 0)
+    # A, and the means g after a cycle that starts empty.
+    reach = np.full((*batch, N), zero, dtype)
+    found = np.full((*batch, V), zero, dtype)
+    mean = np.full((*batch, N), zero, dtype)
+    for v in range(V):
+        reach[..., :] = matrix[..., queue[v], :]
+        matrix[..., :, :] += change[..., v, :, None] * reach[..., None, :]
+        found[..., v] = mean[..., queue[v]]
+        mean[..., :] += found[..., v, None] * change[..., v, :] + r[..., v, None] * rate
+    mean_system = np.full((*batch, N, N), zero, dtype)
+    each_j = np.arange(N)
+    each_k = np.arange(N)
+    mean_system[..., :, :] = np.where(each_j[:, None] == each_k[None, :], 1, 0) - matrix
+    mean_ratio = np.full((*batch, N), zero, dtype)
+    for p in range(N):
+        mean_pivot = np.asarray(1 / mean_system[..., p, p])
+        mean_ratio[..., p + 1:] = -mean_pivot[..., None] * mean_system[..., p + 1:, p]
+        mean[..., p + 1:] += mean[..., p, None] * mean_ratio[..., p + 1:]
+        mean_system[..., p + 1:, p + 1:] += mean_ratio[..., p + 1:, None] * mean_system[..., p, None, p + 1:]
+    for p in reversed(range(N)):
+        mean_known = np.asarray(mean[..., p] / mean_system[..., p, p])
+        mean[..., p] = mean_known
+        mean[..., :p] += -mean_known[..., None] * mean_system[..., :p, p]
+    polled = np.full((*batch, V, N), zero, dtype)
+    for v in range(V):
+        polled[..., v, :] = mean
+        found[..., v] = mean[..., queue[v]]
+        mean[..., :] += found[..., v, None] * change[..., v, :] + r[..., v, None] * rate
+    by_batches = (
+        pairs[..., None, :]
+        * (r[..., :, None]
+            + fate[..., 1, queue][..., :, None] * found[..., :, None] * here
+            - fate[..., 1, queue][..., :, None] * found[..., :, None])
+    )
+    by_here = (
+        found[..., :, None]
+        * (fate[..., 3, queue][..., :, None] * here
+            - fate[..., 4, queue][..., :, None] * others
+            - fate[..., 5, queue][..., :, None] * routes)
+    )
+    by_others = (
+        found[..., :, None]
+        * (fate[..., 6, queue][..., :, None] * others
+            + fate[..., 7, queue][..., :, None] * routes
+            - fate[..., 4, queue][..., :, None] * here)
+    )
+    by_routes = (
+        found[..., :, None]
+        * (fate[..., 7, queue][..., :, None] * others
+            + fate[..., 8, queue][..., :, None] * routes
+            - fate[..., 5, queue][..., :, None] * here)
+    )
+    by_rate = r_variance[..., :, None] * rate[..., None, :]
+    # What visit v and its switchover add.
+    noise = (
+        np.where(first[..., None, :] == second[..., None, :], 1, 0) * by_batches[..., :, first]
+        + by_here[..., :, first] * here[..., :, second]
+        + by_others[..., :, first] * others[..., :, second]
+        + rate[..., second][..., None, :] * by_rate[..., :, first]
+        + by_routes[..., :, first] * routes[..., :, second]
+    )
+    # Q, the cumulants after a cycle that starts with none.
+    row = np.full((*batch, N), zero, dtype)
+    cumulant = np.full((*batch, M), zero, dtype)
+    for v in range(V):
+        row[..., :] = cumulant[..., place[..., queue[v], :]]
+        cumulant[..., :] += (
+            row[..., queue[v], None] * change[..., v, first] * change[..., v, second]
+            + change[..., v, first] * row[..., second]
+            + change[..., v, second] * row[..., first]
+            + noise[..., v, :]
+        )
+    system = np.full((*batch, M, M), zero, dtype)
+    each_m = np.arange(M)
+    each_n = np.arange(M)
+    system[..., :, :] = (
+        np.where(each_m[:, None] == each_n[None, :], 1, 0)
+        - (1 - np.where(first[..., None, :] == second[..., None, :], 1, 0))
+            * matrix[..., first[..., :, None], second[..., None, :]]
+            * matrix[..., second[..., :, None], first[..., None, :]]
+        - matrix[..., first[..., :, None], first[..., None, :]]
+            * matrix[..., second[..., :, None], second[..., None, :]]
+    )
+    cumulant_ratio = np.full((*batch, M), zero, dtype)
+    for p in range(M):
+        cumulant_pivot = np.asarray(1 / system[..., p, p])
+        cumulant_ratio[..., p + 1:] = -cumulant_pivot[..., None] * system[..., p + 1:, p]
+        cumulant[..., p + 1:] += cumulant[..., p, None] * cumulant_ratio[..., p + 1:]
+        system[..., p + 1:, p + 1:] += cumulant_ratio[..., p + 1:, None] * system[..., p, None, p + 1:]
+    for p in reversed(range(M)):
+        cumulant_known = np.asarray(cumulant[..., p] / system[..., p, p])
+        cumulant[..., p] = cumulant_known
+        cumulant[..., :p] += -cumulant_known[..., None] * system[..., :p, p]
+    cycle = zero
+    area = np.full((*batch, N), zero, dtype)
+    for v in range(V):
+        row[..., :] = cumulant[..., place[..., queue[v], :]]
+        weight0 = (
+            np.asarray(scale * b[..., queue[v]] * fate[..., 9, queue[v]] * found[..., v] ** 2 / 2
+            + scale * found[..., v] * r[..., v]
+            + b[..., queue[v]] * fate[..., 9, queue[v]] * row[..., queue[v]] / 2)
+        )
+        weight1 = np.asarray(scale * (b[..., queue[v]] * fate[..., 9, queue[v]] * found[..., v] + r[..., v]))
+        weight2 = (
+            np.asarray(scale * r[..., v] ** 2 / 2
+            + b_m2[..., queue[v]] * fate[..., 9, queue[v]] * found[..., v] / 2
+            + r_variance[..., v] / 2)
+        )
+        weight3 = np.asarray(b[..., queue[v]] * fate[..., 10, queue[v]] * found[..., v])
+        weight4 = np.asarray(-b[..., queue[v]] * fate[..., 11, queue[v]] * found[..., v])
+        weight5 = np.asarray(-b[..., queue[v]] * fate[..., 12, queue[v]] * found[..., v])
+        weight6 = np.asarray(b[..., queue[v]] * fate[..., 9, queue[v]])
+        cycle = np.asarray(cycle + (b[..., queue[v]] * fate[..., 9, queue[v]] * found[..., v] + r[..., v]))
+        area[..., :] += (
+            weight0[..., None] * change[..., v, :]
+            + weight1[..., None] * polled[..., v, :]
+            + weight2[..., None] * rate
+            + weight3[..., None] * here[..., v, :]
+            + weight4[..., None] * others[..., v, :]
+            + weight5[..., None] * routes[..., v, :]
+            + weight6[..., None] * row
+        )
+        cumulant[..., :] += (
+            row[..., queue[v], None] * change[..., v, first] * change[..., v, second]
+            + change[..., v, first] * row[..., second]
+            + change[..., v, second] * row[..., first]
+            + noise[..., v, :]
+        )
+    queued = area / cycle[..., None]
+    pivots = np.full((*batch, N), zero, dtype)
+    each_j = np.arange(N)
+    pivots[..., :] = mean_system[..., each_j, each_j]
+    return cycle, polled, queued, pivots
+
+
+def descendants_begun(
+    queue: Array,
+    rate: Array,
+    r: Array,
+    r_variance: Array,
+    found: Array,
+    theta_z: Array,
+    theta_s: Array,
+    theta_zz: Array,
+    theta_zs: Array,
+    theta_ss: Array,
+    target: Array,
+    last: int,
+) -> tuple[Array, Array, Array]:
+    """The descendants as the cycle starts, for the visits in `target`, of which `last` is the latest; and
+    what the visits before each add to the mean and the second cumulant of the number that it finds.
+
+    Takes queue[V], rate[...,N], r[...,V], r_variance[...,V], found[...,V], theta_z[...,V],
+    theta_s[...,V], theta_zz[...,V], theta_zs[...,V], theta_ss[...,V], target[T], last. Returns
+    descendants[...,N,T], mean[...,T], cumulant[...,T]. Operations in its equations: 28.
+    """
+    N = rate.shape[-1]
+    T = target.shape[-1]
+    batch = (
+        np.broadcast_shapes(rate.shape[:-1], r.shape[:-1], r_variance.shape[:-1], found.shape[:-1],
+        theta_z.shape[:-1], theta_s.shape[:-1], theta_zz.shape[:-1], theta_zs.shape[:-1],
+        theta_ss.shape[:-1])
+    )
+    dtype = (
+        np.result_type(rate, r, r_variance, found, theta_z, theta_s, theta_zz, theta_zs, theta_ss, float)
+    )
+    one = np.asarray(rate, dtype).flat[0] ** 0
+    zero = one - one
+    present = np.full((*batch, T), zero, dtype)
+    elsewhere = np.full((*batch, T), zero, dtype)
+    mean = np.full((*batch, T), zero, dtype)
+    cumulant = np.full((*batch, T), zero, dtype)
+    descendants = np.full((*batch, N, T), zero, dtype)
+    arriving = np.full((*batch, T), zero, dtype)
+    for v in reversed(range(last + 1)):
+        own_rate = np.asarray(rate[..., queue[v]])
+        factor0 = np.asarray(r[..., v])
+        factor1 = np.asarray(r_variance[..., v])
+        factor2 = np.asarray(found[..., v] * theta_ss[..., v])
+        factor3 = np.asarray(-2 * found[..., v] * theta_zs[..., v])
+        factor4 = np.asarray(found[..., v] * theta_zz[..., v])
+        factor5 = np.asarray(-theta_s[..., v])
+        factor6 = np.asarray(theta_z[..., v])
+        present[..., :] = descendants[..., queue[v], :]
+        elsewhere[..., :] = arriving - own_rate[..., None] * present
+        mean[..., :] += factor0[..., None] * arriving
+        cumulant[..., :] += (
+            factor1[..., None] * arriving ** 2
+            + factor2[..., None] * elsewhere ** 2
+            + factor3[..., None] * elsewhere * present
+            + factor4[..., None] * present ** 2
+        )
+        descendants[..., queue[v], :] = factor5[..., None] * elsewhere + factor6[..., None] * present
+        arriving[..., :] = own_rate[..., None] * descendants[..., queue[v], :] + elsewhere
+        # A column begins at its own visit.
+        descendants[..., queue[v], :] += one * np.where(v == target, 1, 0)
+        arriving[..., :] += rate[..., queue[v], None] * np.where(v == target, 1, 0)
+    return descendants, mean, cumulant
+
+
+def descendants_earlier(
+    queue: Array,
+    rate: Array,
+    r: Array,
+    r_variance: Array,
+    found: Array,
+    theta_z: Array,
+    theta_s: Array,
+    theta_zz: Array,
+    theta_zs: Array,
+    theta_ss: Array,
+    descendants: Array,
+    cycles: int,
+) -> tuple[Array, Array, Array]:
+    """The descendants so many `cycles` earlier, and what those cycles add to the mean and the cumulant.
+
+    Takes queue[V], rate[...,N], r[...,V], r_variance[...,V], found[...,V], theta_z[...,V],
+    theta_s[...,V], theta_zz[...,V], theta_zs[...,V], theta_ss[...,V], descendants[...,N,T], cycles.
+    Returns descendants[...,N,T], total_mean[...,T], total_cumulant[...,T]. Operations in its equations:
+    28.
+    """
+    V = queue.shape[-1]
+    N = rate.shape[-1]
+    T = descendants.shape[-1]
+    batch = (
+        np.broadcast_shapes(rate.shape[:-1], r.shape[:-1], r_variance.shape[:-1], found.shape[:-1],
+        theta_z.shape[:-1], theta_s.shape[:-1], theta_zz.shape[:-1], theta_zs.shape[:-1],
+        theta_ss.shape[:-1], descendants.shape[:-2])
+    )
+    dtype = (
+        np.result_type(rate, r, r_variance, found, theta_z, theta_s, theta_zz, theta_zs, theta_ss,
+        descendants, float)
+    )
+    one = np.asarray(rate, dtype).flat[0] ** 0
+    zero = one - one
+    mean = np.full((*batch, T), zero, dtype)
+    cumulant = np.full((*batch, T), zero, dtype)
+    arriving = np.full((*batch, T), zero, dtype)
+    present = np.full((*batch, T), zero, dtype)
+    elsewhere = np.full((*batch, T), zero, dtype)
+    descendants = np.full((*batch, N, T), descendants, dtype)
+    total_mean = np.full((*batch, T), zero, dtype)
+    total_cumulant = np.full((*batch, T), zero, dtype)
+    for turn in range(1, cycles + 1):
+        mean[..., :] = zero
+        cumulant[..., :] = zero
+        # Summed afresh, so that rounding does not build up.
+        arriving[..., :] = (rate[..., None, :] @ descendants)[..., 0, :]
+        for v in reversed(range(V)):
+            own_rate = np.asarray(rate[..., queue[v]])
+            factor0 = np.asarray(r[..., v])
+            factor1 = np.asarray(r_variance[..., v])
+            factor2 = np.asarray(found[..., v] * theta_ss[..., v])
+            factor3 = np.asarray(-2 * found[..., v] * theta_zs[..., v])
+            factor4 = np.asarray(found[..., v] * theta_zz[..., v])
+            factor5 = np.asarray(-theta_s[..., v])
+            factor6 = np.asarray(theta_z[..., v])
+            present[..., :] = descendants[..., queue[v], :]
+            elsewhere[..., :] = arriving - own_rate[..., None] * present
+            mean[..., :] += factor0[..., None] * arriving
+            cumulant[..., :] += (
+                factor1[..., None] * arriving ** 2
+                + factor2[..., None] * elsewhere ** 2
+                + factor3[..., None] * elsewhere * present
+                + factor4[..., None] * present ** 2
+            )
+            descendants[..., queue[v], :] = factor5[..., None] * elsewhere + factor6[..., None] * present
+            arriving[..., :] = own_rate[..., None] * descendants[..., queue[v], :] + elsewhere
+        total_mean[..., :] += mean
+        total_cumulant[..., :] += cumulant
+    return descendants, total_mean, total_cumulant
+
+
+def left_at_starts(
+    queue: Array,
+    scale: Any,
+    found: Array,
+    own: Array,
+    theta_z: Array,
+    nu: Array,
+    nu_z: Array,
+    N: int,
+) -> tuple[Array, Array]:
+    """Per unit of scale, each queue's services in a cycle, and the sum over them of those left waiting as
+    each starts. Where customers come singly and from outside, their ratio is the time-average number.
+
+    Takes queue[V], scale, found[...,V], own[...,V], theta_z[...,V], nu[...,V], nu_z[...,V], N. Returns
+    starts[...,N], waiting[...,N]. Operations in its equations: 18.
+    """
+    scale = np.asarray(scale)
+    batch = (
+        np.broadcast_shapes(scale.shape, found.shape[:-1], own.shape[:-1], theta_z.shape[:-1],
+        nu.shape[:-1], nu_z.shape[:-1])
+    )
+    dtype = np.result_type(scale, found, own, theta_z, nu, nu_z, float)
+    one = np.asarray(scale, dtype).flat[0] ** 0
+    zero = one - one
+    starts = np.full((*batch, N), zero, dtype)
+    np.add.at(starts, np.s_[..., queue], found * nu)  # type: ignore[arg-type]
+    waiting = np.full((*batch, N), zero, dtype)
+    np.add.at(waiting, np.s_[..., queue], (scale[..., None] * found ** 2 * nu * theta_z + scale[..., None] * found ** 2 * nu + 2 * found * nu_z + nu * own * theta_z + nu * own) / 2)  # type: ignore[arg-type]
+    return starts, waiting

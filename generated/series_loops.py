@@ -617,3 +617,599 @@ def _time_averages(
                 (total1_[j] + total0_[j] + total2_[j] + total3_[j] + total4_[j] + total5_[j] + total6_[j]) / cycle
             )
         next_all_cycle[point] = cycle
+
+
+def direct(
+    queue: Array,
+    first: Array,
+    second: Array,
+    place: Array,
+    scale: Any,
+    rate: Array,
+    pairs: Array,
+    b: Array,
+    b_m2: Array,
+    r: Array,
+    r_variance: Array,
+    routing: Array,
+    fate: Array,
+) -> tuple[Any, Array, Array, Array]:
+    """As its NumPy twin, in doubles. Points go side by side."""
+    V = queue.shape[-1]
+    M = first.shape[-1]
+    N = place.shape[-2]
+    (cycle, polled, queued, pivots) = launch(
+        _direct,
+        reals=((scale, ()), (rate, (N,)), (pairs, (N,)), (b, (N,)), (b_m2, (N,)), (r, (V,)),
+        (r_variance, (V,)), (routing, (N, N)), (fate, (13, N))),
+        wholes=((queue, (V,)), (first, (M,)), (second, (M,)), (place, (N, N)), (V, ()), (M, ()), (N, ())),
+        outputs=((), (V, N), (N,), (N,)),
+        work=((), (N,), (N,), (N,), (N,), (V,), (V,), (N, N), (13, N), (V, N), (V, N), (V, N), (V, N),
+        (N, N), (N,), (V,), (N,), (N, N), (), (N,), (), (V, N), (V, N), (V, N), (V, N), (V, N), (V, N),
+        (V, M), (N,), (M,), (M, M), (), (M,), (), (), (), (), (), (), (), (), (), (N,), (N,), (N,)),
+        operations=15 * M ** 2
+        + 53 * M * V
+        + 3 * M * (M - 1) ** 2
+        + 9 * M * (M - 1)
+        + 7 * M
+        + 3 * N ** 2 * V
+        + 3 * N ** 2
+        + 104 * N * V
+        + 3 * N * (N - 1) ** 2
+        + 9 * N * (N - 1)
+        + 12 * N
+        + 69 * V,
+        across_points=True,
+    )
+    return cycle, polled, queued, pivots
+
+
+def _direct(
+    from_point: int, to_point: int, one: Any, all_scale: Array, all_rate: Array, all_pairs: Array,
+    all_b: Array, all_b_m2: Array, all_r: Array, all_r_variance: Array, all_routing: Array, all_fate: Array,
+    queue: Array, first: Array, second: Array, place: Array, V: int, M: int, N: int, next_all_cycle: Array,
+    next_all_polled: Array, next_all_queued: Array, next_all_pivots: Array, scale: Array, rate: Array,
+    pairs: Array, b: Array, b_m2: Array, r: Array, r_variance: Array, routing: Array, fate: Array,
+    here: Array, others: Array, routes: Array, change: Array, matrix: Array, reach: Array, found: Array,
+    mean: Array, mean_system: Array, mean_pivot: Array, mean_ratio: Array, mean_known: Array, polled: Array,
+    by_batches: Array, by_here: Array, by_others: Array, by_routes: Array, by_rate: Array, noise: Array,
+    row: Array, cumulant: Array, system: Array, cumulant_pivot: Array, cumulant_ratio: Array,
+    cumulant_known: Array, weight0: Array, weight1: Array, weight2: Array, weight3: Array, weight4: Array,
+    weight5: Array, weight6: Array, cycle: Array, area: Array, queued: Array, pivots: Array
+) -> None:
+    zero = one - one
+    for point in range(from_point, to_point, scale.shape[-1]):
+        lanes = min(scale.shape[-1], to_point - point)
+        if all_scale.shape[-1] == 1:
+            for lane in range(lanes):
+                scale[lane] = all_scale[0]
+        else:
+            for lane in range(lanes):
+                scale[lane] = all_scale[np.uintp(point + lane)]
+        if all_rate.shape[-1] == 1:
+            for axis0 in range(N):
+                for lane in range(lanes):
+                    rate[axis0, lane] = all_rate[axis0, 0]
+        else:
+            for axis0 in range(N):
+                for lane in range(lanes):
+                    rate[axis0, lane] = all_rate[axis0, np.uintp(point + lane)]
+        if all_pairs.shape[-1] == 1:
+            for axis0 in range(N):
+                for lane in range(lanes):
+                    pairs[axis0, lane] = all_pairs[axis0, 0]
+        else:
+            for axis0 in range(N):
+                for lane in range(lanes):
+                    pairs[axis0, lane] = all_pairs[axis0, np.uintp(point + lane)]
+        if all_b.shape[-1] == 1:
+            for axis0 in range(N):
+                for lane in range(lanes):
+                    b[axis0, lane] = all_b[axis0, 0]
+        else:
+            for axis0 in range(N):
+                for lane in range(lanes):
+                    b[axis0, lane] = all_b[axis0, np.uintp(point + lane)]
+        if all_b_m2.shape[-1] == 1:
+            for axis0 in range(N):
+                for lane in range(lanes):
+                    b_m2[axis0, lane] = all_b_m2[axis0, 0]
+        else:
+            for axis0 in range(N):
+                for lane in range(lanes):
+                    b_m2[axis0, lane] = all_b_m2[axis0, np.uintp(point + lane)]
+        if all_r.shape[-1] == 1:
+            for axis0 in range(V):
+                for lane in range(lanes):
+                    r[axis0, lane] = all_r[axis0, 0]
+        else:
+            for axis0 in range(V):
+                for lane in range(lanes):
+                    r[axis0, lane] = all_r[axis0, np.uintp(point + lane)]
+        if all_r_variance.shape[-1] == 1:
+            for axis0 in range(V):
+                for lane in range(lanes):
+                    r_variance[axis0, lane] = all_r_variance[axis0, 0]
+        else:
+            for axis0 in range(V):
+                for lane in range(lanes):
+                    r_variance[axis0, lane] = all_r_variance[axis0, np.uintp(point + lane)]
+        if all_routing.shape[-1] == 1:
+            for axis0 in range(N):
+                for axis1 in range(N):
+                    for lane in range(lanes):
+                        routing[axis0, axis1, lane] = all_routing[axis0, axis1, 0]
+        else:
+            for axis0 in range(N):
+                for axis1 in range(N):
+                    for lane in range(lanes):
+                        routing[axis0, axis1, lane] = all_routing[axis0, axis1, np.uintp(point + lane)]
+        if all_fate.shape[-1] == 1:
+            for axis0 in range(13):
+                for axis1 in range(N):
+                    for lane in range(lanes):
+                        fate[axis0, axis1, lane] = all_fate[axis0, axis1, 0]
+        else:
+            for axis0 in range(13):
+                for axis1 in range(N):
+                    for lane in range(lanes):
+                        fate[axis0, axis1, lane] = all_fate[axis0, axis1, np.uintp(point + lane)]
+        for axis0 in range(N):
+            for lane in range(lanes):
+                reach[axis0, lane] = zero
+        for axis0 in range(V):
+            for lane in range(lanes):
+                found[axis0, lane] = zero
+        for axis0 in range(N):
+            for lane in range(lanes):
+                mean[axis0, lane] = zero
+        for axis0 in range(N):
+            for lane in range(lanes):
+                mean_ratio[axis0, lane] = zero
+        for axis0 in range(V):
+            for axis1 in range(N):
+                for lane in range(lanes):
+                    polled[axis0, axis1, lane] = zero
+        for axis0 in range(N):
+            for lane in range(lanes):
+                row[axis0, lane] = zero
+        for axis0 in range(M):
+            for lane in range(lanes):
+                cumulant[axis0, lane] = zero
+        for axis0 in range(M):
+            for lane in range(lanes):
+                cumulant_ratio[axis0, lane] = zero
+        for lane in range(lanes):
+            cycle[lane] = zero
+        for axis0 in range(N):
+            for lane in range(lanes):
+                area[axis0, lane] = zero
+        for v in range(V):
+            for j in range(N):
+                for lane in range(lanes):
+                    here[v, j, lane] = one * (1 if j == queue[v] else 0)
+                    others[v, j, lane] = rate[j, lane] * (1 - here[v, j, lane])
+                    routes[v, j, lane] = (1 - here[v, j, lane]) * routing[queue[v], j, lane]
+                    change[v, j, lane] = (
+                        fate[0, queue[v], lane] * here[v, j, lane]
+                        - fate[1, queue[v], lane] * others[v, j, lane]
+                        - fate[2, queue[v], lane] * routes[v, j, lane]
+                        - here[v, j, lane]
+                    )
+        for j in range(N):
+            for k in range(N):
+                for lane in range(lanes):
+                    matrix[j, k, lane] = one * (1 if j == k else 0)
+        # A, and the means g after a cycle that starts empty.
+        for v in range(V):
+            for k in range(N):
+                for lane in range(lanes):
+                    reach[k, lane] = matrix[queue[v], k, lane]
+            for j in range(N):
+                for k in range(N):
+                    for lane in range(lanes):
+                        matrix[j, k, lane] += change[v, j, lane] * reach[k, lane]
+            for lane in range(lanes):
+                found[v, lane] = mean[queue[v], lane]
+            for j in range(N):
+                for lane in range(lanes):
+                    mean[j, lane] += found[v, lane] * change[v, j, lane] + r[v, lane] * rate[j, lane]
+        for j in range(N):
+            for k in range(N):
+                for lane in range(lanes):
+                    mean_system[j, k, lane] = (1 if j == k else 0) - matrix[j, k, lane]
+        for p in range(N):
+            for lane in range(lanes):
+                mean_pivot[lane] = 1 / mean_system[p, p, lane]
+            for m in range(p + 1, N):
+                for lane in range(lanes):
+                    mean_ratio[m, lane] = -mean_pivot[lane] * mean_system[m, p, lane]
+                    mean[m, lane] += mean[p, lane] * mean_ratio[m, lane]
+            for m in range(p + 1, N):
+                for n in range(p + 1, N):
+                    for lane in range(lanes):
+                        mean_system[m, n, lane] += mean_ratio[m, lane] * mean_system[p, n, lane]
+        for p in range(N - 1, -1, -1):
+            for lane in range(lanes):
+                mean_known[lane] = mean[p, lane] / mean_system[p, p, lane]
+                mean[p, lane] = mean_known[lane]
+            for m in range(p):
+                for lane in range(lanes):
+                    mean[m, lane] += -mean_known[lane] * mean_system[m, p, lane]
+        for v in range(V):
+            for j in range(N):
+                for lane in range(lanes):
+                    polled[v, j, lane] = mean[j, lane]
+            for lane in range(lanes):
+                found[v, lane] = mean[queue[v], lane]
+            for j in range(N):
+                for lane in range(lanes):
+                    mean[j, lane] += found[v, lane] * change[v, j, lane] + r[v, lane] * rate[j, lane]
+        for v in range(V):
+            for j in range(N):
+                for lane in range(lanes):
+                    by_batches[v, j, lane] = (
+                        pairs[j, lane]
+                        * (r[v, lane]
+                            + fate[1, queue[v], lane] * found[v, lane] * here[v, j, lane]
+                            - fate[1, queue[v], lane] * found[v, lane])
+                    )
+                    by_here[v, j, lane] = (
+                        found[v, lane]
+                        * (fate[3, queue[v], lane] * here[v, j, lane]
+                            - fate[4, queue[v], lane] * others[v, j, lane]
+                            - fate[5, queue[v], lane] * routes[v, j, lane])
+                    )
+                    by_others[v, j, lane] = (
+                        found[v, lane]
+                        * (fate[6, queue[v], lane] * others[v, j, lane]
+                            + fate[7, queue[v], lane] * routes[v, j, lane]
+                            - fate[4, queue[v], lane] * here[v, j, lane])
+                    )
+                    by_routes[v, j, lane] = (
+                        found[v, lane]
+                        * (fate[7, queue[v], lane] * others[v, j, lane]
+                            + fate[8, queue[v], lane] * routes[v, j, lane]
+                            - fate[5, queue[v], lane] * here[v, j, lane])
+                    )
+                    by_rate[v, j, lane] = r_variance[v, lane] * rate[j, lane]
+        # What visit v and its switchover add.
+        for v in range(V):
+            for m in range(M):
+                for lane in range(lanes):
+                    noise[v, m, lane] = (
+                        (1 if first[m] == second[m] else 0) * by_batches[v, first[m], lane]
+                        + by_here[v, first[m], lane] * here[v, second[m], lane]
+                        + by_others[v, first[m], lane] * others[v, second[m], lane]
+                        + rate[second[m], lane] * by_rate[v, first[m], lane]
+                        + by_routes[v, first[m], lane] * routes[v, second[m], lane]
+                    )
+        # Q, the cumulants after a cycle that starts with none.
+        for v in range(V):
+            for k in range(N):
+                for lane in range(lanes):
+                    row[k, lane] = cumulant[place[queue[v], k], lane]
+            for m in range(M):
+                for lane in range(lanes):
+                    cumulant[m, lane] += (
+                        row[queue[v], lane] * change[v, first[m], lane] * change[v, second[m], lane]
+                        + change[v, first[m], lane] * row[second[m], lane]
+                        + change[v, second[m], lane] * row[first[m], lane]
+                        + noise[v, m, lane]
+                    )
+        for m in range(M):
+            for n in range(M):
+                for lane in range(lanes):
+                    system[m, n, lane] = (
+                        (1 if m == n else 0)
+                        - (1 - (1 if first[n] == second[n] else 0)) * matrix[first[m], second[n], lane]
+                            * matrix[second[m], first[n], lane]
+                        - matrix[first[m], first[n], lane] * matrix[second[m], second[n], lane]
+                    )
+        for p in range(M):
+            for lane in range(lanes):
+                cumulant_pivot[lane] = 1 / system[p, p, lane]
+            for m in range(p + 1, M):
+                for lane in range(lanes):
+                    cumulant_ratio[m, lane] = -cumulant_pivot[lane] * system[m, p, lane]
+                    cumulant[m, lane] += cumulant[p, lane] * cumulant_ratio[m, lane]
+            for m in range(p + 1, M):
+                for n in range(p + 1, M):
+                    for lane in range(lanes):
+                        system[m, n, lane] += cumulant_ratio[m, lane] * system[p, n, lane]
+        for p in range(M - 1, -1, -1):
+            for lane in range(lanes):
+                cumulant_known[lane] = cumulant[p, lane] / system[p, p, lane]
+                cumulant[p, lane] = cumulant_known[lane]
+            for m in range(p):
+                for lane in range(lanes):
+                    cumulant[m, lane] += -cumulant_known[lane] * system[m, p, lane]
+        for v in range(V):
+            for k in range(N):
+                for lane in range(lanes):
+                    row[k, lane] = cumulant[place[queue[v], k], lane]
+            for lane in range(lanes):
+                weight0[lane] = (
+                    scale[lane] * b[queue[v], lane] * fate[9, queue[v], lane] * found[v, lane] ** 2 / 2
+                    + scale[lane] * found[v, lane] * r[v, lane]
+                    + b[queue[v], lane] * fate[9, queue[v], lane] * row[queue[v], lane] / 2
+                )
+                weight1[lane] = (
+                    scale[lane] * (b[queue[v], lane] * fate[9, queue[v], lane] * found[v, lane] + r[v, lane])
+                )
+                weight2[lane] = (
+                    scale[lane] * r[v, lane] ** 2 / 2
+                    + b_m2[queue[v], lane] * fate[9, queue[v], lane] * found[v, lane] / 2
+                    + r_variance[v, lane] / 2
+                )
+                weight3[lane] = b[queue[v], lane] * fate[10, queue[v], lane] * found[v, lane]
+                weight4[lane] = -b[queue[v], lane] * fate[11, queue[v], lane] * found[v, lane]
+                weight5[lane] = -b[queue[v], lane] * fate[12, queue[v], lane] * found[v, lane]
+                weight6[lane] = b[queue[v], lane] * fate[9, queue[v], lane]
+                cycle[lane] += b[queue[v], lane] * fate[9, queue[v], lane] * found[v, lane] + r[v, lane]
+            for j in range(N):
+                for lane in range(lanes):
+                    area[j, lane] += (
+                        weight0[lane] * change[v, j, lane]
+                        + weight1[lane] * polled[v, j, lane]
+                        + weight2[lane] * rate[j, lane]
+                        + weight3[lane] * here[v, j, lane]
+                        + weight4[lane] * others[v, j, lane]
+                        + weight5[lane] * routes[v, j, lane]
+                        + weight6[lane] * row[j, lane]
+                    )
+            for m in range(M):
+                for lane in range(lanes):
+                    cumulant[m, lane] += (
+                        row[queue[v], lane] * change[v, first[m], lane] * change[v, second[m], lane]
+                        + change[v, first[m], lane] * row[second[m], lane]
+                        + change[v, second[m], lane] * row[first[m], lane]
+                        + noise[v, m, lane]
+                    )
+        for j in range(N):
+            for lane in range(lanes):
+                queued[j, lane] = area[j, lane] / cycle[lane]
+                pivots[j, lane] = mean_system[j, j, lane]
+        for lane in range(lanes):
+            next_all_cycle[np.uintp(point + lane)] = cycle[lane]
+        for axis0 in range(V):
+            for axis1 in range(N):
+                for lane in range(lanes):
+                    next_all_polled[axis0, axis1, np.uintp(point + lane)] = polled[axis0, axis1, lane]
+        for axis0 in range(N):
+            for lane in range(lanes):
+                next_all_queued[axis0, np.uintp(point + lane)] = queued[axis0, lane]
+        for axis0 in range(N):
+            for lane in range(lanes):
+                next_all_pivots[axis0, np.uintp(point + lane)] = pivots[axis0, lane]
+
+
+def descendants_begun(
+    queue: Array,
+    rate: Array,
+    r: Array,
+    r_variance: Array,
+    found: Array,
+    theta_z: Array,
+    theta_s: Array,
+    theta_zz: Array,
+    theta_zs: Array,
+    theta_ss: Array,
+    target: Array,
+    last: int,
+) -> tuple[Array, Array, Array]:
+    """As its NumPy twin, in doubles."""
+    V = queue.shape[-1]
+    N = rate.shape[-1]
+    T = target.shape[-1]
+    (descendants, mean, cumulant) = launch(
+        _descendants_begun,
+        reals=((rate, (N,)), (r, (V,)), (r_variance, (V,)), (found, (V,)), (theta_z, (V,)),
+        (theta_s, (V,)), (theta_zz, (V,)), (theta_zs, (V,)), (theta_ss, (V,))),
+        wholes=((queue, (V,)), (target, (T,)), (last, ()), (V, ()), (N, ()), (T, ())),
+        outputs=((N, T), (T,), (T,)),
+        work=((T,),),
+        operations=38 * T * (last + 1) + 20 * last + 20,
+    )
+    return descendants, mean, cumulant
+
+
+def _descendants_begun(
+    from_point: int, to_point: int, one: Any, rate: Array, r: Array, r_variance: Array, found: Array,
+    theta_z: Array, theta_s: Array, theta_zz: Array, theta_zs: Array, theta_ss: Array, queue: Array,
+    target: Array, last: int, V: int, N: int, T: int, descendants: Array, mean: Array, cumulant: Array,
+    arriving: Array
+) -> None:
+    zero = one - one
+    for point in range(from_point, to_point):
+        point_rate = min(point, len(rate) - 1)
+        point_r = min(point, len(r) - 1)
+        point_r_variance = min(point, len(r_variance) - 1)
+        point_found = min(point, len(found) - 1)
+        point_theta_z = min(point, len(theta_z) - 1)
+        point_theta_s = min(point, len(theta_s) - 1)
+        point_theta_zz = min(point, len(theta_zz) - 1)
+        point_theta_zs = min(point, len(theta_zs) - 1)
+        point_theta_ss = min(point, len(theta_ss) - 1)
+        for axis0 in range(T):
+            mean[point, axis0] = zero
+        for axis0 in range(T):
+            cumulant[point, axis0] = zero
+        for axis0 in range(N):
+            for axis1 in range(T):
+                descendants[point, axis0, axis1] = zero
+        for axis0 in range(T):
+            arriving[axis0] = zero
+        for v in range(last, -1, -1):
+            own_rate = rate[point_rate, queue[v]]
+            factor0 = r[point_r, v]
+            factor1 = r_variance[point_r_variance, v]
+            factor2 = found[point_found, v] * theta_ss[point_theta_ss, v]
+            factor3 = -2 * found[point_found, v] * theta_zs[point_theta_zs, v]
+            factor4 = found[point_found, v] * theta_zz[point_theta_zz, v]
+            factor5 = -theta_s[point_theta_s, v]
+            factor6 = theta_z[point_theta_z, v]
+            # A column begins at its own visit.
+            for t in range(T):
+                present = descendants[point, queue[v], t]
+                elsewhere = arriving[t] - own_rate * present
+                mean[point, t] += factor0 * arriving[t]
+                cumulant[point, t] += (
+                    factor1 * arriving[t] ** 2
+                    + factor2 * elsewhere ** 2
+                    + factor3 * elsewhere * present
+                    + factor4 * present ** 2
+                )
+                descendants[point, queue[v], t] = factor5 * elsewhere + factor6 * present
+                arriving[t] = own_rate * descendants[point, queue[v], t] + elsewhere
+                descendants[point, queue[v], t] += one * (1 if v == target[t] else 0)
+                arriving[t] += rate[point_rate, queue[v]] * (1 if v == target[t] else 0)
+
+
+def descendants_earlier(
+    queue: Array,
+    rate: Array,
+    r: Array,
+    r_variance: Array,
+    found: Array,
+    theta_z: Array,
+    theta_s: Array,
+    theta_zz: Array,
+    theta_zs: Array,
+    theta_ss: Array,
+    descendants: Array,
+    cycles: int,
+) -> tuple[Array, Array, Array]:
+    """As its NumPy twin, in doubles."""
+    V = queue.shape[-1]
+    N = rate.shape[-1]
+    T = descendants.shape[-1]
+    (descendants, total_mean, total_cumulant) = launch(
+        _descendants_earlier,
+        reals=((rate, (N,)), (r, (V,)), (r_variance, (V,)), (found, (V,)), (theta_z, (V,)),
+        (theta_s, (V,)), (theta_zz, (V,)), (theta_zs, (V,)), (theta_ss, (V,)), (descendants, (N, T))),
+        wholes=((queue, (V,)), (cycles, ()), (V, ()), (N, ()), (T, ())),
+        outputs=((N, T), (T,), (T,)),
+        work=((N, T), (T,), (T,), (T,), (T,)),
+        operations=2 * N * T * cycles + 31 * T * V * cycles + 7 * T * cycles + 20 * V * cycles,
+    )
+    return descendants, total_mean, total_cumulant
+
+
+def _descendants_earlier(
+    from_point: int, to_point: int, one: Any, rate: Array, r: Array, r_variance: Array, found: Array,
+    theta_z: Array, theta_s: Array, theta_zz: Array, theta_zs: Array, theta_ss: Array, all_descendants: Array,
+    queue: Array, cycles: int, V: int, N: int, T: int, next_all_descendants: Array, total_mean: Array,
+    total_cumulant: Array, descendants: Array, mean: Array, cumulant: Array, arriving: Array, total0_: Array
+) -> None:
+    zero = one - one
+    for point in range(from_point, to_point):
+        point_rate = min(point, len(rate) - 1)
+        point_r = min(point, len(r) - 1)
+        point_r_variance = min(point, len(r_variance) - 1)
+        point_found = min(point, len(found) - 1)
+        point_theta_z = min(point, len(theta_z) - 1)
+        point_theta_s = min(point, len(theta_s) - 1)
+        point_theta_zz = min(point, len(theta_zz) - 1)
+        point_theta_zs = min(point, len(theta_zs) - 1)
+        point_theta_ss = min(point, len(theta_ss) - 1)
+        for axis0 in range(N):
+            for axis1 in range(T):
+                descendants[axis0, axis1] = all_descendants[min(point, len(all_descendants) - 1), axis0, axis1]
+        for axis0 in range(T):
+            mean[axis0] = zero
+        for axis0 in range(T):
+            cumulant[axis0] = zero
+        for axis0 in range(T):
+            arriving[axis0] = zero
+        for axis0 in range(T):
+            total_mean[point, axis0] = zero
+        for axis0 in range(T):
+            total_cumulant[point, axis0] = zero
+        for turn in range(1, cycles + 1):
+            # Summed afresh, so that rounding does not build up.
+            for t in range(T):
+                total0_[t] = zero
+            for j in range(N):
+                for t in range(T):
+                    total0_[t] += rate[point_rate, j] * descendants[j, t]
+            for t in range(T):
+                mean[t] = zero
+                cumulant[t] = zero
+                arriving[t] = total0_[t]
+            for v in range(V - 1, -1, -1):
+                own_rate = rate[point_rate, queue[v]]
+                factor0 = r[point_r, v]
+                factor1 = r_variance[point_r_variance, v]
+                factor2 = found[point_found, v] * theta_ss[point_theta_ss, v]
+                factor3 = -2 * found[point_found, v] * theta_zs[point_theta_zs, v]
+                factor4 = found[point_found, v] * theta_zz[point_theta_zz, v]
+                factor5 = -theta_s[point_theta_s, v]
+                factor6 = theta_z[point_theta_z, v]
+                for t in range(T):
+                    present = descendants[queue[v], t]
+                    elsewhere = arriving[t] - own_rate * present
+                    mean[t] += factor0 * arriving[t]
+                    cumulant[t] += (
+                        factor1 * arriving[t] ** 2
+                        + factor2 * elsewhere ** 2
+                        + factor3 * elsewhere * present
+                        + factor4 * present ** 2
+                    )
+                    descendants[queue[v], t] = factor5 * elsewhere + factor6 * present
+                    arriving[t] = own_rate * descendants[queue[v], t] + elsewhere
+            for t in range(T):
+                total_mean[point, t] += mean[t]
+                total_cumulant[point, t] += cumulant[t]
+        for axis0 in range(N):
+            for axis1 in range(T):
+                next_all_descendants[point, axis0, axis1] = descendants[axis0, axis1]
+
+
+def left_at_starts(
+    queue: Array,
+    scale: Any,
+    found: Array,
+    own: Array,
+    theta_z: Array,
+    nu: Array,
+    nu_z: Array,
+    N: int,
+) -> tuple[Array, Array]:
+    """As its NumPy twin, in doubles."""
+    V = queue.shape[-1]
+    (starts, waiting) = launch(
+        _left_at_starts,
+        reals=((scale, ()), (found, (V,)), (own, (V,)), (theta_z, (V,)), (nu, (V,)), (nu_z, (V,))),
+        wholes=((queue, (V,)), (N, ()), (V, ())),
+        outputs=((N,), (N,)),
+        operations=20 * V,
+    )
+    return starts, waiting
+
+
+def _left_at_starts(
+    from_point: int, to_point: int, one: Any, all_scale: Array, found: Array, own: Array, theta_z: Array,
+    nu: Array, nu_z: Array, queue: Array, N: int, V: int, starts: Array, waiting: Array
+) -> None:
+    zero = one - one
+    for point in range(from_point, to_point):
+        scale = all_scale[min(point, len(all_scale) - 1)]
+        point_found = min(point, len(found) - 1)
+        point_own = min(point, len(own) - 1)
+        point_theta_z = min(point, len(theta_z) - 1)
+        point_nu = min(point, len(nu) - 1)
+        point_nu_z = min(point, len(nu_z) - 1)
+        for axis0 in range(N):
+            starts[point, axis0] = zero
+        for axis0 in range(N):
+            waiting[point, axis0] = zero
+        for v in range(V):
+            starts[point, np.uintp(queue[v])] += found[point_found, v] * nu[point_nu, v]
+            waiting[point, np.uintp(queue[v])] += (
+                (scale * found[point_found, v] ** 2 * nu[point_nu, v] * theta_z[point_theta_z, v]
+                    + scale * found[point_found, v] ** 2 * nu[point_nu, v]
+                    + 2 * found[point_found, v] * nu_z[point_nu_z, v]
+                    + nu[point_nu, v] * own[point_own, v] * theta_z[point_theta_z, v]
+                    + nu[point_nu, v] * own[point_own, v]) / 2
+            )

@@ -360,7 +360,6 @@ def _polling_law(
         point_served = min(point, len(served) - 1)
         for axis0 in range(S + 1):
             found[point, axis0] = zero
-        shrink = zero
         down = served[point_served, 0, 0]
         found[point, 0] = one
         for k in range(S):

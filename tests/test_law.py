@@ -233,6 +233,25 @@ def classes(q, capacity=None):
     return [first, second, q("0.1", BINOMIAL, capacity, routing={"Q2": "1/4"})]
 
 
+def by_algorithm(backend, many):
+    """By descendant sets from so `many` queues on, and else by elimination. Loops run as plain Python."""
+
+    def ask(model):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("POLLSYM_BACKEND", backend)
+            patch.setattr("pollsym.numerics.launch.jitted", lambda loops, code: loops)
+            patch.setattr("pollsym.solvers.branching.direct.MAX_STATIONS", many - 1)
+            for name, value in (("MANY", many), ("MANY_COMPILED", many), ("by_matrices", None)):
+                patch.setattr(f"pollsym.solvers.branching.choice.{name}", value)
+            return solved()(model)
+
+    return ask
+
+
+def unrouted(q):
+    return Model([q("0.2"), q("0.1", BINOMIAL)], table=["Q1", "Q2", "Q1"])
+
+
 DELAYS = {"moments": 3, "tail": [2]}
 
 # A model from the way to write a queue, and what is asked of it.
@@ -277,6 +296,9 @@ PATHS = {
     "unbounded, resting": (lambda q: Model([q("0.3")], wake_at=3), solved(moments=2)),
     "limited, rounds": (lambda q: Model([q("0.1", "decrementing", copies=3)]), solved()),
     "unbounded": (unbounded, solved(moments=3)),
+    "unbounded, elimination": (unbounded, by_algorithm("numba", 10)),
+    "unbounded, descendants": (unrouted, by_algorithm("numpy", 1)),
+    "unbounded, descendants in loops": (unrouted, by_algorithm("numba", 1)),
     "unbounded, digits": (unbounded, solved(digits=25)),
     "unbounded, laws": (lambda q: Model([q("0.2"), q("0.1", "globally-gated")]), solved(laws=True, **DELAYS)),
     "unbounded, no switchover": (

@@ -19,14 +19,14 @@ FAMILIES = [name for name in families() if find_spec(f"pollsym.generated.{name}_
 SIZE, POINTS = 3, 2
 
 
-def arguments(kernel, wholes):
+def arguments(kernel, least, wholes):
     """Every size is the same, so that any small whole number is a valid index."""
     draw, wholes = np.random.default_rng(0), iter(wholes)
     for each in kernel.inputs:
         sizes = sp.Tuple(*getattr(each, "shape", ()))
         shape = tuple(map(int, sizes.xreplace(dict.fromkeys(free_symbols(sizes), SIZE))))
         if each.is_integer:
-            yield draw.integers(1, SIZE, shape) if shape else next(wholes)
+            yield np.resize(draw.permutation(range(least, SIZE)), shape) if shape else next(wholes)
         else:
             yield draw.uniform(0.1, 0.3, (POINTS, *shape))
 
@@ -34,10 +34,10 @@ def arguments(kernel, wholes):
 def valid_arguments(kernel, *forms):
     """With the first whole numbers for which every entry named exists. Compiled loops would not check."""
     count = sum(bool(each.is_integer) and each.is_Symbol for each in kernel.inputs)
-    for wholes in product((SIZE - 1, SIZE, 1, SIZE + 1), repeat=count):
-        given = list(arguments(kernel, wholes))
+    for least, *wholes in product((0, 1), *[(SIZE - 1, SIZE, 1, SIZE + 1)] * count):
+        given = list(arguments(kernel, least, wholes))
         with (
-            suppress(IndexError, ValueError),
+            suppress(IndexError, ValueError, RuntimeWarning),
             patch("pollsym.numerics.launch.jitted", lambda loops, _: loops),
         ):
             for form in forms:

@@ -29,6 +29,7 @@ def fresh_process(monkeypatch):
 
 
 def test_numba_is_chosen_once_the_jobs_repay_it():
+    TWIN(*np.ones((3, 2)))  # so that its code is in the cache
     assert [fastest(PLAIN, 0.2) for _ in range(4)] == [PLAIN, PLAIN, TWIN, TWIN]
     assert fastest(PLAIN, 100, object) is PLAIN
     assert fastest(averages.mean_time, 100) is averages.mean_time
@@ -36,10 +37,16 @@ def test_numba_is_chosen_once_the_jobs_repay_it():
         assert fastest(PLAIN, 100) is PLAIN
 
 
+def test_a_first_compilation_needs_a_larger_job(monkeypatch, tmp_path):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(backend, "jitted", launch.jitted.__wrapped__)
+    assert [fastest(PLAIN, 2) for _ in range(2)] == [PLAIN, TWIN]
+
+
 def test_without_a_writable_cache_a_job_must_repay_compiling(monkeypatch):
     monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
     monkeypatch.setattr(backend, "jitted", launch.jitted.__wrapped__)
-    assert [fastest(PLAIN, 5) for _ in range(2)] == [PLAIN, TWIN]
+    assert [fastest(PLAIN, 8) for _ in range(2)] == [PLAIN, TWIN]
 
 
 def test_without_numba_everything_runs_in_numpy(monkeypatch):

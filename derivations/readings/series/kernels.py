@@ -8,8 +8,21 @@ import sympy as sp
 
 from pollsym.derivations.program import Assign, Kernel, Loop, Range, array, integers
 from pollsym.derivations.readings.disciplines import FIRST, SECOND, SERVED
-from pollsym.derivations.readings.series import moments
-from pollsym.derivations.readings.series.moments import N, V, change, found, here, j, k, own, queue, row, v
+from pollsym.derivations.readings.series import descendants, direct, moments
+from pollsym.derivations.readings.series.moments import (
+    N,
+    V,
+    change,
+    found,
+    here,
+    j,
+    k,
+    own,
+    queue,
+    row,
+    separated,
+    v,
+)
 
 u = integers("u")
 EARLIER, CYCLE = (u, 0, v - 1), (u, 0, V - 1)
@@ -29,6 +42,10 @@ def kernels() -> list[Kernel]:
         cumulant_rows(),
         cycle_noise(),
         time_averages(),
+        direct.direct(),
+        descendants.descendants_begun(),
+        descendants.descendants_earlier(),
+        descendants.left_at_starts(),
     ]
 
 
@@ -39,17 +56,8 @@ def _derivatives(names: tuple[str, ...]) -> tuple[sp.IndexedBase, ...]:
 def _summed(step: sp.Expr, span: Range, at: sp.Expr = j) -> sp.Expr:
     """The sum of a step over the visits in `span`, at queue `at`, with one matrix product for each factor
     that depends on k."""
-    terms = _separated(step.xreplace({v: u}), k)
+    terms = separated(step.xreplace({v: u}), k)
     return sp.Add(*(sp.Sum(weight.xreplace({j: at}) * factor, span) for factor, weight in terms.items()))
-
-
-def _separated(expression: sp.Expr, index: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
-    """The weight of each distinct factor that depends on `index`."""
-    weights: dict[sp.Expr, sp.Expr] = {}
-    for term in sp.expand(expression).as_ordered_terms():
-        weight, factor = term.as_independent(index, as_Add=False)
-        weights[factor] = weights.get(factor, 0) + weight
-    return {factor: sp.factor_terms(weight) for factor, weight in weights.items()}
 
 
 def traffic() -> Kernel:
@@ -103,7 +111,7 @@ def sources(plain: bool = False) -> Kernel:
     absent = {
         each: 0 for index in (j, k) for each in (moments.routes[v, index], moments.pairs[index]) if plain
     }
-    weights = _separated(_cumulant_parts()[0].xreplace(absent), k)
+    weights = separated(_cumulant_parts()[0].xreplace(absent), k)
     on_diagonal = weights.pop(sp.KroneckerDelta(j, k), None)
     named = {array(f"by_{factor.base}", V, N): factor for factor in weights}
     step = sp.Add(*(weight[v, j] * factor for weight, factor in named.items()))
@@ -146,7 +154,7 @@ def cycle_noise() -> Kernel:
 
 def time_averages() -> Kernel:
     cycle, queued = sp.Symbol("cycle"), array("queued", N)
-    terms = _separated(moments.waiting_area(), j)
+    terms = separated(moments.waiting_area(), j)
     areas = sp.Add(*(sp.Sum(weight * factor, (v, 0, V - 1)) for factor, weight in terms.items()))
     body = (Assign(cycle, sp.Sum(moments.duration(), (v, 0, V - 1))), Assign(queued[j], areas / cycle))
     doc = "The mean cycle per unit of scale, and the time-average number waiting in each queue."

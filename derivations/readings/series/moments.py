@@ -41,6 +41,15 @@ scale = sp.Symbol("scale")
 along_j, along_k = sp.symbols("along_j along_k")
 
 
+def separated(expression: sp.Expr, index: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
+    """The weight of each distinct factor that depends on `index`."""
+    weights: dict[sp.Expr, sp.Expr] = {}
+    for term in sp.expand(expression).as_ordered_terms():
+        weight, factor = term.as_independent(index, as_Add=False)
+        weights[factor] = weights.get(factor, 0) + weight
+    return {factor: sp.factor_terms(weight) for factor, weight in weights.items()}
+
+
 def _linear(slope: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
     return slope(j) * along_j + slope(k) * along_k
 
@@ -115,6 +124,20 @@ def cumulant_step() -> sp.Expr:
     return _at_one(_log_growth(), along_j, along_k)
 
 
+def _starts() -> sp.Expr:
+    """The sum, over the services of visit v, of the generating function of those waiting as each starts."""
+    fate = _fate()
+    return averages.service_starts(_polling(_marker()), _polling(fate), _marker(), fate) * _taylor(SERVED)
+
+
+def service_starts() -> tuple[sp.Expr, sp.Expr]:
+    """The mean number of services in visit v, and the sum over them of the mean number left in its queue."""
+    own_queue = {here[v, j]: 1, others[v, j]: 0, routes[v, j]: 0, polled[v, j]: found[v], row[v, j]: own[v]}
+    own_queue[change[v, j]] = offspring_change().xreplace(own_queue)
+    count, left = calculus.coefficients(averages.queue_length(_starts(), 1, 1).subs(along_k, 0), along_j, 1)
+    return _scaled(count).xreplace(own_queue), sp.factor(_scaled(left).xreplace(own_queue))
+
+
 @cache
 def _time_integral() -> tuple[sp.Expr, sp.Expr]:
     """∫ E[z^(numbers waiting)] dt over visit v and its switchover: its value and its slope in z_j at 1."""
@@ -123,11 +146,8 @@ def _time_integral() -> tuple[sp.Expr, sp.Expr]:
         return 1 - b[queue[v]] * s + b_m2[queue[v]] * s**2 / 2
 
     fate, arrivals = _fate(), _arrival_exponent(lambda index: rate[index])
-    completed = _polling(fate)
-    starts = averages.service_starts(_polling(_marker()), completed, _marker(), fate) * _taylor(SERVED)
-    integral = starts * averages.elapsed(service, arrivals) + completed * averages.elapsed(
-        _switchover, arrivals
-    )
+    integral = _starts() * averages.elapsed(service, arrivals)
+    integral += _polling(fate) * averages.elapsed(_switchover, arrivals)
     duration, slope = calculus.coefficients(integral.subs(along_k, 0), along_j, 1)
     return _scaled(duration), _scaled(slope)
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pollsym import budget, extras
@@ -18,8 +19,8 @@ from pollsym.numerics.launch import jitted
 
 _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 
-# Seconds to import Numba and read its cache, and to compile where the result cannot be kept.
-LOADING, COMPILING = 0.5, 8.0
+# Seconds to import Numba and read its cache, and to compile. Code that can be kept is charged only a share.
+LOADING, FIRST_COMPILING, COMPILING = 0.5, 3.0, 12.0
 
 _spent: defaultdict[str, float] = defaultdict(float)
 
@@ -27,13 +28,14 @@ _spent: defaultdict[str, float] = defaultdict(float)
 def fastest(kernel: _Kernel, seconds: float, dtype: Any = float) -> _Kernel:
     """A generated `kernel`, or its compiled twin, for a job that would take NumPy about so many `seconds`.
     Only real and complex doubles are compiled."""
-    if dtype not in (float, complex) or not is_compiled(kernel.__module__, seconds):
+    if dtype not in (float, complex) or not is_compiled(kernel.__module__, seconds, kernel.__name__):
         return kernel
     return getattr(_twins(kernel.__module__), kernel.__name__, kernel)
 
 
-def is_compiled(family: str, seconds: float) -> bool:
-    """Whether a job of the generated module of this name is to run compiled. Asking counts the job."""
+def is_compiled(family: str, seconds: float, kernel: str = "*") -> bool:
+    """Whether a job of the generated module of this name, or of one `kernel` in it, is to run compiled.
+    Asking counts the job."""
     choice = os.environ.get("POLLSYM_BACKEND") or "auto"
     if choice not in ("auto", "numpy", "numba"):
         raise InputError(f"POLLSYM_BACKEND is {quoted(choice)}; set it to auto, numpy or numba")
@@ -45,7 +47,7 @@ def is_compiled(family: str, seconds: float) -> bool:
     if budget.is_timed():
         return False
     _spent[family] += seconds
-    return _spent[family] >= LOADING and _spent[family] >= _price(family)
+    return _spent[family] >= LOADING and _spent[family] >= _price(family, kernel)
 
 
 @cache
@@ -55,7 +57,7 @@ def _twins(family: str) -> Any:
 
 
 @cache
-def _price(family: str) -> float:
+def _price(family: str, kernel: str) -> float:
     """The seconds that a family's compiled kernels must save."""
     if (twins := _twins(family)) is None:
         return float("inf")
@@ -66,4 +68,7 @@ def _price(family: str) -> float:
     if numba.config.DISABLE_JIT:
         return float("inf")
     loops = next(each for name, each in vars(twins).items() if name[0] == "_" and hasattr(each, "__code__"))
-    return LOADING if jitted(loops, loops.__code__).stats.cache_path else COMPILING
+    if not (folder := jitted(loops, loops.__code__).stats.cache_path):
+        return COMPILING
+    kept = Path(folder).glob(f"{Path(twins.__file__).stem}._{kernel}-*.nbi")
+    return LOADING if any(kept) else FIRST_COMPILING

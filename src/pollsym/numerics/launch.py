@@ -8,7 +8,8 @@ NumPy and Numba, since stand-alone kernels carry a copy.
 import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from functools import cache, lru_cache
+from itertools import accumulate
 from math import prod
 from types import CodeType
 from typing import Any
@@ -18,11 +19,14 @@ import numpy as np
 from pollsym.numerics.arithmetic import Array, Scalar
 
 Shape = tuple[int, ...]
+Shapes = tuple[Shape, ...]
 
 # The points of a block, when they go side by side.
 LANES = 64
 # Numbers read and written by one call of the loops: about a millisecond, which repays starting a thread.
-PIECE = 4_000_000
+PIECE = 8_000_000
+# Work arrays of up to so many numbers are kept for the thread's next call.
+KEPT_ENTRIES = 200_000
 
 
 def thread_count() -> int:
@@ -75,8 +79,16 @@ def jitted(loops: Callable[..., None], code: CodeType) -> Any:
     """The loops under Numba, cached on disk where a folder is writable. They allocate nothing, and so need
     no reference counts."""
     import numba
+    from numba.core.compiler import Compiler
 
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    class Disjoint(Compiler):
+        """No array that the loops write overlaps another. Only if LLVM knows that does it vectorise them."""
+
+        def define_pipelines(self) -> Any:
+            self.state.flags.noalias = True
+            return super().define_pipelines()
+
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "pipeline_class": Disjoint}
     try:
         return numba.njit(cache=True, **options)(loops)
     except RuntimeError:
@@ -87,36 +99,34 @@ def launch(
     loops: Callable[..., None],
     reals: Sequence[tuple[Scalar, Shape]],
     wholes: Sequence[tuple[Any, Shape]] = (),
-    outputs: Sequence[Shape] = (),
-    work: Sequence[Shape] = (),
-    tables: Sequence[Shape] = (),
+    outputs: Shapes = (),
+    work: Shapes = (),
+    tables: Shapes = (),
     operations: int = 0,
     across_points: bool = False,
 ) -> list[Any]:
     """The outputs of `loops` wherever the batch axes of the `reals` broadcast. Inputs come with their shapes
     at one point; `work` and `tables` are the shapes of the real and the integer arrays that the loops use."""
     given = [np.asarray(value) for value, _ in reals]
-    dtype = np.dtype(complex if any(each.dtype.kind == "c" for each in given) else float)
-    batches = [each.shape[: each.ndim - len(shape)] for each, (_, shape) in zip(given, reals, strict=True)]
-    distinct = set(batches) - {()}
-    batch = np.broadcast_shapes(*distinct) if len(distinct) > 1 else distinct.pop() if distinct else ()
-    points, arguments = prod(batch), [dtype.type(1)]
-    for array, own, (_, shape) in zip(given, batches, reals, strict=True):
-        arguments.append(_rows(array, batch if prod(own) != 1 else own, shape, dtype, across_points))
+    shapes = tuple([each.shape for each in given]), tuple([shape for _, shape in reals])
+    batch, batches = _batches(*shapes)
+    dtype: Any = complex if "c" in [each.dtype.kind for each in given] else float
+    points, arguments = prod(batch), [dtype(1)]
+    for array, own, shape in zip(given, batches, shapes[1], strict=True):
+        arguments.append(_rows(array, own, shape, dtype, across_points))
     for value, shape in wholes:
         if shape and np.shape(value) != shape:
             raise ValueError(f"an array of shape {np.shape(value)} where {shape} is needed")
-        arguments.append(np.require(value, np.intp, "CW") if shape else int(value))
+        arguments.append(_plain(value, np.intp) if shape else int(value))
     found = [np.empty((*shape, points) if across_points else (points, *shape), dtype) for shape in outputs]
     compiled, block = jitted(loops, loops.__code__), LANES if across_points else 1
     size = block * max(1, PIECE // max(1, block * operations))
     lanes = (min(block, points),) if across_points else ()
+    small = _entries(work) * prod(lanes) + _entries(tables) <= KEPT_ENTRIES
 
     def piece(start: int) -> None:
-        own = [np.empty(shape + lanes, dtype) for shape in work] + [
-            np.empty(each, np.intp) for each in tables
-        ]
-        compiled(start, min(start + size, points), *arguments, *found, *own)
+        space = (_kept if small else _allocated)(work, lanes, tables, dtype, threading.get_ident())
+        compiled(start, min(start + size, points), *arguments, *found, *space)
 
     in_threads(piece, range(0, points, size))
     if across_points:
@@ -124,12 +134,44 @@ def launch(
     return [each.reshape(batch + shape)[()] for each, shape in zip(found, outputs, strict=True)]
 
 
+@lru_cache(maxsize=256)
+def _batches(given: tuple[Shape, ...], shapes: tuple[Shape, ...]) -> tuple[Shape, list[Shape]]:
+    """The batch axes of the call, and those that each input gets: none if all points share it."""
+    own = [whole[: max(0, len(whole) - len(shape))] for whole, shape in zip(given, shapes, strict=True)]
+    batch = np.broadcast_shapes(*own)
+    return batch, [each if prod(each) == 1 else batch for each in own]
+
+
 def _rows(array: Array, batch: Shape, shape: Shape, dtype: Any, across_points: bool) -> Array:
-    """The array with one axis of points, first or last, in the one layout that the loops are compiled for."""
+    """The array with one axis of points, first or last."""
     if array.shape != batch + shape:
         array = np.broadcast_to(array, batch + shape)
+    if not batch:
+        return _plain(array[..., None] if across_points else array[None], dtype)
     array = array.reshape((prod(batch), *shape))
-    if across_points:
-        array = array.transpose(*range(1, array.ndim), 0)
+    return _plain(array.transpose(*range(1, array.ndim), 0) if across_points else array, dtype)
+
+
+def _plain(array: Array, dtype: Any) -> Array:
+    """In the one layout that the loops are compiled for."""
     array = np.ascontiguousarray(array, dtype)
     return array if array.flags.writeable else array.copy()
+
+
+@lru_cache(maxsize=256)
+def _entries(shapes: Shapes) -> int:
+    return sum(map(prod, shapes))
+
+
+def _allocated(work: Shapes, lanes: Shape, tables: Shapes, dtype: Any, thread: int) -> list[Array]:
+    """Work arrays for one `thread`. Each real one starts on a line of the cache, as vector loads like."""
+    sizes = [-(-prod(shape + lanes) * np.dtype(dtype).itemsize // 64) * 64 for shape in work]
+    memory = np.empty(sum(sizes) + 64, np.uint8)
+    starts = accumulate(sizes, initial=-memory.ctypes.data % 64)
+    reals = [np.ndarray(shape + lanes, dtype, memory, at) for shape, at in zip(work, starts, strict=False)]
+    return reals + [np.empty(shape, np.intp) for shape in tables]
+
+
+@lru_cache(maxsize=32)
+def _kept(work: Shapes, lanes: Shape, tables: Shapes, dtype: Any, thread: int) -> list[Array]:
+    return _allocated(work, lanes, tables, dtype, thread)

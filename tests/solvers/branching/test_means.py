@@ -173,7 +173,7 @@ def test_the_batch_axis_gives_each_point_and_marks_the_unstable():
         ({"arrival_rate": "1 - 1e-12", "discipline": "gated"}, NotConvergedError, "--digits"),
         ({"arrival_rate": "1 - 1e-12"}, NotConvergedError, "--digits"),
         ({"arrival_rate": "x"}, InputError, "--set x="),
-        ({"arrival_rate": 1e-6, "copies": 4000}, TooLargeError, "simulate"),
+        ({"arrival_rate": 1e-6, "copies": 4000, "routing": {"Q1": 0.1}}, TooLargeError, "simulate"),
     ],
 )
 def test_refusals(keys, error, message):

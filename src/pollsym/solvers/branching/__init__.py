@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from functools import partial
 
+import numpy as np
+
 from pollsym.errors import UnsupportedError
 from pollsym.model import Model
 from pollsym.model.reach import joined_queues
@@ -11,7 +13,9 @@ from pollsym.results import Result
 from pollsym.solvers.assembly import NO_SWITCHOVER, assembled, by_queue, unjoined_notes
 from pollsym.solvers.branching import traffic
 from pollsym.solvers.branching.batch import in_runs
+from pollsym.solvers.branching.choice import compiled_for, solve_means
 from pollsym.solvers.branching.cycle import Inputs
+from pollsym.solvers.branching.direct import is_small
 from pollsym.solvers.branching.means import refuse_size
 from pollsym.solvers.branching.network import Network
 from pollsym.solvers.branching.steady import SteadyState
@@ -22,7 +26,7 @@ from pollsym.solvers.request import Request
 def solve(model: Model, request: Request) -> Result:
     request.allow_options()
     state = SteadyState(model, request.arithmetic)
-    columns = state.fields()
+    columns = state.fields(means_only=not (request.wants_wait_law or request.laws))
     system = {name: columns.pop(name) for name in ("mean_cycle", "utilization")}
     queues = by_queue(columns)
     notes = [*[NO_SWITCHOVER] * (not state.network.scale), *unjoined_notes(model, joined_queues(model))]
@@ -43,10 +47,14 @@ def solve_batch(model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
     refuse_others(model, "branching")
     if not (network := Network.of(model)).is_plain:
         raise UnsupportedError("the points of this model are solved one by one")
-    refuse_size(network, FLOATS)
+    refuse_size(network, FLOATS, means_only=True)
     template = network.inputs(list)
 
     def gather(points: int, *columns: Array) -> Inputs:
         return template.converted(traffic.at_points(dict(zip(values, columns, strict=True)), points))
 
-    return in_runs(gather, list(values.values()), len(network.stations) * len(network.visits))
+    columns = list(values.values())
+    first = gather(1, *(np.ravel(each)[:1] for each in columns))
+    compiled = compiled_for(first, np.broadcast(*columns).size if columns else 1)
+    entries = len(network.stations) * (1 if compiled and is_small(first) else len(network.visits))
+    return in_runs(gather, columns, entries, partial(solve_means, compiled=compiled))

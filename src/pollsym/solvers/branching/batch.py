@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pollsym.numerics.arithmetic import Array, Scalar
-from pollsym.solvers.branching.cycle import Inputs, mean_fields, solve_cycle, station_throughputs
+from pollsym.solvers.branching.cycle import Averages, Inputs, by_matrices, mean_fields, station_throughputs
 
 # Entries of one working array: few enough that a run of points stays in the processor's cache.
 WORKING_ENTRIES = 40_000
@@ -27,7 +27,7 @@ def solve_or_nan(matrix: Array, right: Array) -> Array:
     return np.where(singular[..., None], np.nan, np.linalg.solve(safe, right[..., None])[..., 0])
 
 
-def fields_or_nan(inputs: Inputs) -> dict[str, Array]:
+def fields_or_nan(inputs: Inputs, solve: Callable[[Inputs], Averages] = by_matrices) -> dict[str, Array]:
     """NaN at each point that is unstable, or has a negative input."""
     throughput = station_throughputs(inputs, solve_or_nan)
     valid = np.sum(throughput * inputs.b, axis=-1) < 1
@@ -43,13 +43,18 @@ def fields_or_nan(inputs: Inputs) -> dict[str, Array]:
         else inputs.r
     )
     inputs = inputs._replace(rate=inputs.rate * blank, r=r)
-    fields = mean_fields(inputs, throughput * blank, solve_cycle(inputs))
+    fields = mean_fields(inputs, throughput * blank, solve(inputs))
     for name in ("mean_cycle", "mean_at_polling"):
         fields[name][still] *= 0
     return fields
 
 
-def in_runs(gather: Callable[..., Inputs], values: Sequence[Scalar], entries: int) -> dict[str, Array]:
+def in_runs(
+    gather: Callable[..., Inputs],
+    values: Sequence[Scalar],
+    entries: int,
+    solve: Callable[[Inputs], Averages] = by_matrices,
+) -> dict[str, Array]:
     """The fields wherever `values` broadcast. `gather(points, *values)` gives the inputs of a run of points,
     each of which needs arrays of `entries` numbers."""
     shape = np.broadcast_shapes(*map(np.shape, values))
@@ -59,7 +64,7 @@ def in_runs(gather: Callable[..., Inputs], values: Sequence[Scalar], entries: in
     with np.errstate(all="ignore"):
         for start in range(0, total, run):
             part = gather(min(run, total - start), *(each[start : start + run] for each in columns))
-            for name, found in fields_or_nan(part).items():
+            for name, found in fields_or_nan(part, solve).items():
                 if name not in fields:
                     fields[name] = np.empty((total, *found.shape[1:]))
                 fields[name][start : start + run] = found

@@ -64,6 +64,25 @@ class Cycle(NamedTuple):
     queued: Array
 
 
+class Averages(NamedTuple):
+    """Per unit of scale: the mean cycle, and the mean number in the queue that each visit polls, outside its
+    gate too. Then the time-average number waiting at each station."""
+
+    length: Scalar
+    found: Array
+    queued: Array
+
+
+def averages_of(inputs: Inputs, length: Scalar, polled: Array, queued: Array) -> Averages:
+    """From the means of every station at each polling instant."""
+    visited = inputs.owners[inputs.visits]
+    found = polled[..., np.arange(len(visited)), visited]
+    for station in range(inputs.owners.max() + 1, len(inputs.owners)):
+        theirs = visited == inputs.owners[station]
+        found[..., theirs] += polled[..., theirs, station]
+    return Averages(length, found, queued)
+
+
 def routing_matrix(inputs: Inputs) -> Array:
     size = len(inputs.owners)
     matrix = np.full_like(inputs.rate, 0 * inputs.b.flat[0], shape=(*inputs.rate.shape, size))
@@ -71,16 +90,23 @@ def routing_matrix(inputs: Inputs) -> Array:
     return matrix
 
 
-def visit_derivatives(inputs: Inputs, routing: Array) -> Derivatives:
-    """Each derivative of the discipline's law, at each visit."""
-    local = (inputs.rate, inputs.pairs, inputs.b, inputs.b_m2, routing.diagonal(axis1=-2, axis2=-1))
-    table: list[Array] = []
+def fate_table(inputs: Inputs, feedback: Array) -> Array:
+    """Each derivative of the discipline's law (rows) at each station (columns). `feedback` is the
+    probability of a route from a station to itself."""
+    local, rate = (inputs.rate, inputs.pairs, inputs.b, inputs.b_m2, feedback), inputs.rate
+    # Points are adjacent in memory, as in the inputs.
+    table = np.empty((len(Derivatives._fields), rate.shape[-1], *rate.shape[:-1]), rate.dtype)
+    table = table.transpose(*range(2, table.ndim), 0, 1)
     for rule in inputs.rules:
-        values = rule.derivatives(*(each[..., rule.stations] for each in local), *rule.parameters)
-        table = table or [np.empty_like(inputs.rate) for _ in values]
-        for column, value in zip(table, values, strict=True):
-            column[..., rule.stations] = value
-    return Derivatives(*(column[..., inputs.visits] for column in table))
+        stations = rule.stations if len(inputs.rules) > 1 else slice(None)
+        for at, value in enumerate(rule.derivatives(*(x[..., stations] for x in local), *rule.parameters)):
+            table[..., at, stations] = value
+    return table
+
+
+def visit_derivatives(inputs: Inputs, feedback: Array) -> Derivatives:
+    table = fate_table(inputs, feedback)
+    return Derivatives(*(table[..., at, :][..., inputs.visits] for at in range(table.shape[-2])))
 
 
 def solve_cycle(
@@ -88,7 +114,7 @@ def solve_cycle(
 ) -> Cycle:
     visits, rate, r, r_variance = inputs.visits, inputs.rate, inputs.r, inputs.r_variance
     routing = routing_matrix(inputs)
-    d = visit_derivatives(inputs, routing)
+    d = visit_derivatives(inputs, routing.diagonal(axis1=-2, axis2=-1))
     step = cycle_matrix(visits, rate, routing, d.theta_z, d.theta_s, d.theta_y)
     change, seen = step.change, (step.here, step.others, step.routes)
 
@@ -109,35 +135,42 @@ def solve_cycle(
     return Cycle(length, polled, cumulants, queued)
 
 
+def by_matrices(inputs: Inputs) -> Averages:
+    length, polled, _, queued = solve_cycle(inputs)
+    return averages_of(inputs, length, polled, queued)
+
+
 def station_throughputs(inputs: Inputs, solve: Callable[[Array, Array], Array]) -> Array:
     return solve(traffic(routing_matrix(inputs)), inputs.rate) if len(inputs.links) else inputs.rate
 
 
-def mean_fields(inputs: Inputs, throughput: Array, cycle: Cycle) -> dict[str, Scalar]:
+def mean_fields(inputs: Inputs, throughput: Array, averages: Averages) -> dict[str, Scalar]:
     """The result fields, with the queues on the last axis. A wait is NaN where nobody comes."""
-    count = inputs.owners.max() + 1
-    visited = inputs.owners[inputs.visits]
-    own_visits = np.flatnonzero(inputs.visits < count)
-    queued = cycle.queued[..., :count].copy(order="K")
-    found = cycle.polled[..., own_visits, visited[own_visits]]
-    for station in range(count, len(inputs.owners)):
-        queued[..., inputs.owners[station]] += cycle.queued[..., station]
-        theirs = visited[own_visits] == inputs.owners[station]
-        found[..., theirs] += cycle.polled[..., own_visits[theirs], station]
-    order = np.argsort(visited[own_visits], kind="stable")
-    firsts = np.searchsorted(visited[own_visits][order], np.arange(count))
-    at_polling = np.add.reduceat(found[..., order], firsts, axis=-1) / np.bincount(visited[own_visits])
+    count, (cycle, found, queued) = int(inputs.owners.max()) + 1, averages
+    if count < len(inputs.owners):
+        queued = queued[..., :count].copy(order="K")
+        for station in range(count, len(inputs.owners)):
+            queued[..., inputs.owners[station]] += averages.queued[..., station]
+    if inputs.visits.tolist() != list(range(count)):
+        own = np.flatnonzero(inputs.visits < count)
+        own = own[np.argsort(inputs.visits[own], kind="stable")]
+        firsts = np.searchsorted(inputs.visits[own], np.arange(count))
+        found = np.add.reduceat(found[..., own], firsts, axis=-1) / np.bincount(inputs.visits[own])
 
     flow, b = throughput[..., :count], inputs.b[..., :count]
-    idle = flow == 0
-    wait, sojourn, length = queue_means(queued, np.where(idle, 1 + flow, flow), b)
+    if not (idle := flow == 0).any():
+        wait, sojourn, length = queue_means(queued, flow, b)
+    else:
+        wait, sojourn, length = queue_means(queued, np.where(idle, 1 + flow, flow), b)
+        wait, sojourn = np.where(idle, np.nan, wait), np.where(idle, np.nan, sojourn)
+        queued, length = np.where(idle, flow, queued), np.where(idle, flow, length)
     return {
-        "mean_cycle": cycle.length * inputs.scale,
-        "utilization": np.sum(flow * b, axis=-1),
+        "mean_cycle": cycle * inputs.scale,
+        "utilization": (flow * b).sum(axis=-1),
         "throughput": flow,
-        "mean_wait": np.where(idle, np.nan, wait),
-        "mean_sojourn": np.where(idle, np.nan, sojourn),
-        "mean_queued": np.where(idle, flow, queued),
-        "mean_length": np.where(idle, flow, length),
-        "mean_at_polling": at_polling * inputs.scale,
+        "mean_wait": wait,
+        "mean_sojourn": sojourn,
+        "mean_queued": queued,
+        "mean_length": length,
+        "mean_at_polling": found * inputs.scale,
     }

@@ -12,30 +12,44 @@ from pollsym.model.reach import refuse_traps
 from pollsym.numerics.arithmetic import GUARD_DIGITS, Arithmetic, Array, Scalar
 from pollsym.numerics.lyapunov import MAX_DOUBLINGS, by_doubling, by_elimination
 from pollsym.solvers.branching import traffic
-from pollsym.solvers.branching.cycle import Cycle, mean_fields, solve_cycle, station_throughputs
+from pollsym.solvers.branching.choice import MAX_ENTRIES, compiled_for, solve_means
+from pollsym.solvers.branching.cycle import (
+    Averages,
+    Cycle,
+    averages_of,
+    mean_fields,
+    solve_cycle,
+    station_throughputs,
+)
 from pollsym.solvers.branching.network import Network
 from pollsym.solvers.branching.visits import solve_visits
 from pollsym.solvers.capabilities import refuse_others
 from pollsym.solvers.times import known_moment
 
-# Visits times stations. The largest model takes 3 GB in doubles.
-MAX_ENTRIES = 10_000_000
+# Visits times stations.
 MAX_MULTIPRECISION_ENTRIES = 10_000
 
 
-def refuse_size(network: Network, arithmetic: Arithmetic) -> None:
+def refuse_size(network: Network, arithmetic: Arithmetic, means_only: bool = False) -> None:
+    """For `means_only`, descendant sets take a network of any size that has no routes, gates or batches."""
     stations, visits = len(network.stations), len(network.visits)
     limit = MAX_ENTRIES if arithmetic.dtype is float else MAX_MULTIPRECISION_ENTRIES
-    if stations * visits > limit:
-        raise TooLargeError(
-            f"{stations:,} queues (a globally gated one counts twice) times {visits:,} visits are above the "
-            f"limit of {limit:,}; {'use simulate' if limit == MAX_ENTRIES else 'drop --digits'}"
-        )
+    if stations * visits <= limit:
+        return
+    way = "use simulate" if limit == MAX_ENTRIES else "drop --digits"
+    simple = network.is_plain and not any(each.routes or each.batched for each in network.stations)
+    if simple and arithmetic.dtype is float:
+        if means_only:
+            return
+        way = "ask for means only, or use simulate"
+    raise TooLargeError(
+        f"{stations:,} queues (a globally gated one counts twice) times {visits:,} visits are above the "
+        f"limit of {limit:,}; {way}"
+    )
 
 
 class Means:
-    # About how many cycles the system takes to forget its state; known once the cycle is solved.
-    relaxation = 1.0
+    _relaxation = 1.0
 
     def __init__(self, model: Model, arithmetic: Arithmetic, network: Network | None = None) -> None:
         """A `network` of one's own stands in for the model's, unchecked: its numbers may be symbols."""
@@ -47,10 +61,18 @@ class Means:
 
     @cached_property
     def cycle(self) -> Cycle:
+        """All the moments that transforms start from. The means alone can do with less."""
+        refuse_size(self.network, self.arithmetic)
         if self.network.is_plain:
             return solve_cycle(self.inputs, self._fixed_points)
-        cycle, self.relaxation = solve_visits(self.network, self.throughput, self.arithmetic)
+        cycle, self._relaxation = solve_visits(self.network, self.throughput, self.arithmetic)
         return cycle
+
+    @property
+    def relaxation(self) -> float:
+        """About how many cycles the system takes to forget its state."""
+        _ = self.cycle
+        return self._relaxation
 
     def _fixed_points(self, matrix: Array, offset: Array) -> tuple[Array, Callable[[Array], Array]]:
         if not self.arithmetic.epsilon:
@@ -59,27 +81,34 @@ class Means:
         vector, second = by_doubling(matrix, offset, self.arithmetic.epsilon, limit)
         if np.any(vector != vector):
             raise traffic.too_close(self.arithmetic)
-        self.relaxation = float(vector.sum() / (offset.sum() or 1))
+        self._relaxation = float(vector.sum() / (offset.sum() or 1))
         return vector, second
 
-    def fields(self) -> dict[str, Scalar]:
-        inputs, cycle, polling = self.inputs, self.cycle, self.network.polling
-        if not self.network.is_plain:
+    def fields(self, means_only: bool = False) -> dict[str, Scalar]:
+        """With `means_only`, nobody will ask for the `cycle`."""
+        inputs, network = self.inputs, self.network
+        if means_only and network.is_plain and self.arithmetic.dtype is float:
+            return mean_fields(inputs, self.throughput, self._averages())
+        length, polled, _, queued = self.cycle
+        if not network.is_plain:
             # Every class is polled as its station's visit begins.
-            spans = enumerate(self.network.spans)
+            spans = enumerate(network.spans)
             queues, polls = zip(
-                *((q, span[0]) for at, span in spans for q in polling.classes(at)), strict=True
+                *((q, span[0]) for at, span in spans for q in network.polling.classes(at)), strict=True
             )
-            inputs, cycle = (
-                inputs._replace(visits=np.array(queues)),
-                cycle._replace(polled=cycle.polled[list(polls)]),
-            )
-        return mean_fields(inputs, self.throughput, cycle)
+            inputs, polled = inputs._replace(visits=np.array(queues)), polled[list(polls)]
+        return mean_fields(inputs, self.throughput, averages_of(inputs, length, polled, queued))
+
+    def _averages(self) -> Averages:
+        averages = solve_means(self.inputs, compiled_for(self.inputs, 1))
+        if averages.length != averages.length:
+            raise traffic.too_close(self.arithmetic)
+        return averages
 
 
 def _checked_network(model: Model, arithmetic: Arithmetic) -> Network:
     refuse_others(model, "branching")
-    refuse_size(network := Network.of(model), arithmetic)
+    refuse_size(network := Network.of(model), arithmetic, means_only=True)
     refuse_traps(model)
     for law in (law for queue in model.queues for law in queue.times.values()):
         if isinstance(law, General):
