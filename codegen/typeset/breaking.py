@@ -124,7 +124,8 @@ def _narrowed(box: Box, room: float) -> list[Box]:
     top, bottom = (each.inside or [each] for each in box.inside)
     factors = [each for part in _as_factor(top) for each in _narrowed(part, room)]
     if width_of(bottom) <= room - 1:
-        return [replace(box, inside=[Box("atom", "1"), box.inside[1]]), Box("space", " "), *factors]
+        between = parsed(r" \cdot " if factors[0].opening.isdigit() else " ")
+        return [replace(box, inside=[Box("atom", "1"), box.inside[1]]), *between, *factors]
     inverse = Box("fence", "[", bottom, "]", [("^", parsed("{-1}")[0])])
     return (
         [inverse] if written(top) == "1" else [*factors, Box("atom", r"\times"), Box("space", " "), inverse]

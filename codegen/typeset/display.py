@@ -10,15 +10,18 @@ from pollsym.codegen.typeset.text import formula, prose
 
 # The most rows that one `align` holds. TeX reads all of it before it sets any.
 _MOST_ROWS = 60
+_KEPT_TOGETHER = 6
 
 
 class Row(NamedTuple):
-    """`source` is LaTeX math. `condition` and `tag` are plain text. A row with a `label` is numbered."""
+    """`source` is LaTeX math. `condition` and `tag` are plain text. A row with a `label` is numbered.
+    `stop` is its punctuation."""
 
     source: str
     condition: str = ""
     tag: str = ""
     label: str = ""
+    stop: str = ""
 
 
 def display(left: Any, right: Any = None, *, condition: str = "", tag: str = "") -> str:
@@ -45,7 +48,10 @@ def aligned(rows: Sequence[Row], line: float = LINE) -> str:
         if len(blocks[-1]) > _MOST_ROWS:
             blocks.append([])
         blocks[-1] += _set(row, written(left).strip(), lines(right, room), numbered)
-    return "\n".join(f"\\begin{{{name}}}\n" + " \\\\\n".join(each) + f"\n\\end{{{name}}}" for each in blocks)
+    return "\n".join(
+        f"\\begin{{{name}}}\n" + "\n".join(each).removesuffix(r" \\") + f"\n\\end{{{name}}}"
+        for each in blocks
+    )
 
 
 def _set(row: Row, left: str, parts: list[str], numbered: bool) -> Iterator[str]:
@@ -55,12 +61,14 @@ def _set(row: Row, left: str, parts: list[str], numbered: bool) -> Iterator[str]
     )
     for at, part in enumerate(parts):
         start = f"{left} &".lstrip() if at == 0 else "&" if part.startswith("=") and left else r"&\quad "
-        yield start + part + (end if at == len(parts) - 1 else unnumbered)
+        # A short formula is not parted by the end of a page.
+        more = unnumbered + r" \\" + "*" * (len(parts) <= _KEPT_TOGETHER)
+        yield start + part + (end + r" \\" if at == len(parts) - 1 else more)
 
 
 def _sides(row: Row, line: float) -> tuple[list[Box], list[Box]]:
     """What stands before the first relation, if that is short, and the rest."""
-    boxes = parsed(row.source + (rf", \qquad {formula(row.condition)}" if row.condition else ""))
+    boxes = parsed(row.source + (rf", \qquad {formula(row.condition)}" if row.condition else "") + row.stop)
     signs = (at for at, box in enumerate(boxes) if box.kind == "atom" and box.opening in (*RELATIONS, ":"))
     at = next(signs, 0)
     is_short = width_of(boxes[:at]) <= line / 3 and r"\begingroup" not in written(boxes[:at])

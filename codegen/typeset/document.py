@@ -102,14 +102,14 @@ class Page:
         """The named parts come first, so that each symbol is defined before it is used."""
         parts = [self._row(each, _name_of(each.left)) for each in derivation.parts]
         if parts:
-            yield f"Write\n{aligned(parts, self.line)}"
+            yield f"Write\n{self.sentence(parts)}"
         for at, (quantity, formulas) in enumerate(groupby(derivation.formulas, lambda each: each.quantity)):
-            rows = [self._result(each) for each in formulas]
-            opening = heading_of(quantity)
+            opening = "We have"
             if parts and at == 0:
                 ends = dict.fromkeys(rf"\eqref{{{each.label}}}" for each in (parts[0], parts[-1]))
-                opening = f"With {'--'.join(ends)}, t{opening[1:]}"
-            yield f"{opening} is\n{aligned(rows, self.line)}"
+                opening = f"With {'--'.join(ends)}, we have"
+            rows = list(map(self._result, formulas))
+            yield f"\\paragraph{{{heading_of(quantity)}.}} {opening}\n{self.sentence(rows)}"
         if derivation.equations:
             opening = "The remaining symbols satisfy" if derivation.formulas else "The model satisfies"
             yield "\n".join([opening, *self.equations(derivation.equations, "equation")])
@@ -117,7 +117,13 @@ class Page:
 
     def equations(self, equations: Sequence[Equation], name: str) -> list[str]:
         rows = [self._row(each, f"{name}:{number}") for number, each in enumerate(equations, 1)]
-        return [aligned(rows, self.line)] if rows else []
+        return [self.sentence(rows)] if rows else []
+
+    def sentence(self, rows: Sequence[Row], stop: str = ".") -> str:
+        """Rows with commas between them."""
+        return aligned(
+            [*(each._replace(stop=",") for each in rows[:-1]), rows[-1]._replace(stop=stop)], self.line
+        )
 
     def _row(self, equation: Equation, name: str) -> Row:
         source = f"{self.math(equation.left)} {':=' if equation.defines else '='} {self.math(equation.right)}"

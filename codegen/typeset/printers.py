@@ -1,7 +1,6 @@
 """SymPy's printers, taught this field's notation."""
 
 import re
-import textwrap
 from typing import Any
 
 import sympy as sp
@@ -30,24 +29,24 @@ def plain(expression: Any) -> str:
 
 
 def plain_lines(expression: Any, width: int) -> list[str]:
-    """`expression` for a terminal, broken before a sign: between its terms where that is enough."""
-    text, depth, start, terms = plain(expression), 0, 0, []
+    """`expression` for a terminal. A line ends before a sign, or else before a product's dot or a slash, as
+    far outside brackets as keeps it a third full."""
+    text, depth, breaks = plain(expression), 0, dict[int, float]()
     for position, character in enumerate(text):
         depth += (character in "([{") - (character in ")]}")
-        if depth == 0 and text.startswith((" + ", " - "), position):
-            terms.append(text[start:position])
-            start = position + 1
-    lines: list[str] = []
-    for term in [*terms, text[start:]]:
-        if lines and len(lines[-1]) + len(term) < width and not lines[-1].startswith(" "):
-            lines[-1] += f" {term}"
-        else:
-            bound = term.replace("+ ", "+\0").replace("- ", "-\0")
-            pieces = textwrap.wrap(
-                bound, width, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
-            )
-            lines += [piece.replace("\0", " ") for piece in pieces]
-    return lines
+        if text.startswith((" + ", " - "), position):
+            breaks[position] = depth
+        elif character in "·/" and text.startswith("(", position + 1):
+            breaks[position] = depth + (0.5 if character == "/" else 2.5)
+    lines, start = list[str](), 0
+    while len(text) - start > (room := width - 4 * (breaks.get(start, 0) > 0)):
+        near = [at for at in range(start + room // 3, start + room + 1) if at in breaks]
+        end = min(near, key=lambda at: (breaks[at], -at), default=None)
+        if (end := end or next((at for at in breaks if at > start + room), None)) is None:
+            break
+        lines.append("    " * (breaks.get(start, 0) > 0) + text[start:end].lstrip())
+        start = end
+    return [*lines, "    " * (breaks.get(start, 0) > 0) + text[start:].lstrip()]
 
 
 def _one_variable_derivative(node: Any) -> tuple[AppliedUndef, int] | None:
@@ -71,7 +70,7 @@ def ordered_terms(total: sp.Add) -> list[Any]:
     elif not _is_index(total) and all(map(_is_monomial, terms)) and len(total.free_symbols) > 1:
         terms.sort(key=lambda term: (term.is_Number, "E[" not in str(term.free_symbols), _degree(term)))
     elif not all(map(_is_monomial, terms)):
-        terms.sort(key=lambda term: (term != 1, _weight(term.as_coeff_Mul()[1])))
+        terms.sort(key=lambda term: (term != 1, _is_open_ended(term), _weight(term.as_coeff_Mul()[1])))
     first = next((index for index, term in enumerate(terms) if not product_of(term).negative), 0)
     return [terms[first], *terms[:first], *terms[first + 1 :]]
 
@@ -79,6 +78,11 @@ def ordered_terms(total: sp.Add) -> list[Any]:
 def _is_index(total: sp.Add) -> bool:
     """Such as i + 1 or N + 1, which no author turns round."""
     return all(map(is_count, total.atoms(sp.Symbol)))
+
+
+def _is_open_ended(term: sp.Expr) -> bool:
+    """Whether a term ends in Σ or Π, so that one after it could seem to belong to that."""
+    return any(isinstance(each, sp.Sum | sp.Product) for each in sp.Mul.make_args(term))
 
 
 def _weight(node: sp.Basic) -> int:
@@ -162,6 +166,11 @@ class _Latex(LatexPrinter):
         )
 
     _print_Product = _print_Sum
+
+    def _print_ExpBase(self, expr: sp.exp, exp: str | None = None) -> str:
+        argument = self._print(expr.args[0])
+        text = rf"\exp\!\left({argument}\right)" if _TALL.search(argument) else f"e^{{{argument}}}"
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
     def _print_Limit(self, expr: sp.Limit) -> str:
         value, variable, point, _ = expr.args

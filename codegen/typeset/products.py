@@ -37,7 +37,7 @@ def product_of(expression: sp.Expr) -> Product:
             coefficient, base = coefficient * common**power, sp.Add(*(each / common for each in base.args))
         powers.append((base, power))
     for at, (base, power) in enumerate(powers):
-        if negative and base.is_Add and power.is_odd and _sign(base) == 0 and _has_both_signs(base):
+        if negative and base.is_Add and power.is_odd and _may_turn(base):
             negative, powers[at] = False, (-base, power)
     above = [sp.Integer(abs(coefficient.p))] * (abs(coefficient.p) != 1)
     below = [sp.Integer(coefficient.q)] * (coefficient.q != 1)
@@ -51,6 +51,12 @@ def _common_number(total: sp.Add) -> sp.Expr:
     """SymPy multiplies out 2(1 − ρ), and an author does not."""
     weights = [each.as_coeff_Mul(rational=True)[0] for each in total.args]
     return sp.Rational(gcd(*(each.p for each in weights)), gcd(*(each.q for each in weights)))
+
+
+def _may_turn(total: sp.Add) -> bool:
+    """Whether a sum can take in a minus sign: its own sign is open, or it is an indicator less 1."""
+    indicator = all(each.is_integer and each.name not in _COUNTS for each in total.atoms(sp.Symbol))
+    return _has_both_signs(total) and (_sign(total) == 0 or indicator)
 
 
 def _has_both_signs(total: sp.Add) -> bool:
@@ -69,7 +75,7 @@ def _sign(total: sp.Add) -> int:
         signs = {each.could_extract_minus_sign() for each in large}
         return 0 if len(signs) > 1 else -1 if signs.pop() else 1
     grows = any(not each.args[0].could_extract_minus_sign() for each in rest.atoms(sp.exp))
-    return 0 if grows else int(sp.sign(constant))
+    return 0 if grows or (rest.is_Add and rest.has(sp.Function)) else int(sp.sign(constant))
 
 
 def _is_large(term: sp.Expr) -> bool:
@@ -81,13 +87,13 @@ def _is_large(term: sp.Expr) -> bool:
 
 
 def _place(base: sp.Expr) -> tuple[object, ...]:
-    """Numbers, counts, Greek letters, Latin letters, means, functions, brackets, and last Σ and Π."""
+    """Numbers, counts, Greek letters, Latin letters, brackets, means, functions, and last Σ and Π."""
     named = base.base.label if isinstance(base, sp.Indexed) else base
     if base.is_number and not base.is_Add and not isinstance(base, sp.Function):
         rank = 0
     elif isinstance(named, sp.Symbol):
         head = named.name.partition("_")[0]
-        rank = 1 if head in ("K", "M", "N") else 2 if head in GREEK else 4 if "[" in head else 3
+        rank = 1 if head in ("K", "M", "N") else 2 if head in GREEK else 6 if "[" in head else 3
     else:
-        rank = 8 if isinstance(base, sp.Sum | sp.Product | sp.Integral) else 6 if base.is_Add else 7
+        rank = 8 if isinstance(base, sp.Sum | sp.Product | sp.Integral) else 5 if base.is_Add else 7
     return rank, len(base.args) * base.is_Add, base.sort_key()

@@ -89,7 +89,7 @@ def _math(text: str) -> str:
         else:
             plain = single.isascii() and (single.isalnum() or single in " +-=<>,.;:/()[]|")
             parts.append(single if plain else rf"\text{{{escape(single)}}}")
-    return "".join(parts)
+    return "".join(parts).replace("  ", " ")
 
 
 def _character(match: re.Match[str]) -> str:

@@ -4,6 +4,7 @@ SymPy's `limit` hangs or errs on 0/0 forms that hold unknown functions, so momen
 """
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import combinations_with_replacement
 from math import factorial
 
@@ -34,8 +35,22 @@ class Defined(sp.Function):
 
     is_commutative = True
 
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        return set(symbols_of(self))
+
     def expanded(self, expansion: "Expansion") -> Series:
         raise NotImplementedError
+
+
+@lru_cache(maxsize=2**14)
+def symbols_of(node: sp.Basic) -> frozenset[sp.Basic]:
+    """The free symbols. A transform holds each fate many times, and SymPy would search every copy."""
+    if isinstance(node, sp.Lambda):
+        return symbols_of(node.expr) - set(node.variables)
+    if isinstance(node, sp.Add | sp.Mul | sp.Pow | sp.Tuple | Defined):
+        return frozenset().union(*map(symbols_of, node.args))
+    return frozenset(node.free_symbols)
 
 
 def taylor(
@@ -81,7 +96,7 @@ class Expansion:
         return Series(padded)
 
     def moves(self, node: sp.Basic) -> bool:
-        return not node.free_symbols.isdisjoint(self.variables)
+        return not symbols_of(node).isdisjoint(self.variables)
 
     def of(self, node: sp.Expr) -> Series:
         if node not in self._known:
@@ -101,7 +116,23 @@ class Expansion:
             return self._summed(self.of(node.function), node)
         if isinstance(node, sp.Product):
             return self._product(node)
+        if isinstance(node, sp.Integral) and len(node.limits) == 1 and len(node.limits[0]) == 3:
+            return self._integral(node)
         return self.by_derivatives(node)
+
+    def _integral(self, node: sp.Integral) -> Series:
+        """Between limits that move, term by term, since the integrand may be 0/0 at one of them."""
+        ((inner, *limits),), number = node.limits, self.numbers.of
+        if (node.function.free_symbols - {inner}) & self.variables.keys():
+            return self.by_derivatives(node)
+        low, high = (self._point_of(self.of(each).terms[0]) if self.moves(each) else each for each in limits)
+        total = self.series([0 if low == high else sp.Integral(node.function, (inner, low, high))])
+        for limit, point, sign in zip(limits, (low, high), (-1, 1), strict=True):
+            if self.moves(limit) and self.size > 1:
+                terms = taylor(node.function, inner, point, self.size - 2, self.numbers)
+                raised = (each * number(sp.Rational(sign, power)) for power, each in enumerate(terms, 1))
+                total = total + self.of(limit).put_into([number(0), *raised])
+        return total
 
     def _sum(self, node: sp.Add) -> Series:
         try:
@@ -111,34 +142,41 @@ class Expansion:
             above, below = node.as_numer_denom()
             if not self.moves(below):
                 raise
-            return self._divided(self.of(above), self.of(below))
+            return self._powers([(self.of(above), 1), (self.of(below), -1)])
 
     def _quotient(self, factors: Sequence[sp.Expr]) -> Series:
-        above = below = self.series([1])
+        powers = [each.args if each.is_Pow and each.exp.is_Integer else (each, 1) for each in factors]
         try:
-            for factor in factors:
-                base, exponent = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
-                if exponent > 0:
-                    above = above * self.of(base) ** int(exponent)
-                else:
-                    below = below * self.of(base) ** int(-exponent)
+            return self._powers([(self.of(base), int(power)) for base, power in powers])
         except NoSeries:
             # A zero of one factor may cancel a pole inside another.
             cleared = [each.as_numer_denom() for each in factors]
             top, bottom = (sp.Mul(*side) for side in zip(*cleared, strict=True))
             if top / bottom == sp.Mul(*factors):
                 raise
-            above, below = self.of(top), self.of(bottom)
-        return self._divided(above, below)
+            return self._powers([(self.of(top), 1), (self.of(bottom), -1)])
 
-    def _divided(self, above: Series, below: Series) -> Series:
-        while self.numbers.vanishes(below.terms[0]):
-            if not self.numbers.vanishes(above.terms[0]):
-                raise NoSeries("it has a pole there")
-            if min(len(above), len(below)) == 1:
+    def _powers(self, factors: Sequence[tuple[Series, int]]) -> Series:
+        """Their product. At a 0/0 each factor gives up its own zeros, so that the terms lost do not add
+        up."""
+        vanishes, shift = self.numbers.vanishes, 0
+        singular = any(power < 0 and vanishes(each.terms[0]) for each, power in factors)
+        above = below = self.series([1])
+        for each, power in factors:
+            while singular and len(each) and vanishes(each.terms[0]):
+                each, shift = each.lowered(), shift + power
+            if power > 0:
+                above = above * each**power if len(each) and len(above) else Series(each.terms[:0])
+            elif len(each):
+                below = below * each**-power
+            else:
                 raise TooShort
-            above, below = above.lowered(), below.lowered()
-        return above / below
+        if shift < 0 and len(above):
+            raise NoSeries("it has a pole there")
+        if shift <= 0 and not len(above):
+            raise TooShort
+        terms = [0] * shift + list((above / below).terms if len(above) else ())
+        return self.series(terms, min(len(terms), self.size))
 
     def _summed(self, series: Series, over: sp.Expr) -> Series:
         vanishes, expression = self.numbers.vanishes, self.numbers.expression

@@ -1,13 +1,15 @@
 """`latex`: a document that compiles, or a fragment of one, for a model, a paper or formulas of your own."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 
 import sympy as sp
 
 from pollsym.codegen.typeset import document
 from pollsym.codegen.typeset.breaking import LINE, NARROW_LINE
-from pollsym.codegen.typeset.display import Row, aligned
+from pollsym.codegen.typeset.display import Row
 from pollsym.codegen.typeset.document import Page
+from pollsym.codegen.typeset.spelling import is_safe
 from pollsym.derivations.record import Derivation
 from pollsym.errors import InputError, quoted
 from pollsym.exclusive import exclusive
@@ -59,18 +61,28 @@ def latex(
 def _own(given: Expressions, page: Page) -> Iterator[str]:
     """The expressions, and then the definitions of the implicit transforms in them."""
     if isinstance(given, Mapping):
-        pairs = [(sp.Symbol(left) if isinstance(left, str) else left, right) for left, right in given.items()]
+        pairs = [(_left_side(left), right) for left, right in given.items()]
     else:
         pairs = [(each,) for each in (given if isinstance(given, list | tuple) else [given])]  # type: ignore[misc]
     sides = [[_printable(side) for side in each] for each in pairs]
     if not sides:
         raise InputError("there is nothing to typeset; give a model, a paper's name or SymPy expressions")
-    names = Definitions(each.name for each in sp.Tuple(*sides).free_symbols if hasattr(each, "name"))
+    names = Definitions(each.name for each in sp.Tuple(*chain(*sides)).free_symbols if hasattr(each, "name"))
     sources = (" = ".join(page.math(names.named(side)) for side in each) for each in sides)
-    yield aligned([Row(each, label=page.label(str(at))) for at, each in enumerate(sources, 1)], page.line)
-    if definitions := [*names.parts, *names.equations]:
+    rows = [Row(each, label=page.label(str(at))) for at, each in enumerate(sources, 1)]
+    definitions = [*names.parts, *names.equations]
+    yield page.sentence(rows, "," if definitions else ".")
+    if definitions:
         yield "\n".join(["where", *page.equations(definitions, "where")])
     yield from page.results(Derivation("", notes=tuple(names.notes)))
+
+
+def _left_side(left: str | sp.Basic) -> sp.Basic:
+    if isinstance(left, str) and not is_safe(left):
+        raise InputError(
+            f"{quoted(left)} cannot be printed; write a name such as E[W], or give a SymPy symbol"
+        )
+    return sp.Symbol(left) if isinstance(left, str) else left
 
 
 def _printable(side: object) -> sp.Basic:

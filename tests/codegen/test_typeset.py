@@ -3,6 +3,7 @@ import sympy as sp
 from support import assert_compiles, needs_latex
 
 from pollsym.codegen.typeset import display, document, escape, latex, plain, prose
+from pollsym.codegen.typeset.display import displayed
 from pollsym.derivations.calculus import busy_period, unknown_transform
 
 i, s, rho, lam = sp.symbols("i s rho_1 lambda")
@@ -48,3 +49,28 @@ def test_long_formulas_and_any_text_compile_and_fit(tmp_path):
     assert_compiles(
         document("a_b & 50%", [*body, escape(" ".join(text)), prose("ρ_i, J^k, F_{i+1}, K̄")]), tmp_path
     )
+
+
+def test_signs_and_factors_are_an_authors():
+    r, z, M, mu = sp.symbols("r z M mu")
+    assert plain(-2 * r * (rho - 1)) == "2·r·(1 - ρ_1)"
+    assert plain(lam / (2 * (rho - 1))) == "-λ/(2·(1 - ρ_1))"
+    assert plain(-lam * (M - 1) / (lam - mu)) == "λ·(M - 1)/(μ - λ)"
+    assert plain((z - 1) / (z - B(z))) == "(1 - z)/(b_1*(z) - z)"
+    assert latex(sp.Function("J^#")(i + 1, s)) == "J^{i + 1}(s)"
+
+
+def test_an_outer_bracket_is_never_the_smaller():
+    source = displayed(r"x = (1 + \left(a + (b)\right) \left(\frac{1}{2} + c\right)) + [0, 1)")
+    assert r"\biggl(1 + \bigl(a + (b)\bigr) \biggl(\frac{1}{2} + c\biggr)\biggr) + [0, 1)" in source
+
+
+def test_a_product_breaks_before_a_cross_and_cases_keep_their_rows():
+    product = sp.prod([1 + k * s + rho for k in range(1, 15)])
+    assert r"&\quad \times (1 + " in display(rho, product)
+    cases = display(rho, sp.Piecewise((product, i > 1), (0, True)))
+    assert cases.count(r"\begin{cases}") == 1 and cases.count(r"\displaystyle") == 2 and r"\times" in cases
+
+
+def test_only_the_words_of_a_condition_are_upright():
+    assert r"j \neq i,\text{ when visit }v" in display(rho, s, condition="j ≠ i, when visit v")

@@ -28,7 +28,8 @@ def coefficient(function: Transform, power: sp.Expr, name: str = "x") -> sp.Expr
     """That of x^power in function(x)."""
     if power == 0:
         return function(sp.S.Zero)
-    return function(x := calculus.bound(f"{name}_prime")).diff((x, power)).subs(x, 0) / sp.factorial(power)
+    x = sp.Dummy(name, dummy_index=1)  # it prints as the mark that it stands for, and is another symbol
+    return function(x).diff((x, power)).subs(x, 0) / sp.factorial(power)
 
 
 class Motion:

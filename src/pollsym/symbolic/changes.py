@@ -29,6 +29,7 @@ from pollsym.model.parameters import to_symbol
 from pollsym.model.syntax import to_value
 from pollsym.model.values import Symbol
 from pollsym.solvers.polling import Polling
+from pollsym.symbolic.expressions import substituted
 from pollsym.symbolic.flows import loads_of, named_loads
 from pollsym.symbolic.parts import Parts, put_in
 from pollsym.symbolic.shortest import MAX_SIZE, shortest, size
@@ -173,7 +174,7 @@ class _Page:
         return put_in(sp.S(value), self.whole.parts, short=True)
 
     def _at_the_model(self, value: sp.Expr) -> sp.Expr:
-        return value if self.shown == self.x else value.xreplace({self.x: sp.S.One})
+        return value if self.shown == self.x else substituted(value, {self.x: sp.S.One})
 
     def diff(self, formula: Formula) -> Formula:
         if self._opened(formula.symbol if formula.quantity == "conservation_law" else sp.S.One).has(self.x):
@@ -219,7 +220,7 @@ class _Page:
         """The lowest power of the distance if it is negative, and the coefficients from it up to `order`."""
         point = self.change.point
         near = 1 / _SMALL if point == sp.oo else _SMALL if point == 0 else point - _SMALL
-        moved = _reduced(self._without_powers(value, leading).xreplace({self.x: near / self.unit}))
+        moved = _reduced(substituted(self._without_powers(value, leading), {self.x: near / self.unit}))
         for pole in range(MAX_POLE):
             with suppress(NoSeries):
                 numbers = Quotients()

@@ -86,11 +86,17 @@ def raw_moments(falling: list[sp.Expr]) -> list[sp.Expr]:
     return [sum(falling[k] * int(stirling(n, k)) for k in range(n + 1)) for n in range(len(falling))]
 
 
+def substituted(expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """With all the values put in at once, also for a symbol that a derivative is taken by."""
+    derivatives = (each for each in expression.atoms(sp.Derivative) if values.keys() & set(each.variables))
+    return expression.xreplace({each: each.subs(values) for each in derivatives} | dict(values))
+
+
 def value_at(expression: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     """`expression` with values for some symbols, and its limit where that makes it 0/0."""
     moving = {name: value for name, value in point.items() if value.free_symbols}
     fixed = {name: value for name, value in point.items() if name not in moving}
-    direct = expression.xreplace(fixed)
+    direct = substituted(expression, fixed)
     if fixed and (direct == 0 or calculus.with_moments(direct).has(sp.nan, sp.zoo)):
         if len(fixed) == 1:
             direct = series_of(expression, *next(iter(fixed.items())), 0)[0]
@@ -99,4 +105,4 @@ def value_at(expression: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr
             direct = expression
             for name in sorted(fixed, key=lambda each: fixed[each] in (0, 1)):
                 direct = value_at(direct, {name: fixed[name]})
-    return (calculus.with_moments(direct) if fixed else direct).xreplace(moving)
+    return substituted(calculus.with_moments(direct) if fixed else direct, moving)

@@ -1,6 +1,7 @@
 """The user's own symbols, from `[notation]`, for the names that formulas are printed with."""
 
 import re
+from collections import Counter
 
 from pollsym.codegen.typeset.notation import latex_name
 from pollsym.codegen.typeset.spelling import INDEX, Spelling, is_safe
@@ -38,7 +39,14 @@ def spelling_of(model: Model) -> Spelling:
             written = _with_index(written, parts["index"])
         for name in names:
             templates.setdefault(name, written)
-    return Spelling(_avoided(model, templates) | templates)
+    return Spelling(_in_words(model) | _avoided(model) | templates)
+
+
+def _in_words(model: Model) -> dict[str, str]:
+    """What the field has no symbol for. A queue that a table visits twice has an X for each visit."""
+    repeated = (at + 1 for at, count in Counter(model.visits).items() if count > 1)
+    averages = {f"E[X_{number}]": rf"\text{{mean at polling}}_{{{number}}}" for number in repeated}
+    return averages | {"P_job": r"\text{job blocking}_{1}"}
 
 
 def _our_names(model: Model, parts: re.Match[str], star: str) -> list[str]:
@@ -74,7 +82,7 @@ def _with_index(source: str, letter: str) -> str:
     return re.sub(r"([_^])(?:\{((?:[^{}]|\{[^{}]*\})+)\}|(\w))", marked, source)
 
 
-def _avoided(model: Model, templates: dict[str, str]) -> dict[str, str]:
+def _avoided(model: Model) -> dict[str, str]:
     """Words in place of those of our letters that the user has given another meaning."""
 
     def bare(source: str) -> str:

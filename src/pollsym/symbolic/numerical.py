@@ -12,7 +12,7 @@ from sympy.core.evalf import PrecisionExhausted
 from sympy.core.function import AppliedUndef
 
 from pollsym.derivations import calculus
-from pollsym.errors import InputError, NotConvergedError, TooLargeError, quoted
+from pollsym.errors import InputError, NotConvergedError, TooLargeError, UnsupportedError, quoted
 from pollsym.exclusive import exclusive
 from pollsym.numerics.arithmetic import FLOATS, Array, Scalar
 from pollsym.numerics.fourier import FilteredSum, Line, invert_counts
@@ -23,7 +23,7 @@ MAX_DIGITS = 1000
 MAX_COUNT = 2**15
 # Two sums of a Fourier series must agree to this, with up to so many terms.
 TOLERANCE, MAX_TERMS = 1e-8, 2**14
-# A transform is 1 at its origin. Beside it, this far away, it must be near 1.
+# A transform that has no series at its origin must be near 1 this far from it.
 _NEAR = sp.Rational(1, 10**30)
 
 Values = Mapping[sp.Symbol | str, Any]
@@ -72,7 +72,7 @@ def tail(
     if not ((given > 0) & (given < np.inf)).all():
         raise InputError(f"the times are {quoted(times)}; give numbers above 0")
     with within(budget), np.errstate(all="ignore"):
-        function = _function(transform, s, values, _NEAR)
+        function = _function(transform, s, values, sp.S.Zero)
         known: dict[Line, Array] = {}
         return np.array([_tail_at(function, each, known) for each in given.flat]).reshape(given.shape)[()]
 
@@ -113,7 +113,7 @@ def probabilities(
     if count > MAX_COUNT:
         raise TooLargeError(f"count is above the limit of {MAX_COUNT:,}; ask for fewer")
     with within(budget), np.errstate(all="ignore"):
-        function = _function(generating, z, values, 1 - _NEAR)
+        function = _function(generating, z, values, sp.S.One)
         # Twice as many are found as are given, which keeps what wraps around below the rounding.
         law, _ = invert_counts(lambda x: function(1 - x), 2 * max(count, 8), FLOATS)
     if not np.isfinite(law).all():
@@ -124,13 +124,21 @@ def probabilities(
 
 
 def _function(
-    transform: sp.Expr, variable: sp.Symbol, values: Values | None, near: sp.Expr
+    transform: sp.Expr, variable: sp.Symbol, values: Values | None, origin: sp.Expr
 ) -> Callable[[Array], Array]:
     """The transform on complex doubles, once it is seen to be that of a probability law."""
     exact = _with_values(transform, values, to_variable(variable, to_expression(transform, "the transform")))
-    if abs((mass := _number(value_at(exact, {variable: near}), 10)) - 1) > 1e-6:
+    try:
+        mass = _number(value_at(exact, {variable: origin}), 10)
+    except UnsupportedError:
+        mass = _number(value_at(exact, {variable: abs(origin - _NEAR)}), 10)
+    if abs(mass - 1) > 1e-6:
         raise InputError(
             f"the total probability is {mpmath.nstr(mass, 6)}, and not 1; give a normalised transform"
+        )
+    if exact.has(sp.Integral, sp.Sum, sp.Product):
+        return np.vectorize(
+            sp.lambdify(variable, exact, "mpmath", dummify=True, docstring_limit=0), [complex]
         )
     compiled = sp.lambdify(variable, exact, ["scipy", "numpy"], dummify=True, docstring_limit=0)
     return lambda points: compiled(points) + 0 * points

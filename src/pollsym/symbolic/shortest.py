@@ -5,11 +5,12 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 import sympy as sp
 
 from pollsym.codegen.typeset.products import product_of
-from pollsym.derivations.calculus.expansion import Defined
+from pollsym.derivations.calculus import Solution
 from pollsym.derivations.calculus.numbers import Quotients
 from pollsym.derivations.rational_functions import unknowns_in
 from pollsym.derivations.record import Equation
@@ -17,43 +18,55 @@ from pollsym.errors import TooLargeError
 
 # In operations. A longer formula is left as it is.
 MAX_SIZE = 600
-_MAX_TERMS, _MAX_POWER = 400, 12
+# So is one with more terms once it is multiplied out, a higher power, or more values of functions.
+_MAX_TERMS, _MAX_POWER, _MAX_FUNCTIONS = 200, 12, 8
 _HIGHER = re.compile(r".*_m[0-9]+(_prime)*|(v|kappa)(_[0-9]+)*(_prime)*")
 
 
-def size(expression: sp.Expr) -> int:
-    """The number of operations, where a transform that is defined elsewhere counts as a symbol."""
-    if expression.is_Atom or isinstance(expression, Defined) or not isinstance(expression, sp.Expr):
-        return (
-            int((expression.is_Rational and expression.q > 1) or 0) if isinstance(expression, sp.Expr) else 0
-        )
-    if expression.is_Mul or (expression.is_Pow and expression.exp.could_extract_minus_sign()):
-        _, above, below = product_of(expression)
-        return max(len(above), 1) + len(below) - 1 + sum(map(size, (*above, *below)))
-    return max(len(expression.args) - 1, 1) + sum(map(size, expression.args))
+@lru_cache(maxsize=4096)
+def size(expression: sp.Expr) -> float:
+    """The number of operations outside the arguments of functions. A division counts a little more."""
+    if expression.is_Atom or not (expression.is_Add or expression.is_Mul or expression.is_Pow):
+        return int(expression.is_Rational and expression.q > 1)
+    if expression.is_Add:
+        return len(expression.args) - 1 + sum(map(size, expression.args))
+    weight, factors = expression.as_coeff_mul()
+    powers = [each.args if each.is_Pow else (each, sp.S.One) for each in factors]
+    divisors = sum(power.could_extract_minus_sign() for _, power in powers) + (weight.q > 1)
+    above = max(len(powers) + (weight.q > 1) - divisors + (abs(weight.p) > 1), 1)
+    inner = sum(size(base) + (power not in (1, -1)) + size(power) for base, power in powers)
+    return above - 1 + 1.001 * divisors + inner
 
 
 def shortest(value: sp.Expr, loads: Sequence[Equation] = ()) -> sp.Expr:
     """`value`, or a shorter form of it. It may come to use the left sides of `loads`, each of which is a
     product of symbols or a sum of earlier loads."""
-    if value.is_Atom or value.has(sp.Sum, sp.Indexed, sp.oo) or size(value) > MAX_SIZE:
+    if value.is_Atom or size(value) > MAX_SIZE:
         return value
-    if any(each.exp.is_Integer and abs(each.exp) > _MAX_POWER for each in value.atoms(sp.Pow)):
+    # The argument of a function is left alone.
+    functions = {each: sp.Dummy() for each in unknowns_in(value) if not (each.is_Symbol or each.is_Pow)}
+    outside = value.xreplace(functions)
+    powers = (abs(each.exp) for each in outside.atoms(sp.Pow) if each.exp.is_Integer)
+    if len(functions) > _MAX_FUNCTIONS or max(powers, default=0) > _MAX_POWER:
+        return value
+    # Over one denominator, the 0/0s of many terms would become one of a high order.
+    if sum(isinstance(each, Solution) for each in functions) > 2:
+        return value
+    if any(isinstance(each, sp.Sum | sp.Indexed) or each.is_Number for each in functions):
         return value
     products = [each for each in loads if not each.right.is_Add]
     totals = [each for each in loads if each.right.is_Add]
-    forms = [value]
-    for named in dict.fromkeys(_with_loads(value, products)):
+    forms = [outside]
+    for named in dict.fromkeys(_with_loads(outside, products)):
         with suppress(TooLargeError, ZeroDivisionError):
-            forms += (_restored(each, products) for each in _arrangements(named, totals))
-    return min(forms, key=size)
+            forms += (_restored(each, products) for each in dict.fromkeys(_arrangements(named, totals)))
+    terms = (product_of(each).expression() for each in sp.Add.make_args(min(forms, key=size)))
+    return sp.Add(*terms).xreplace({name: each for each, name in functions.items()})
 
 
 def _with_loads(value: sp.Expr, loads: Sequence[Equation]) -> Iterator[sp.Expr]:
     """`value` itself, and with the first or the last symbol of each load written through that load."""
     yield value
-    # A transform that is defined elsewhere keeps its own symbols.
-    kept = {each: each for each in value.atoms(Defined)}
     for pick in (min, max):
         changes: dict[sp.Expr, sp.Expr] = {}
         for load in loads:
@@ -64,7 +77,7 @@ def _with_loads(value: sp.Expr, loads: Sequence[Equation]) -> Iterator[sp.Expr]:
             if single and not (rest := right / (x := pick(single, key=str)) ** powers[x]).has(x):
                 solved = (load.left / rest) ** powers[x]
                 changes = {old: new.xreplace({x: solved}) for old, new in changes.items()} | {x: solved}
-        yield value.xreplace(kept | changes)
+        yield value.xreplace(changes)
 
 
 def _arrangements(value: sp.Expr, totals: Sequence[Equation]) -> Iterator[sp.Expr]:
@@ -72,26 +85,26 @@ def _arrangements(value: sp.Expr, totals: Sequence[Equation]) -> Iterator[sp.Exp
     whole = numbers.of(value)
     if len(whole.above) + len(whole.below) > _MAX_TERMS:
         return
-    higher = [each for each in unknowns if each.is_Symbol and _HIGHER.fullmatch(each.name)]
-    others = [each for each in unknowns if not (each.is_Symbol and each.name.startswith(("rho", "N", "M")))]
-    functions = [each for each in unknowns if not each.is_Symbol]
+    functions = [each for each in unknowns if isinstance(each, sp.Dummy) or not each.is_Symbol]
+    symbols = [each for each in unknowns if each not in functions]
+    higher = [each for each in symbols if _HIGHER.fullmatch(each.name)]
+    others = [*functions, *(each for each in symbols if not each.name.startswith(("rho", "N", "M")))]
     for outer in dict.fromkeys(map(tuple, ([], higher, others, functions))):
         groups: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
         for monomial, weight in numbers.collected(whole, list(outer)):
             coefficient, factors = numbers.factors(weight)
             factors = [(_with_totals(base, totals), power) for base, power in factors]
-            below = sp.Mul(*(base**-power for base, power in factors if power < 0 and base.is_Add))
-            groups[below].append(
-                sp.Mul(coefficient, monomial, *(b**p for b, p in factors if p > 0 or not b.is_Add))
+            below = sp.Mul(*(base**power for base, power in factors if power < 0 and base.is_Add))
+            rest = (base**power for base, power in factors if power > 0 or not base.is_Add)
+            groups[below].append(sp.Mul(coefficient, monomial, *rest))
+        yield sp.Add(*(each * below for below, terms in groups.items() for each in terms))
+        if any(len(terms) > 1 for terms in groups.values()):
+            merged = (
+                (sp.factor_terms(sp.Add(*terms), fraction=False), below) for below, terms in groups.items()
             )
-        for merged in (False, True):
-            yield sp.Add(*(_over(terms, below, merged) for below, terms in groups.items()))
-
-
-def _over(terms: list[sp.Expr], below: sp.Expr, merged: bool) -> sp.Expr:
-    if merged and len(terms) > 1:
-        terms = [sp.factor_terms(sp.Add(*terms), fraction=False)]
-    return sp.Add(*(product_of(sp.Mul(*sp.Mul.make_args(each), 1 / below)).expression() for each in terms))
+            yield sp.Add(*(sp.Mul(*sp.Mul.make_args(above), below) for above, below in merged))
+    if len((rest := 1 - whole).above) == 1:
+        yield 1 - numbers.expression(rest)
 
 
 def _with_totals(polynomial: sp.Expr, totals: Sequence[Equation]) -> sp.Expr:
@@ -100,7 +113,7 @@ def _with_totals(polynomial: sp.Expr, totals: Sequence[Equation]) -> sp.Expr:
             weight, symbol = term.as_coeff_Mul()
             if symbol.is_Symbol and polynomial.has(symbol) and not (total.right - term).has(symbol):
                 other = polynomial.xreplace({symbol: (total.left - total.right + term) / weight})
-                polynomial = min(polynomial, sp.expand(other, deep=True, power_exp=False), key=size)
+                polynomial = min(polynomial, sp.expand(other, power_exp=False), key=size)
     return polynomial
 
 
@@ -110,7 +123,7 @@ def _restored(form: sp.Expr, loads: Sequence[Equation]) -> sp.Expr:
     def product(node: sp.Expr) -> sp.Expr:
         for load in loads:
             if (power := sp.S(node.as_powers_dict().get(load.left, 0))).is_Integer and power:
-                swapped = (node * (load.right / load.left) ** each for each in {sp.sign(power), power})
+                swapped = (node * (load.right / load.left) ** each for each in (sp.sign(power), power))
                 node = min(node, *swapped, key=size)
         return node
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from pollsym.derivations.calculus import TimeTransform
+from pollsym.derivations.calculus import TimeTransform, unknown_transform
 from pollsym.derivations.readings.buffers import transforms as buffers
 from pollsym.derivations.readings.written.admitted import Admitted
 from pollsym.derivations.readings.written.motion import coefficient
@@ -15,6 +15,7 @@ from pollsym.derivations.record import Derivation, Equation, Formula
 from pollsym.derivations.symbols import to_sympy
 from pollsym.errors import TooLargeError, UnsupportedError, quoted
 from pollsym.model import Model
+from pollsym.model.distributions import General
 from pollsym.symbolic.expressions import count_moments, finite_or_not, time_moments, value_at
 from pollsym.symbolic.flows import named_loads, stability_margins
 from pollsym.symbolic.parts import Parts
@@ -23,8 +24,9 @@ from pollsym.symbolic.shortest import shortest
 from pollsym.symbolic.transforms.families import family_of
 
 _ADMITTED = (
-    "A with the buffer sizes below it turns the overflow away: it replaces each power of z_j above the "
-    "size of buffer j by that power. J^k is the transform of a visit that finds k."
+    "The operator A turns the overflow away: where the power of z_j exceeds the size of buffer j, which "
+    "stands "
+    "below A, it is lowered to that size. J^k is the transform of a visit that finds k customers."
 )
 _BUSY = "J^k marks the number served by z and the time by θ, from k present until the queue is empty."
 _BUSY_MOMENTS = "The indices are the queue and the number found; B is the time and M the number served."
@@ -138,30 +140,24 @@ class _Page:
 
     def _busy_recursion(self, queue: int) -> list[Equation]:
         """(6) of Grasman, Olsen and Birge, for any size of buffer."""
-        station, motion = self.family.polling_model.stations[queue], self.family.motion
-        busy, weight, k = sp.Function(f"J_{queue + 1}^#"), sp.Function(f"c_{queue + 1}"), buffers.k
+        law, motion = self.model.queues[queue].service, self.family.motion
+        busy, weight = sp.Function(f"J_{queue + 1}^#"), sp.Function(f"c_{queue + 1}")
+        time = unknown_transform(law.name if isinstance(law, General) else f"B_{queue + 1}")
+        if not isinstance(law, General):
+            self.notes.append(f"B_{queue + 1}* is the transform of the law '{law}'.")
 
         def served(mark: sp.Expr) -> sp.Expr:
-            return motion.service_time(queue, motion.exponent(motion.marked(queue, mark), self.theta))
+            return time(motion.exponent(motion.marked(queue, mark), self.theta))
 
         def at(found: sp.Expr) -> sp.Expr:
             return busy(found, self.z, self.theta)
 
-        top, count = to_sympy(station.top), buffers.a
-        step = self.z * buffers.busy_step(at, k, top, served(sp.S.One), lambda a: weight(a, self.theta))
-        counted = coefficient(
-            lambda x: sp.Function(f"B_{queue + 1}_star")(
-                motion.exponent(motion.marked(queue, x), self.theta)
-            ),
-            count,
-        )
-        self.notes.append(
-            f"B_{queue + 1}* is the transform of the service time '{self.model.queues[queue].service}'."
-        )
+        top, k, a = to_sympy(self.family.polling_model.stations[queue].top), buffers.k, buffers.a
+        step = buffers.busy_step(at, k, top, served(sp.S.One), lambda count: weight(count, self.theta))
         return [
             Equation(at(sp.S.Zero), sp.S.One),
-            Equation(at(k), step, "k ≥ 1"),
-            Equation(weight(count, self.theta), counted, defines=True),
+            Equation(at(k), self.z * step, "k ≥ 1"),
+            Equation(weight(a, self.theta), coefficient(served, a), defines=True),
         ]
 
     def _founds(self, queue: int) -> list[int] | None:

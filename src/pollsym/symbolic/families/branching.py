@@ -39,6 +39,8 @@ MAX_VISITS = 24
 # The most joint moments of one order above the second: with numbers for the loads, and with symbols.
 MAX_COEFFICIENTS = {False: 130, True: 21}
 
+# In operations. With several queues, a longer formula reads best as a sum over its sources.
+_SHORT = 20
 _OF_POLLS = (None, "mean_cycle", "mean_at_polling", "cycle_m2", "cycle_variance")
 _TOO_LONG = (
     "A closed form would be too long to read. The equations determine the answer; `generate` solves them."
@@ -180,7 +182,7 @@ class _Page:
         """As a sum over the sources of variance, or in one piece where that is shorter."""
         named = len(self.parts.equations)
         arranged = self.layout.arranged(value, label)
-        if len(self.parts.equations) > named or len(self.model.queues) > 2:
+        if len(self.parts.equations) > named or (len(self.model.queues) > 1 and size(arranged) > _SHORT):
             return arranged
         kept = ("v_", "kappa_")
         opened = put_in(
@@ -189,12 +191,13 @@ class _Page:
         loads = [each for each in self.parts.equations if each.left in (*self.loads, self.load)]
         return min(
             arranged,
+            shortest(arranged, loads),
             shortest(opened, loads),
             shortest(put_in(opened, self.parts.equations), loads),
             key=self._size,
         )
 
-    def _size(self, value: sp.Expr) -> int:
+    def _size(self, value: sp.Expr) -> float:
         """With the parts that it needs, apart from the loads."""
         needed = needed_parts(Derivation("", parts=self.parts.equations), [value])
         return size(value) + sum(

@@ -18,7 +18,9 @@ from pollsym.symbolic.families.period_chain import Marks
 from pollsym.symbolic.families.population import periods_of, polling_of
 from pollsym.symbolic.families.small_buffers import ClosedForm, is_rational, is_small
 from pollsym.symbolic.field import Field
+from pollsym.symbolic.flows import named_loads
 from pollsym.symbolic.parts import Parts
+from pollsym.symbolic.shortest import shortest
 from pollsym.symbolic.transforms.exponential import BirthDeath, geometric, is_birth_death
 
 TITLE = "Polling with finite buffers and routing"
@@ -49,7 +51,8 @@ def derivation(model: Model, quantity: str | None = None) -> Derivation:
         refuse_stalls(model)
     if has_sources:
         refuse_traps(model)
-    for in_one_piece in (is_rational(model), not is_rational(model)) if small else ():
+    whole_first = is_rational(model) or (few and len(model.queues) == 1)
+    for in_one_piece in (whole_first, not whole_first) if small else ():
         periods = periods_of(polling, Field(), Marks())
         periods.transform = transform_of
         try:
@@ -58,7 +61,10 @@ def derivation(model: Model, quantity: str | None = None) -> Derivation:
         except (TooLargeError, ZeroDivisionError):
             continue
         wanted = tuple(each for each in formulas if quantity in (None, each.quantity))
-        notes = [_PARTS] * bool(wanted and solved.parts.equations) + [_OTHER_QUANTITIES] * (quantity is None)
+        if in_one_piece and len(model.queues) == 1:
+            loads = named_loads(model, solved.parts)
+            wanted = tuple(replace(each, value=shortest(each.value, loads)) for each in wanted)
+        notes = [_PARTS] * bool(wanted and not in_one_piece) + [_OTHER_QUANTITIES] * (quantity is None)
         return replace(general, parts=solved.parts.equations, formulas=wanted, notes=tuple(notes))
     if has_sources:
         raise UnsupportedError(
