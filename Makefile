@@ -24,7 +24,7 @@ lowest: $(LOWEST)/.ready
 	OMP_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q $(QUICK)
 
 QUICK := tests/cli/test_commands.py tests/cli/test_workers.py tests/display tests/numerics tests/sweeps \
-	tests/symbolic/test_standalone.py tests/checking/test_mva.py tests/checking/test_faults.py \
+	tests/symbolic/test_standalone.py tests/checking/test_judge.py tests/checking/test_faults.py \
 	tests/references/test_chain.py tests/test_pickle.py
 
 lint: $(VENV)/.dev

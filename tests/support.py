@@ -50,19 +50,19 @@ def assert_compiles(document, folder):
 
 
 @cache
-def paper_settings(paper):
-    from pollsym.checking.papers import settings_of
+def rulings(paper):
+    """The work on a shipped paper, done once for all the tests of a process."""
+    from pollsym.checking.papers import ruled
 
-    return settings_of(paper)
+    return ruled(paper)
 
 
 @cache
 def verified(paper):
-    """The verdicts on a paper, computed once for all the tests of a process."""
-    from pollsym.checking.judge.verdicts import Report
-    from pollsym.checking.papers import judged
+    from pollsym.checking.papers import OCR_NOTE, described
+    from pollsym.checking.report.report import PaperReport
 
-    return Report(judged(paper, paper_settings(paper)))
+    return PaperReport(list(described(paper, rulings(paper))), notes=(OCR_NOTE,))
 
 
 def misses(exact, result, least=1e-3):

@@ -69,12 +69,7 @@ def check_command(line, shown, capfd):
 
 def reuse_verdicts(monkeypatch):
     """Each paper is judged once, for all the pages and tests that show it."""
-    judged = papers.judged
-
-    def shared(name, settings=None):
-        return list(verified(name).claims) if settings is None else judged(name, settings)
-
-    monkeypatch.setattr(papers, "judged", shared)
+    monkeypatch.setattr(papers, "judged", lambda name: list(verified(name).claims))
 
 
 @each_page

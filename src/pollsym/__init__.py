@@ -50,6 +50,7 @@ _HOMES = {
     "simulate": "references.simulation",
     "verify": "checking.papers",
     "check": "checking",
+    "TriedSystem": "checking.quantities",
 }
 
 __all__ = [
@@ -78,6 +79,7 @@ __all__ = [
     "Sweep",
     "Transforms",
     "Triangular",
+    "TriedSystem",
     "Uniform",
     "Weibull",
     "calculus",

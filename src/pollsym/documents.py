@@ -39,7 +39,7 @@ def latex(
     A `fragment` has no preamble, and is for \\input. Each label starts with `prefix`."""
     prefix, line = to_prefix(prefix), NARROW_LINE if fragment else LINE
     if isinstance(subject, str):
-        from pollsym.checking.report.document import paper_document
+        from pollsym.checking.report.paper_page import paper_document
 
         whole = paper_document(subject)
         body = whole.partition("\\maketitle")[2].rpartition("\\end{document}")[0].strip()

@@ -128,7 +128,6 @@ def test_running_out_of_time_is_undecided():
         (VACATION, sp.Eq(1, 1), "evaluate=False"),
         (VACATION, [3], "is not a claim"),
         (3, "E[C] = r", "is not a model"),
-        (vacation(notation={"a + b": "r"}), "E[C] = r", "more than a name"),
         (vacation(notation={"a": "r +"}), "E[C] = r", "ends too early"),
         (vacation(parameters={"lambda": 2, "b": 1}), "E[C] = r", "overloaded"),
     ],

@@ -2,40 +2,33 @@ from fractions import Fraction
 
 import pytest
 import sympy as sp
+from passages import equal
 from support import assert_compiles, needs_latex
 
 from pollsym.checking.instantiate.world import World
 from pollsym.checking.judge.verdict import judge
 from pollsym.checking.judge.verdicts import Judgement, Report
+from pollsym.checking.relations import Claim
+from pollsym.checking.report.changes import marked
 from pollsym.checking.report.document import document
-from pollsym.checking.report.typesetting import relation_latex
-from pollsym.derivations.papers import Claim, Notation, Where, equal, related
 
-NOTATION = Notation()
-second = NOTATION.function("second", "b_{#1}^{(2)}")
-i, j, n = sp.symbols("i j n", integer=True)
 x = sp.Symbol("x")
 
 
 @pytest.mark.parametrize(
-    ("relation", "latex"),
+    ("printed", "corrected", "boxes"),
     [
-        (equal(x, second(n - i + 1) ** 2), r"x = \bigl(b_{n - i + 1}^{(2)}\bigr)^{2}"),
-        (related(x, "<=", -n / (1 - x) / 3), r"x \le - \frac{n}{3 \left(1 - x\right)}"),
+        ("z + a - b", "z + a + b", [r"z+a\boxed{-}b", r"z+a\boxed{+}b"]),
+        (r"\frac{y}{S_2} x", r"\frac{y}{S_1} x", [r"\frac{y}{S_{\boxed{2}}}x", r"\frac{y}{S_{\boxed{1}}}x"]),
         (
-            equal(x, n * sp.Sum(Where(j + x, sp.Ne(j, i)), (j, 1, n)) / x, over=[(i, 1, n)]),
-            r"x = \frac{n}{x} \sum_{\substack{j=1 \\ j \neq i}}^{n} \left(j + x\right), "
-            r"\quad {i = 1, \dots, n}",
+            r"\begin{cases} a & i \\ b & j \end{cases}",
+            r"\begin{cases} a & i \\ 2 b & j \end{cases}",
+            [r"\begin{cases}a&i\\b&j\end{cases}", r"\begin{cases}a&i\\\boxed{2}b&j\end{cases}"],
         ),
-        (
-            equal(x, sp.Sum(i, (i, 1, n)) * sp.Sum(j, (j, 1, n))),
-            r"x = \left(\sum_{i=1}^{n} i\right) \sum_{j=1}^{n} j",
-        ),
-        (equal(x, sp.Sum(i, (i, 1, n)) ** 2), r"x = \left(\sum_{i=1}^{n} i\right)^{2}"),
     ],
 )
-def test_a_relation_in_its_notation(relation, latex):
-    assert relation_latex(relation, NOTATION) == latex
+def test_a_correction_marks_what_changed_and_keeps_the_order(printed, corrected, boxes):
+    assert [each.replace(" ", "") for each in marked(printed, corrected)] == boxes
 
 
 @needs_latex
@@ -44,7 +37,7 @@ def test_a_referee_report_keeps_text_as_text_and_breaks_long_formulas(tmp_path):
     sides = (long / (long + 1), long / x, x * long, sp.Piecewise((long, x > 0), (1, True)), -x)
     hostile = r"\input{x} 50% a_b & $"
     world = World(hostile, {"x": Fraction(1, 2)})
-    claims = [judge(Claim(hostile, hostile, equal(x, side)), [world], search_steps=-1) for side in sides]
+    claims = [judge(Claim(hostile, hostile, [equal(x, side)]), [world], steps=-1) for side in sides]
     claims.append(Judgement(Claim("unread"), "undecided", hostile))
     source = document(Report(claims, hostile, notes=[hostile], legend=[("x", hostile)]))
     assert r"\input" not in source and source.count("Counterexample.") == len(sides)

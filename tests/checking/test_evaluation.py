@@ -5,7 +5,7 @@ import sympy as sp
 
 from pollsym.checking.instantiate.evaluation import evaluate
 from pollsym.checking.instantiate.world import MP, Unevaluable, World, cyclic
-from pollsym.derivations.papers import Vector, Where
+from pollsym.checking.relations import Vector, Where
 
 i, j, N = sp.symbols("i j N", integer=True)
 x, s = sp.symbols("x s")

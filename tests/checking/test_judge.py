@@ -3,11 +3,12 @@ from fractions import Fraction
 
 import pytest
 import sympy as sp
+from passages import equal, related
 
 from pollsym.checking.instantiate.world import MP, Undefined, World
 from pollsym.checking.judge.verdict import judge
 from pollsym.checking.judge.verdicts import Report
-from pollsym.derivations.papers import Claim, Correction, equal, related
+from pollsym.checking.relations import Claim
 
 k, n = sp.symbols("k n", integer=True)
 x, total = sp.symbols("x total")
@@ -25,7 +26,7 @@ SYMBOLIC = [world(size, x, symbolic=True) for size in (2, 3)]
 
 
 def verdict(relation, worlds, **options):
-    return judge(Claim("c", "", relation), worlds, **options)
+    return judge(Claim("c", "", [relation]), worlds, **options)
 
 
 @pytest.mark.parametrize(
@@ -97,14 +98,8 @@ def test_undefined_points_are_counted_and_unknown_names_block_a_confirmation():
     assert verdict(equal(total, GEOMETRIC), [*EXACT, World("", {})]).verdict == "undecided"
 
 
-@pytest.mark.parametrize(("offered", "kept"), [(GEOMETRIC, True), (GEOMETRIC + x, False)])
-def test_a_correction_is_carried_only_if_it_passes(offered, kept):
-    claim = Claim("c", "", equal(total, 17 + sp.sqrt(x)), correction=Correction("So.", equal(total, offered)))
-    assert (judge(claim, EXACT).correction is not None) == kept
-
-
 def test_an_approximation_is_measured_against_its_last_side():
-    found = judge(Claim("c", "", equal(1 / (1 - x), total), kind="approximation"), EXACT)
+    found = judge(Claim("c", "", [equal(1 / (1 - x), total)], kind="approximation"), EXACT)
     assert found.verdict == "approximation" and "to 40%" in found.evidence
     assert r"\approx" in found.latex
     assert found.to_dict()["errors"][0]["relative"] == pytest.approx(0.4)

@@ -18,8 +18,8 @@ from pollsym.checking.interpret.notation.names import Pattern
 from pollsym.checking.interpret.notation.printing import Printer
 from pollsym.checking.read.parser import parse_text
 from pollsym.checking.read.project import MAX_CHARACTERS, read_fragment
+from pollsym.checking.relations import Where
 from pollsym.checking.tree import Undecidable
-from pollsym.derivations.papers import Where
 from pollsym.errors import TooLargeError
 
 MODEL = pollsym.load(Path(__file__).parent / "papers" / "global.toml")

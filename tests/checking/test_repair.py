@@ -3,10 +3,12 @@ from math import prod
 
 import pytest
 import sympy as sp
+from passages import equal
 
 from pollsym.checking.instantiate.world import World, cyclic
 from pollsym.checking.judge.verdict import judge
-from pollsym.derivations.papers import Claim, equal
+from pollsym.checking.relations import Claim
+from pollsym.checking.repair.search import Hints
 
 i, k, N = sp.symbols("i k N", integer=True)
 x, y, y_m2, wait, product, ratio = sp.symbols("x y y_m2 wait product ratio")
@@ -58,26 +60,26 @@ BELOW = equal(below(i), sp.Sum(b(k), (k, 1, i - 1)), over=EACH)
     ],
 )
 def test_each_kind_of_slip_is_mended(edit, printed, mended):
-    found = judge(Claim("c", "", printed), WORLDS)
+    found = judge(Claim("c", "", [printed]), WORLDS)
     assert (found.repairs[0].edit, found.repairs[0].relations) == (edit, (mended,))
     assert found.correction.holds
 
 
 @pytest.mark.parametrize("printed", [equal(wait, y**2 / (1 + x) + x), equal(x, -x), equal(b(1), b(2))])
 def test_two_slips_and_empty_mends_get_no_offer(printed):
-    found = judge(Claim("c", "", printed), WORLDS)
+    found = judge(Claim("c", "", [printed]), WORLDS)
     assert found.verdict == "refuted" and not found.repairs
 
 
 def test_a_sum_is_not_mended_twice_over():
-    found = judge(Claim("c", "", equal(below(i), -sp.Sum(b(k), (k, 1, i - 1)), over=EACH)), WORLDS)
+    found = judge(Claim("c", "", [equal(below(i), -sp.Sum(b(k), (k, 1, i - 1)), over=EACH)]), WORLDS)
     assert [repair.relations for repair in found.repairs] == [(BELOW,)]
 
 
 def test_the_caller_may_add_edits():
     found = judge(
-        Claim("c", "", equal(wait, y_m2 / (1 - x) / 2 + y)),
+        Claim("c", "", [equal(wait, y_m2 / (1 - x) / 2 + y)]),
         WORLDS,
-        alternatives=lambda node: [("a letter", x)] if node == y else [],
+        Hints(lambda node: [("a letter", x)] if node == y else []),
     )
     assert [repair.edit for repair in found.repairs] == ["a letter"]

@@ -14,13 +14,13 @@ from support import CASES
 
 import pollsym
 from pollsym.checking.judge.verdicts import Judgement
+from pollsym.checking.relations import Claim
 from pollsym.checking.report.document import document
 from pollsym.checking.report.mathml import mathml
 from pollsym.checking.report.page import page
 from pollsym.checking.report.readable import readable
 from pollsym.checking.report.report import CheckReport
 from pollsym.cli import main
-from pollsym.derivations.papers import Claim
 
 MODEL = CASES / "claims-vacation.toml"
 PAPER = r"""

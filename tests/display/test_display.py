@@ -6,10 +6,8 @@ import pytest
 import pollsym
 from pollsym import Model, Queue, QueueResult, Result
 from pollsym.display import Table
-from pollsym.display.html import as_html
 from pollsym.display.results import comparison_blocks, result_blocks
 from pollsym.display.terminal import as_text, show
-from pollsym.display.verdicts import verdict_blocks
 from pollsym.errors import InputError, UnsupportedError
 
 NAMES = ["[red]", "<b>$x$ & :smile:", "\x1b[2J"]
@@ -56,11 +54,6 @@ def test_a_wide_table_is_split_and_no_number_is_cut(monkeypatch, capsys):
     show([Table(["queue", "a", "b", "c"], [["Q1", "1.23456e-10", "2.23456e-10", "3.23456e-10"]])])
     printed = capsys.readouterr().out
     assert printed.count("Q1") == 3 and all(f"{n}.23456e-10" in printed for n in (1, 2, 3))
-
-
-def test_verdicts_are_typeset_in_a_notebook():
-    html = as_html(verdict_blocks([{"label": "<i>", "verdict": "refuted", "latex": r"\rho < 1"}]))
-    assert r"\(\displaystyle \rho &lt; 1\)" in html and "&lt;i&gt;" in html and "1 refuted" in html
 
 
 def test_arrays_and_frames():

@@ -7,6 +7,7 @@ from typing import Any
 
 from pollsym.checking.interpret.context.paper import Paper
 from pollsym.checking.judge.docket import inline_claims, judgements, rulings
+from pollsym.checking.quantities import Quantities, quantity_clauses
 from pollsym.checking.read.document import listed, outline
 from pollsym.checking.read.entries import Entry
 from pollsym.checking.read.expressions import relation_text
@@ -36,18 +37,20 @@ def check(
     budget: float | None = None,
     only: str | Sequence[str] = (),
     inline: bool = False,
+    quantities: Quantities | None = None,
 ) -> CheckReport:
     """The verdict on each formula of `claims`: a file, LaTeX or plain text, a SymPy relation, or a list
     of texts and relations. With one argument, that is the paper, and its text must name its models.
 
     `budget` is the processor time for each claim, in seconds. `only` selects formulas by heading, label or
-    lines, and `inline` adds those in running text. The report is true if nothing is refuted or undecided,
-    so a test can assert it.
+    lines, and `inline` adds those in running text. `quantities` maps names such as "cost_j(s)" to functions
+    of the system and those arguments. The report is true if nothing is refuted or undecided, so a test can
+    assert it.
     """
     if claims is None:
         model, claims = None, model
     seconds = _seconds(budget)
-    paper, source = read_paper(model, claims)
+    paper, source = read_paper(model, claims, quantities)
     chosen, notes = _selected(paper, only, inline)
     found = rulings(paper, _with_neighbours(paper, chosen), seconds, wanted=set(chosen))
     title = f"Check of {source.start.file or 'formulas'}"
@@ -74,7 +77,9 @@ def _seconds(budget: float | None) -> float:
     return seconds
 
 
-def read_paper(model: ModelOrPath | None, claims: Any) -> tuple[Paper, Source]:
+def read_paper(
+    model: ModelOrPath | None, claims: Any, quantities: Quantities | None = None
+) -> tuple[Paper, Source]:
     if not isinstance(model, Model | str | os.PathLike | None):
         raise InputError(f"{quoted(model)} is not a model; give a Model or the path of its file")
     if isinstance(claims, Model) or (model is None and str(claims).lower().endswith((".toml", ".csv"))):
@@ -83,7 +88,7 @@ def read_paper(model: ModelOrPath | None, claims: Any) -> tuple[Paper, Source]:
     is_file = isinstance(claims, os.PathLike) or (isinstance(claims, str) and _names_file(claims))
     with located(str(claims) if is_file else None):
         source, found = _read(Path(claims) if is_file else claims)
-    return Paper(source, found, model), source
+    return Paper(source, found, model, quantity_clauses({} if quantities is None else quantities)), source
 
 
 def _selected(paper: Paper, only: str | Sequence[str], inline: bool) -> tuple[list[Entry], list[str]]:
@@ -118,7 +123,7 @@ def _with_neighbours(paper: Paper, chosen: list[Entry]) -> list[Entry]:
         each
         for each in paper.entries
         if each in own
-        or (each.is_displayed and not paper.outline.is_plain and each.sentence.passage.section in sections)
+        or (each.is_displayed and paper.is_in_prose(each) and each.sentence.passage.section in sections)
     ]
 
 

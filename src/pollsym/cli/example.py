@@ -9,6 +9,7 @@ from pollsym.examples import descriptions, example_text
 EXAMPLES = """
 pollsym example
 pollsym example two-queues -o mine.toml
+pollsym example mva.tex -o mva.tex
 """
 
 

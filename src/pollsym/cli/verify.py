@@ -6,17 +6,18 @@ import pollsym
 from pollsym.cli import options
 from pollsym.cli.bars import progress_bars
 from pollsym.cli.printing import show
-from pollsym.display.verdicts import verdict_blocks
 
 EXAMPLES = """
 pollsym verify mva
+pollsym verify van-dijk --verbose
 pollsym verify altman --json
 """
 
 
 def configure(parser: ArgumentParser) -> None:
-    papers = "grasman, altman, tran-gia, van-dijk or mva; the default is all, in brief"
+    papers = "grasman, altman, tran-gia, van-dijk or mva; the default is all"
     parser.add_argument("paper", nargs="?", metavar="PAPER", help=papers)
+    parser.add_argument("--verbose", action="store_true", help="print every claim, with its evidence")
     options.add_json(parser)
 
 
@@ -26,4 +27,4 @@ def run(arguments: Namespace) -> None:
     if arguments.json:
         print(report.to_json())
     else:
-        show(verdict_blocks(report.to_dict()["claims"], brief=arguments.paper is None))
+        show(report._blocks(arguments.verbose))

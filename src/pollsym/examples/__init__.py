@@ -14,6 +14,10 @@ def example(name: str) -> Model:
 
 
 def example_text(name: str) -> str:
+    """The files of the five papers go by their full names, such as mva.tex."""
+    papers = {entry.name: entry for entry in (files(__name__) / "papers").iterdir() if entry.name[0] != "_"}
+    if name in papers:
+        return papers[name].read_text(encoding="utf-8")
     return _text(name, ".toml", ".tex")
 
 

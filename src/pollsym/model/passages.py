@@ -3,12 +3,17 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
+from math import prod
 from typing import NamedTuple
 
 from pollsym.errors import InputError, TooLargeError, located, quoted
 from pollsym.model.keys import QUEUE_KEYS, known_keys
+from pollsym.model.parameters import read_parameters, to_symbol
+from pollsym.model.values import Value
 
 MAX_PASSAGES = 2000
+MAX_COMBINATIONS = 200
 
 _LINES = re.compile(r"(?:(?P<file>.+):)?\s*(?P<first>\d{1,9})(?:\s*[-–]\s*(?P<last>\d{1,9}))?")
 
@@ -24,7 +29,8 @@ class Lines(NamedTuple):
 @dataclass(frozen=True)
 class PassageBlock:
     """`heading`, `labels` and `lines` say which formulas. `model` names their model in words, and `queue`
-    changes keys of every `[[queue]]` block."""
+    changes keys of every `[[queue]]` block. A symbol of `parameters` is tried at each of its values. If all
+    is `stated`, nothing is inferred from the prose. Formulas that only `define` are not judged."""
 
     heading: str = ""
     labels: tuple[str, ...] = ()
@@ -33,6 +39,9 @@ class PassageBlock:
     queue: Mapping[str, object] = field(default_factory=dict, hash=False)
     premises: tuple[str, ...] = ()
     notation: Mapping[str, str] = field(default_factory=dict, hash=False)
+    parameters: Mapping[str, tuple[Value, ...]] = field(default_factory=dict, hash=False)
+    stated: bool | None = None
+    define: bool = False
 
 
 def read_lines(text: str) -> Lines | None:
@@ -74,11 +83,30 @@ def _block(written: Mapping[str, object]) -> PassageBlock:
             raise InputError(f'lines: {quoted(each)} is no range; write "10-40" or "chapter.tex:10-40"')
         lines.append(found)
     labels = _texts("labels", keys.get("labels", ()))
-    if not (heading.strip() or labels or lines):
+    stated, define = keys.get("stated"), keys.get("define", False)
+    if not (isinstance(stated, bool | None) and isinstance(define, bool)):
+        raise InputError("stated and define are true or false")
+    if not (heading.strip() or labels or lines or stated):
         raise InputError("it names no part of the paper; add heading, labels or lines")
     premises, notation = _texts("premises", keys.get("premises", ())), read_notation(keys.get("notation", {}))
     changes = known_keys(queue.items(), QUEUE_KEYS)
-    return PassageBlock(heading.strip(), labels, tuple(lines), model.strip(), changes, premises, notation)
+    place, parameters = (heading.strip(), labels, tuple(lines)), _parameters(keys.get("parameters", {}))
+    return PassageBlock(*place, model.strip(), changes, premises, notation, parameters, stated, define)
+
+
+def _parameters(given: object) -> dict[str, tuple[Value, ...]]:
+    if not isinstance(given, Mapping):
+        raise InputError("parameters: write a table such as { N = 2, K = [1, 2, 3] }")
+    found = {}
+    for name, values in given.items():
+        listed = values if isinstance(values, list | tuple) else [values]
+        read = tuple(value for each in listed for value in read_parameters({name: each}).values())
+        if len(read) != 1 and not (read and all(isinstance(each, Fraction) for each in read)):
+            raise InputError(f"parameters: {name}: give one value, or a list of numbers")
+        found[to_symbol(name)] = read
+    if prod(map(len, found.values())) > MAX_COMBINATIONS:
+        raise TooLargeError(f"parameters: the lists make over {MAX_COMBINATIONS} combinations; shorten them")
+    return found
 
 
 def _texts(key: str, given: object) -> tuple[str, ...]:

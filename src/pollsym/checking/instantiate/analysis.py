@@ -1,10 +1,13 @@
 """Infinite sums, derivatives and integrals of the functions that a formula defines."""
 
 from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 from itertools import islice
+from math import prod
 from typing import Any
 
 import sympy as sp
+from flint import fmpq, fmpq_poly
 
 from pollsym.checking.instantiate.functions import LONG_BITS, is_exact
 from pollsym.checking.instantiate.world import MP, Unevaluable, plain, real
@@ -91,6 +94,9 @@ def integral(function: Callable[[Any], Any], low: Any, high: Any) -> Any:
     if high is not sp.oo:
         x = sp.Dummy()
         expression = _at_symbols(function, [x])
+        if is_exact(low) and is_exact(high) and (rational := _polynomial(expression, x)) is not None:
+            ends = [rational.integral()(fmpq(end.numerator, end.denominator)) for end in (low, high)]
+            return plain(Fraction(int((ends[1] - ends[0]).p), int((ends[1] - ends[0]).q)))
         if expression is not None and not expression.has(sp.Float) and expression.is_polynomial(x):
             primitive = sp.Poly(expression, x).integrate().as_expr()
             return number(primitive.subs(x, high) - primitive.subs(x, low))
@@ -101,6 +107,23 @@ def integral(function: Callable[[Any], Any], low: Any, high: Any) -> Any:
     if not error <= 1e-36 * abs(value):
         raise Unevaluable("an integral does not reach 36 digits")
     return MP.convert(value)
+
+
+def _polynomial(expression: sp.Expr | None, x: sp.Symbol) -> fmpq_poly | None:
+    """In FLINT, if its coefficients are rational: SymPy multiplies out far more slowly."""
+    if expression is None or expression == x:
+        return expression and fmpq_poly([0, 1])
+    if expression.is_Rational:
+        return fmpq_poly([fmpq(expression.p, expression.q)])
+    if expression.is_Pow and expression.exp.is_Integer and 0 <= expression.exp <= MAX_TERMS:
+        base = _polynomial(expression.base, x)
+        return None if base is None else base ** int(expression.exp)
+    parts = (
+        [_polynomial(part, x) for part in expression.args]
+        if expression.is_Add or expression.is_Mul
+        else [None]
+    )
+    return None if any(part is None for part in parts) else sum(parts) if expression.is_Add else prod(parts)
 
 
 def _sample(function: Callable[[Any], Any], t: Any) -> Any:

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
-from math import comb
+from math import comb, factorial
 from typing import Any
 
 import sympy as sp
 
 from pollsym.checking.instantiate.analysis import number
+from pollsym.checking.instantiate.observables import Observed
+from pollsym.checking.instantiate.variables import event, times
 from pollsym.checking.instantiate.world import MP, Unevaluable, plain, real
 
 MAX_ORDER = 30
@@ -27,6 +29,8 @@ class Pending(sp.Function):
 
 def derivative(function: Callable[[Any], Any], order: Any, point: Any, mean: Callable[[Any], Any]) -> Any:
     """In symbols, so that the derivative of a transform at 0 is an exact moment; at 0/0, by differences."""
+    if isinstance(order, int) and order >= 0 and point == 0 and (term := _coefficient(function, order)):
+        return times(factorial(order), mean(term))
     if not (isinstance(order, int) and 0 <= order <= MAX_ORDER):
         raise Unevaluable(f"the order of a derivative is not a whole number from 0 to {MAX_ORDER}")
     if order <= MAX_SYMBOLIC_ORDER:
@@ -42,6 +46,20 @@ def derivative(function: Callable[[Any], Any], order: Any, point: Any, mean: Cal
             if not any(isinstance(value, float) for value in means.values()):
                 return number(found.xreplace({each: sp.S(value) for each, value in means.items()}))
     return by_differences(function, order, point)
+
+
+def _coefficient(function: Callable[[sp.Expr], object], order: int) -> sp.Expr | None:
+    """If the function is E[x^Y g] for observed counts Y, the term 1{Y = order} g, whose mean is its Taylor
+    coefficient at 0."""
+    try:
+        whole = function(x := sp.Dummy())
+    except (Unevaluable, ZeroDivisionError, TypeError):
+        return None
+    if not (isinstance(whole, Pending) and whole.has(Observed)):
+        return None
+    rest, power = whole.args[0].as_independent(x, as_Add=False)
+    base, exponent = sp.powsimp(power).as_base_exp()
+    return rest * event("=", exponent, order) if base == x and not exponent.has(x) else None
 
 
 def by_differences(function: Callable[[Any], Any], order: int, point: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from functools import cache, cached_property
-from math import log10, prod
+from math import log, log10, prod
 from typing import Any
 
 from pollsym.checking.instantiate.precision import RESULT_DIGITS, multiprecision
@@ -18,6 +18,7 @@ from pollsym.results import Result
 from pollsym.solvers.finite.growth import grown
 
 MAX_GROWN_LENGTHS = 1000
+FIRST_CUT, CUT_MASS = 7, 1e-9
 # A short chain in doubles shows how fast the law falls, and so where it is below 10^-LAW_DIGITS.
 PROBE_CUT, MAX_CUT, LAW_DIGITS = 64, 900, 56
 
@@ -89,6 +90,21 @@ class GrownChain(ChainSource):
         if prod((room(queue) or cut) + 1 for queue in self.model.queues) > MAX_GROWN_LENGTHS:
             raise TooLargeError("the chain is too large at this load")
         return Chain(self.model, FLOATS, cut=cut)
+
+
+def chain_in_doubles(model: Model, deeper: bool) -> Chain:
+    """The chain of unbounded queues, cut off where it spends less than `CUT_MASS` of the time."""
+    cut = FIRST_CUT
+    while True:
+        if prod((room(queue) or cut) + 1 for queue in model.queues) > MAX_GROWN_LENGTHS:
+            raise TooLargeError("the chain is too large at this load")
+        chain = Chain(model, FLOATS, cut=cut)
+        law = chain.law(lambda state: sum(state.lengths[at] for at in chain.rules.unbounded))  # noqa: B023
+        if law.get(cut, 0) <= CUT_MASS:
+            return Chain(model, FLOATS, cut=cut + cut // 3) if deeper else chain
+        # The law falls about geometrically.
+        fall = min(0.95, law[cut - 1] / law[cut - 2]) if law.get(cut - 1) and law.get(cut - 2) else 0.5
+        cut += 1 + int(log(CUT_MASS / law[cut]) / log(fall))
 
 
 class LongChain:

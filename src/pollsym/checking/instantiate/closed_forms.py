@@ -13,7 +13,7 @@ from pollsym.symbolic.formulas import Formulas
 
 # Beyond these, deriving takes far longer than all the numeric points together.
 MAX_QUEUES, MAX_LENGTHS = 2, 4
-SECONDS = 2.0
+SECONDS = 4.0
 
 
 class ClosedForms:

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache, reduce, singledispatch
 from itertools import count
@@ -14,8 +15,17 @@ from pollsym.budget import step
 from pollsym.checking.instantiate import analysis
 from pollsym.checking.instantiate.comparison import satisfies
 from pollsym.checking.instantiate.functions import FUNCTIONS, power, rounding_long_powers
-from pollsym.checking.instantiate.world import MP, Undefined, Unevaluable, World, plain, real, refuse_vectors
-from pollsym.derivations.papers import Vector, Where
+from pollsym.checking.instantiate.world import (
+    MP,
+    NullEvent,
+    Undefined,
+    Unevaluable,
+    World,
+    plain,
+    real,
+    refuse_vectors,
+)
+from pollsym.checking.relations import Vector, Where
 
 # The values of indices and other bound variables, by name.
 Bound = dict[str, Any]
@@ -37,7 +47,9 @@ def bindings(ranges: Sequence[Any], world: World, bound: Bound) -> Iterator[Boun
         yield from bindings(ranges[1:], world, {**bound, index.name: value})
 
 
-def _span(low: Any, high: Any) -> Iterable[int]:
+def _span(low: Any, high: Any) -> Iterable[Any]:
+    if isinstance(high, list):  # the states of a system
+        return high
     if isinstance(low, int) and high is sp.oo:
         return count(low)
     if not (isinstance(low, int) and isinstance(high, int)):
@@ -124,7 +136,19 @@ def combined(operation: Callable[[Any, Any], Any], values: Sequence[Any]) -> Any
 @_compile.register(sp.Mul)
 def _arithmetic(node: Any) -> Compiled:
     operation = operator.add if node.is_Add else operator.mul
-    return _applied(lambda *values: combined(operation, values), node.args)
+    whole = _applied(lambda *values: combined(operation, values), node.args)
+
+    def product(world: World, bound: Bound) -> Any:
+        try:
+            return whole(world, bound)
+        except NullEvent:
+            for factor in node.args:
+                with suppress(NullEvent):
+                    if compiled(factor)(world, bound) == 0:
+                        return 0
+            raise
+
+    return whole if node.is_Add else product
 
 
 @_compile.register(sp.Pow)

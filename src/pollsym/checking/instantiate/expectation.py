@@ -9,6 +9,7 @@ import sympy as sp
 from pollsym.checking.instantiate.analysis import number
 from pollsym.checking.instantiate.calculus import Pending, by_differences
 from pollsym.checking.instantiate.counts import of_counts, over_law
+from pollsym.checking.instantiate.observables import Observed, as_observed
 from pollsym.checking.instantiate.sampling import TIMES
 from pollsym.checking.instantiate.system import System
 from pollsym.checking.instantiate.times import INPUT_TIMES, MEANS, RESIDUAL, moment, tail, transform
@@ -23,7 +24,7 @@ from pollsym.checking.instantiate.variables import (
     total,
     variable_of,
 )
-from pollsym.checking.instantiate.world import MP, Unevaluable
+from pollsym.checking.instantiate.world import MP, Scalar, Unevaluable
 
 _COUNTS = ("length", "queued", "found", "batches", "departure")
 _NO_JOINT_LAW = "the joint law of these random variables is not solved"
@@ -43,10 +44,24 @@ def expectation(system: System, expression: Any) -> Any:
 
 
 def _expanded(system: System, expression: Any) -> Any:
+    if expression.has(Observed):
+        return total(_term(system, term) for term in _multiplied_out(expression))
     if not (expression.is_Symbol or expression.has(Event)) and system.model.family != "lcfs":
         expression = expression.xreplace({each: _in_parts(each) for each in random_symbols(expression)})
     terms = sp.Add.make_args(sp.expand(expression, func=True, power_base=False, log=False))
     return total(_term(system, term) for term in terms)
+
+
+def _multiplied_out(expression: sp.Expr) -> list[sp.Expr]:
+    """Its terms. Unlike SymPy's `expand`, this leaves exponents and events as they are."""
+    if expression.is_Add:
+        return [term for part in expression.args for term in _multiplied_out(part)]
+    factors = sp.Mul.make_args(expression)
+    if not any((base := each.as_base_exp()[0]).is_Add and random_symbols(base) for each in factors):
+        return [expression]
+    return list(
+        sp.Add.make_args(sp.expand(expression, power_exp=False, power_base=False, log=False, basic=False))
+    )
 
 
 def _in_parts(symbol: Any) -> Any:
@@ -60,6 +75,8 @@ def _term(system: System, term: Any) -> Any:
     if not (symbols := random_symbols(term)):
         return number(term)
     coefficient, rest = term.as_independent(*symbols, as_Add=False)
+    if any(isinstance(each, Observed) for each in symbols):
+        return times(number(coefficient), _on_the_chain(system, rest))
     if any(each.queue is None and each.kind in (*TIMES, *MEANS) for each in map(variable_of, symbols)):
         return times(number(coefficient), _of_any_customer(system, rest))
     groups: dict[Any, list[Any]] = defaultdict(list)
@@ -74,6 +91,13 @@ def _term(system: System, term: Any) -> Any:
     if None in groups and groups.keys() - {None, *(symbol_of("service", each.queue) for each in waits)}:
         raise Unevaluable(_NO_JOINT_LAW)
     return times(number(coefficient), *(_joint(system, sp.Mul(*factors)) for factors in groups.values()))
+
+
+def _on_the_chain(system: System, term: sp.Expr) -> Scalar:
+    seen = {each: as_observed(each) for each in random_symbols(term)}
+    if None in seen.values():
+        raise Unevaluable(_NO_JOINT_LAW)
+    return system.ask("observed", term.xreplace(seen))
 
 
 def _is_input(variable: Variable) -> bool:

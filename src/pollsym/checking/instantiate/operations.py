@@ -9,9 +9,12 @@ import sympy as sp
 from pollsym.checking.instantiate.calculus import derivative, limit
 from pollsym.checking.instantiate.expectation import expectation
 from pollsym.checking.instantiate.functions import power
+from pollsym.checking.instantiate.observables import Observed
+from pollsym.checking.instantiate.sampling import TIMES
 from pollsym.checking.instantiate.system import System
-from pollsym.checking.instantiate.variables import Entries, event, ratio, times, total
-from pollsym.checking.instantiate.world import Unevaluable, refuse_vectors
+from pollsym.checking.instantiate.times import transform
+from pollsym.checking.instantiate.variables import Entries, event, ratio, times, total, variable_of
+from pollsym.checking.instantiate.world import NullEvent, Scalar, Unevaluable, refuse_vectors
 from pollsym.checking.interpret.notation import operators as op
 
 
@@ -25,7 +28,7 @@ def operations(system: System) -> dict[str, Callable[..., Any]]:
         op.MEAN_GIVEN: partial(_given, mean),
         op.CHANCE_GIVEN: partial(_given, mean),
         op.MOMENT: lambda time, order: mean(power(time, order)),
-        op.TRANSFORM: lambda time, s: mean(sp.exp(-(time * s))),
+        op.TRANSFORM: partial(_transform, system),
         op.GENERATING: lambda count, z: mean(sp.Pow(z, count)),
     }
     table |= {each: partial(event, sign) for sign, each in op.COMPARISONS.items()}
@@ -42,6 +45,7 @@ def operations(system: System) -> dict[str, Callable[..., Any]]:
         op.WRAPPED: lambda number: system.index(number) + 1,
         op.AROUND: partial(_around, system),
         op.QUEUES: lambda: system.size,
+        op.STATES: lambda: system.ask("states"),
     }
     return {each.name: function for each, function in table.items()}
 
@@ -51,12 +55,24 @@ def _of_numbers(function: Callable[..., Any], *arguments: Any) -> Any:
     return function(*arguments)
 
 
+def _transform(system: System, time: sp.Expr, s: Scalar) -> Scalar:
+    """That of one input at a number is asked for at once, since an inversion needs a hundred of them."""
+    is_input = (
+        isinstance(time, sp.Symbol) and not isinstance(time, Observed) and variable_of(time).kind in TIMES
+    )
+    if is_input and variable_of(time).queue is not None and not isinstance(s, sp.Basic | float) and s != 0:
+        return transform(system, variable_of(time), s)
+    return expectation(system, sp.exp(-(time * s)))
+
+
 def _covariance(mean: Callable[[Any], Any], first: Any, second: Any) -> Any:
     return total([mean(first * second), -times(mean(first), mean(second))])
 
 
 def _given(mean: Callable[[Any], Any], value: Any, condition: Any) -> Any:
-    return ratio(mean(value * condition), mean(condition))
+    if (chance := mean(condition)) == 0:
+        raise NullEvent("it is conditioned on something that never happens")
+    return ratio(mean(value * condition), chance)
 
 
 def _around(system: System, high: int, low: int, first: int, last: int) -> int:

@@ -15,9 +15,8 @@ from pollsym.checking.instantiate.system import System
 from pollsym.checking.instantiate.values import SystemWorld
 from pollsym.checking.instantiate.world import real
 from pollsym.checking.judge.trial import FAILURES, links
-from pollsym.derivations.papers import Relation
+from pollsym.checking.relations import Relation
 
-MAX_STEPS = 160
 # No symbol moves by more than e to this power, and no load comes nearer to 1.
 MAX_MOVE, MAX_PRESSURE = 14.0, 0.99999
 
@@ -65,7 +64,9 @@ def _distance(condition: Any, world: SystemWorld, indices: Bound) -> float:
     return abs(_gap(left, "<", right)) + 1e-9
 
 
-def worst_world(relations: Sequence[Relation], start: SystemWorld, world_at: WorldAt) -> SystemWorld | None:
+def worst_world(
+    relations: Sequence[Relation], start: SystemWorld, world_at: WorldAt, steps: int
+) -> SystemWorld | None:
     """A world near `start` in which the `margin` is below 0, by the simplex method of Nelder and Mead.
     It moves the logarithms of the symbols, of the variables, and of the variability of the unknown laws."""
     from scipy.optimize import minimize
@@ -117,7 +118,7 @@ def worst_world(relations: Sequence[Relation], start: SystemWorld, world_at: Wor
     simplex = np.vstack([np.zeros(size), -0.7 * np.eye(size)])
     options = {
         "initial_simplex": simplex,
-        "maxfev": MAX_STEPS,
+        "maxfev": steps,
         "xatol": 1e-4,
         "fatol": 1e-7,
         "adaptive": size > 3,

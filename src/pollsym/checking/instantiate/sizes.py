@@ -5,9 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import product
-from math import prod
+from math import comb, prod
 from typing import Any
 
+from pollsym.checking.instantiate.routing import written_out
+from pollsym.checking.instantiate.world import plain
 from pollsym.errors import InputError, PollsymError, TooLargeError
 from pollsym.model import Model
 from pollsym.model.distributions import Erlang
@@ -21,7 +23,10 @@ MAX_SIZES = 16
 MAX_LENGTHS = 32
 FAR, MAX_FAR_QUEUES, MAX_FAR_LENGTHS = 9, 24, 250
 
-Sizes = dict[str, int]
+# The counts of a system, and the values that it takes from a list.
+Sizes = dict[str, int | Fraction]
+# For some symbols, the values at which they are tried.
+Listed = tuple[tuple[str, tuple[Fraction, ...]], ...]
 
 
 def count_symbols(model: Model) -> list[str]:
@@ -35,9 +40,23 @@ def count_symbols(model: Model) -> list[str]:
     return [name for name in dict.fromkeys(names) if name != "i"]
 
 
-def sized_models(model: Model) -> list[tuple[Sizes, Model]]:
-    """The expanded model at each size. Every count reaches 4, and all small combinations are there."""
-    names = count_symbols(model)
+def sized_models(model: Model, listed: Listed = ()) -> list[tuple[Sizes, Model]]:
+    """The expanded model at each size, and at each combination of the `listed` values. Every other count
+    reaches 4, and all small combinations are there."""
+    found, refusal = [], None
+    for values in product(*(values for _, values in listed)):
+        given = {name: plain(value) for (name, _), value in zip(listed, values, strict=True)}
+        try:
+            found += _at_each_size(model, given)
+        except PollsymError as error:
+            refusal = error
+    if refusal and not found:
+        raise refusal
+    return sorted(found, key=lambda each: state_count(each[1])) if listed else found
+
+
+def _at_each_size(model: Model, given: Sizes) -> list[tuple[Sizes, Model]]:
+    names = [name for name in count_symbols(model) if name not in given]
     if len(names) > MAX_COUNTS:
         raise TooLargeError(f"over {MAX_COUNTS} counts are symbols; give some a value under [parameters]")
     found: list[tuple[Sizes, Model]] = []
@@ -48,7 +67,7 @@ def sized_models(model: Model) -> list[tuple[Sizes, Model]]:
         if found and not news and len(found) >= MAX_SIZES:
             continue
         try:
-            sizes, sized = _sized(model, dict(zip(names, levels, strict=True)))
+            sizes, sized = _sized(model, given | dict(zip(names, levels, strict=True)))
         except PollsymError as error:
             refusal = error
             continue
@@ -86,13 +105,14 @@ def _levels(count: int) -> Iterator[tuple[int, ...]]:
 
 
 def with_values(model: Model, values: dict[str, Any]) -> Model:
-    return replace(model, parameters={**model.parameters, **values}).expanded
+    return written_out(replace(model, parameters={**model.parameters, **values}))
 
 
 def _sized(model: Model, levels: Sizes) -> tuple[Sizes, Model]:
     """A count such as K_i is one less at every other queue, so that the queues differ."""
     sized = with_values(model, {name: Fraction(level) for name, level in levels.items()})
-    sizes = {name: level for name, level in levels.items() if numbered(name, 0) == name}
+    counts = count_symbols(model)
+    sizes = {name: level for name, level in levels.items() if numbered(name, 0) == name or name not in counts}
     for name in levels.keys() - sizes.keys():
         own = {numbered(name, k + 1): max(1, levels[name] - k % 2) for k in range(len(sized.queues))}
         sizes |= {key: level for key, level in own.items() if key not in model.parameters}
@@ -102,6 +122,14 @@ def _sized(model: Model, levels: Sizes) -> tuple[Sizes, Model]:
 def room(queue: Any) -> int | None:
     """The most customers that can be at a queue."""
     return queue.capacity if queue.waiting_room is None else queue.waiting_room + 1
+
+
+def state_count(model: Model) -> int:
+    """Roughly how many states its chain has, phases aside."""
+    queues = len(model.queues)
+    if model.family == "lcfs":
+        return 3 ** (room(model.queues[0]) or 0)
+    return queues * (comb(model.customers + queues - 1, queues - 1) if model.customers else _lengths(model))
 
 
 def _lengths(model: Model) -> int:

@@ -23,7 +23,7 @@ from pollsym.model import Model
 from pollsym.numerics.arithmetic import RATIONALS, Arithmetic
 from pollsym.numerics.inversion import invert_tail
 from pollsym.results import Result
-from pollsym.solvers import branching, closed, finite, lcfs, limited, sources
+from pollsym.solvers import branching, closed, finite, lcfs, limited, solve, sources
 from pollsym.solvers.branching.algebras import Algebra, PowerSeries
 from pollsym.solvers.branching.laws import wait_obstacles
 from pollsym.solvers.branching.network import Network
@@ -106,6 +106,16 @@ class Solver:
             if beyond < 10.0**-RESULT_DIGITS / cap**3:
                 return {(n,): plain(chance) for n, chance in enumerate(chances)}
         raise UnsupportedError("too many arrive during a service at this load")
+
+
+class Methods:
+    """The approximate methods, in doubles."""
+
+    def __init__(self, model: Model) -> None:
+        self._result = cache(lambda method, **variant: solve(model, method=method, **variant))
+
+    def approximation(self, method: str, variant: str | None, name: str, queue: int) -> float:
+        return field_of(self._result(method, **({"variant": variant} if variant else {})), name, queue)
 
 
 class Flows:

@@ -7,18 +7,25 @@ A source answers some of these questions, and refuses with a PollsymError. Queue
     polling_pgf(queue, z), length_pgf(count, z), falling_moment(count, order)
     law(counts)                     the joint law of some counts, as {values: probability}
     arrivals(queue)                 the law of the number who arrive during one service, in the same form
+    approximation(method, variant, name, queue)     a field of the result of an approximate method
+
+The `Observer` alone answers observed, frequency, tagged, states, state_chance and state_flow.
 """
 
 from math import prod
 from typing import Any
 
-from pollsym.checking.instantiate.chain import ChainSource, GrownChain, LongChain
+from pollsym.checking.instantiate.chain import ChainSource, GrownChain, LongChain, chain_in_doubles
 from pollsym.checking.instantiate.closed_forms import ClosedForms
+from pollsym.checking.instantiate.observer import Observer
 from pollsym.checking.instantiate.precision import RESULT_DIGITS, multiprecision
+from pollsym.checking.instantiate.routing import start_of
 from pollsym.checking.instantiate.sizes import room
-from pollsym.checking.instantiate.solvers import Branching, Closed, Finite, Flows, Solver
+from pollsym.checking.instantiate.solvers import Branching, Closed, Finite, Flows, Methods, Solver
+from pollsym.errors import UnsupportedError
 from pollsym.model import Model
 from pollsym.numerics.arithmetic import FLOATS, RATIONALS
+from pollsym.references.chain import Chain
 
 # Up to this many lists of lengths times queues, the chain is solved in exact rationals.
 MAX_EXACT_CHAIN = 130
@@ -26,15 +33,40 @@ MAX_EXACT_CHAIN = 130
 CUT = 6
 
 
-def sources_of(model: Model, accuracy: str) -> list[Any]:
+def sources_of(model: Model, accuracy: str, observer: Observer) -> list[Any]:
     """The sources to ask, in order."""
     if accuracy == "symbols":
         return [ClosedForms(model)]
+    return [*_of_usual_quantities(model, accuracy), observer, Methods(model)]
+
+
+def observer_of(model: Model, accuracy: str, deeper: bool) -> Observer:
+    """Unbounded queues are cut off where they next to never come, or if asked, `deeper` than that."""
+
+    def build() -> Chain:
+        if all(queue.bounded for queue in model.queues) or model.customers or model.sources:
+            arithmetic = FLOATS if accuracy == "floats" else multiprecision(RESULT_DIGITS)
+            return Chain(model, arithmetic, start=start_of(model))
+        if accuracy == "floats":
+            return chain_in_doubles(model, deeper)
+        if accuracy != "cut":
+            raise UnsupportedError(
+                "the chain of unbounded queues is solved to 30 digits only at a faint load"
+            )
+        return Chain(model, multiprecision(RESULT_DIGITS), cut=CUT + 2 * deeper)
+
+    return Observer(build)
+
+
+def _of_usual_quantities(model: Model, accuracy: str) -> list[Any]:
     flows = [Flows(model)] * (model.family == "limited")
     if accuracy == "floats":
-        return [*flows, Solver(model, FLOATS), GrownChain(model)]
+        exact = [Branching(model)] * (model.family == "branching")
+        return [*flows, Solver(model, FLOATS), *exact, GrownChain(model)]
     if accuracy == "cut":
         chain = ChainSource(model, multiprecision(60), CUT)
+        if model.family == "branching":
+            return [Solver(model), Branching(model), chain]
         return [*flows, chain, Solver(model, multiprecision(RESULT_DIGITS))]
     if model.family in ("branching", "limited"):
         unbounded = [Branching(model), LongChain(model)] if model.family == "branching" else []
@@ -53,4 +85,8 @@ def sources_of(model: Model, accuracy: str) -> list[Any]:
 def described(question: str, arguments: tuple[Any, ...]) -> str:
     if question in ("moment", "transform", "tail"):
         return f"this {question} of the {arguments[0]} time"
+    if question == "approximation":
+        return f"{arguments[2]} by the method {arguments[0]}"
+    if question in ("observed", "frequency", "tagged", "states", "state_chance", "state_flow"):
+        return "this observation"
     return arguments[0] if question == "field" else "this law of the queue lengths"

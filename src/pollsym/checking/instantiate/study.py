@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property
@@ -9,6 +10,7 @@ from itertools import product
 
 from pollsym.checking.instantiate import sampling
 from pollsym.checking.instantiate.equations import Equations, solved
+from pollsym.checking.instantiate.routing import extreme_routes
 from pollsym.checking.instantiate.sampling import (
     Point,
     Regime,
@@ -21,7 +23,15 @@ from pollsym.checking.instantiate.sampling import (
     irregular,
     two_stages,
 )
-from pollsym.checking.instantiate.sizes import Sizes, count_symbols, larger_models, sized_models, with_values
+from pollsym.checking.instantiate.sizes import (
+    Listed,
+    Sizes,
+    count_symbols,
+    larger_models,
+    sized_models,
+    state_count,
+    with_values,
+)
 from pollsym.checking.instantiate.system import Accuracy, System, has_equal_queues, listed, system_at
 from pollsym.errors import PollsymError, TooLargeError, located
 from pollsym.model import Model
@@ -31,6 +41,7 @@ from pollsym.solvers.symmetry import acts_as_symmetric_one_limited
 MAX_QUEUES = 100
 MAX_LIGHT_QUEUES = 4
 LEAST_SYSTEMS = 3
+MAX_SMALL_CHAIN = 40
 
 _ORDINARY = Regime(Fraction(3, 5))
 # With no exact solution: doubles at a load that is mostly service, and a chain at one that is next to none.
@@ -60,6 +71,8 @@ _BOTH = (
     _Kind(constant, constant, case="constant times"),
 )
 _SYMMETRIC = _Kind(case="identical queues")
+# For a chain of unbounded queues in doubles: an ordinary load, under which long queues soon become rare.
+_SMOOTH = _Kind(two_stages, exponential, regime=Regime(Fraction(7, 20), Fraction(2), Fraction(1, 4)))
 _LIGHT = _Kind(regime=Regime(Fraction(1, 4)))
 _OVERLOADED = _Kind(exponential, exponential, regime=Regime(Fraction(49, 50), Fraction(20)))
 _EXTREMES = [
@@ -74,13 +87,16 @@ _EXTREMES = [
 
 class Study:
     """`systems` have nothing special about them, and come smallest first. They all satisfy the `premises`.
-    Without `closed_form`, identical 1-limited queues are treated as any other limited service."""
+    Without `closed_form`, unbounded queues are left to a chain that is cut off, even where a solver is exact.
+    The symbols in `values` take those values in turn."""
 
-    def __init__(self, model: Model, closed_form: bool = True, premises: Equations | None = None) -> None:
-        self.model, self.closed_form, self._premises = model, closed_form, premises
+    def __init__(
+        self, model: Model, closed_form: bool = True, premises: Equations | None = None, values: Listed = ()
+    ) -> None:
+        self.model, self.closed_form, self._premises, self.values = model, closed_form, premises, values
         self._restricted: dict[object, Study | None] = {}
         with located(model.source):
-            self._sized = sized_models(model)
+            self._sized = sized_models(model, values)
             self._usual = len(self._sized)
             self.most_queues = max(len(sized.queues) for _, sized in self._sized)
             if self.most_queues > MAX_QUEUES:
@@ -102,7 +118,10 @@ class Study:
             earlier = self._premises or (lambda system: [])
             try:
                 both = Study(
-                    self.model, self.closed_form, lambda system: [*earlier(system), *premises(system)]
+                    self.model,
+                    self.closed_form,
+                    lambda system: [*earlier(system), *premises(system)],
+                    self.values,
                 )
             except PollsymError:
                 both = None
@@ -151,7 +170,7 @@ class Study:
     def larger_systems(self, numbers: Collection[int], overloaded: bool) -> list[System]:
         """Systems with sizes past the whole `numbers` of a formula, and if asked, also in overload."""
         found = []
-        for size in larger_models(self.model, numbers) if self.is_exact else ():
+        for size in larger_models(self.model, numbers) if self.is_exact and not self.values else ():
             if size[0] not in [own for own, _ in self._sized]:
                 self._sized.append(size)
             for kind in (_Kind(), _OVERLOADED)[: 1 + overloaded]:
@@ -179,7 +198,34 @@ class Study:
     def fallback(self) -> "Study | None":
         """Where a closed form gives only the means, the study that tries the other quantities."""
         has_closed_form = self.largest.family == "limited" and self.is_exact
-        return Study(self.model, False, self._premises) if has_closed_form else None
+        return self.on_the_chain if has_closed_form else None
+
+    @cached_property
+    def on_the_chain(self) -> "Study":
+        """The study for quantities that only the chain gives."""
+        is_cut = self.largest.family in ("branching", "limited") and self.is_exact
+        return Study(self.model, False, self._premises, self.values) if is_cut else self
+
+    @cached_property
+    def small_systems(self) -> list[System]:
+        """Those whose chain is quickly solved. Listed values are all tried."""
+        small = [each for each in self.systems if self.values or state_count(each.model) <= MAX_SMALL_CHAIN]
+        return small or self.systems[:LEAST_SYSTEMS]
+
+    @cached_property
+    def extreme_routings(self) -> list[System]:
+        """With two and three queues, the extreme cases of a matrix of symbols."""
+        found = []
+        for size in (2, 3):
+            fitting = (each for each in self.small_systems if each.size == size and each.model.customers != 1)
+            first = next((each for each in fitting if any(each.model.routes) and self.is_exact), None)
+            for system in self._if_possible(self._position(first.sizes), _PLAIN[0], 0) if first else ():
+                point = system.point
+                assert point is not None
+                for routes in extreme_routes(system.written, point.values):
+                    with suppress(PollsymError):
+                        found.append(system.moved(point._replace(values=point.values | routes)))
+        return found
 
     @property
     def is_exact(self) -> bool:
@@ -214,6 +260,8 @@ class Study:
         return list(self._inexact(at, kind, seed)) if self._has_no_exact_solution(system.model) else [system]
 
     def _has_no_exact_solution(self, model: Model) -> bool:
+        if model.family == "branching":
+            return not self.closed_form
         if model.family == "limited":
             return not (self.closed_form and acts_as_symmetric_one_limited(model))
         return model.family == "finite" and not all(queue.bounded for queue in model.queues)
@@ -221,11 +269,14 @@ class Study:
     def _inexact(self, at: int, kind: _Kind, seed: int) -> Iterator[System]:
         """Floats can refute at an ordinary load, and a chain can confirm at a light one."""
         queues = len(self._sized[at][1].queues)
-        if queues <= max(2, len(self._sized[0][1].queues)):
+        is_solved = self._sized[at][1].family == "branching"
+        if is_solved and queues <= 2 and not (seed or kind.case or kind.plain):
+            yield self._system(at, _SMOOTH, seed, "floats")
+        elif not is_solved and queues <= max(2, len(self._sized[0][1].queues)):
             is_busy = not (seed or kind.plain or kind.case) and queues <= 2
             for regime in (_MODERATE, _BUSY)[: 1 + is_busy]:
                 yield self._system(at, replace(kind, regime=regime), seed, "floats")
-        if queues <= MAX_LIGHT_QUEUES and not kind.plain:
+        if queues <= MAX_LIGHT_QUEUES - is_solved and not kind.plain:
             light = self._system(at, replace(kind, regime=_FAINT), seed, "cut")
             if sampling.pressure_of(light.model) <= _FAINT.pressure:
                 yield light
@@ -242,7 +293,7 @@ class Study:
 
     def _size_tags(self, sizes: Sizes) -> tuple[str, ...]:
         names = [name for name in count_symbols(self.model) if numbered(name, 0) == name]
-        small = (_size_tag(name, limit) for name in names for limit in range(sizes[name], 5))
+        small = (_size_tag(name, limit) for name in names for limit in range(int(sizes[name]), 5))
         return (*small, *(f"{name} ≥ 2" for name in names if sizes[name] > 1))
 
 

@@ -1,6 +1,7 @@
 """One model with values for its symbols, and the questions that a formula can ask of it."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -9,7 +10,10 @@ from typing import Any, Literal
 import sympy as sp
 
 from pollsym.checking.instantiate import sources
+from pollsym.checking.instantiate.observer import Observer
+from pollsym.checking.instantiate.routing import start_of
 from pollsym.checking.instantiate.sampling import Point, Values, laws
+from pollsym.checking.instantiate.sizes import room
 from pollsym.checking.instantiate.world import MP, Undefined, Unevaluable, plain
 from pollsym.derivations.symbols import to_sympy
 from pollsym.errors import PollsymError
@@ -36,10 +40,13 @@ class System:
     accuracy: Accuracy
     # How it was drawn, so that its symbols can be moved.
     point: Point | None = field(default=None, repr=False)
+    # Whether its chain, if that is cut off, is cut off further out than seems needed.
+    is_deeper: bool = False
     # What has been worked out, for all the claims and readings that are tried here.
     means: dict[object, Any] = field(default_factory=dict, repr=False)
     inverted: dict[object, Any] = field(default_factory=dict, repr=False)
     _answers: dict[Any, Any] = field(default_factory=dict, repr=False)
+    _twins: dict[object, "System"] = field(default_factory=dict, repr=False)
 
     @property
     def size(self) -> int:
@@ -54,6 +61,19 @@ class System:
     def moved(self, point: Point) -> "System":
         """The same size of the model at another point."""
         return system_at(point, self.written, self.values, self.sizes, (), self.accuracy)
+
+    def twin(self, model: Model, accuracy: Accuracy | None = None, is_deeper: bool = False) -> "System":
+        """Another numeric model, or the same one solved in another way, under this system's symbols."""
+        if (key := (model, accuracy, is_deeper)) not in self._twins:
+            shared = (self.written, self.values, self.sizes, self.description, self.tags)
+            self._twins[key] = System(model, *shared, accuracy or self.accuracy, self.point, is_deeper)
+        return self._twins[key]
+
+    def has_room(self, number: int, customers: int) -> bool:
+        """Whether that many can be set down at a queue. A fixed population cannot be changed."""
+        return not (self.model.customers or self.model.sources) and customers <= (
+            room(self.queue(number)) or customers
+        )
 
     def queue(self, number: Any) -> Queue:
         return self.model.queues[self.index(number)]
@@ -80,8 +100,12 @@ class System:
         return min(places, key=lambda place: place[1] != near)
 
     @cached_property
+    def observer(self) -> Observer:
+        return sources.observer_of(self.model, self.accuracy, self.is_deeper)
+
+    @cached_property
     def _sources(self) -> list[Any]:
-        return sources.sources_of(self.model, self.accuracy)
+        return sources.sources_of(self.model, self.accuracy, self.observer)
 
     def ask(self, question: str, *arguments: Any) -> Any:
         """The answer of the first source that has one."""
@@ -125,6 +149,8 @@ def system_at(
     model, chosen = point.sampler.realised(point.values, point.service, point.others)
     shown = listed({**sizes, **{name: value for name, value in point.values.items() if name not in chosen}})
     description = ", ".join(filter(None, (shown, *(f"{name} ~ {law}" for name, law in chosen.items()))))
+    with suppress(PollsymError):
+        description += f", from the start {start}" if (start := start_of(model)) else ""
     seconds = {f"{name}_m2": law.moment(2) for name, law in chosen.items()}
     counts = {name: Fraction(size) for name, size in sizes.items()}
     known: Values = {**given, **counts, **point.values, **point.sampler.derived, **seconds}

@@ -173,7 +173,8 @@ class _Values(dict[str, Callable[..., Any]]):
                     )
                     if not all(isinstance(each, int) for each in counts):
                         raise Unevaluable(f"{quantity.pattern.latex()} needs a whole number")
-                    return clause.compute(self.system, *given[: len(clause.pattern.slots)])
+                    subject = self.world if clause.source == "user" else self.system
+                    return clause.compute(subject, *given[: len(clause.pattern.slots)])
                 if clause.varied is not None:
                     return evaluate(clause.expression, self._moved(clause.varied, given[0], bound), bound)
                 return evaluate(clause.expression.xreplace(self.edit), self.world, bound)

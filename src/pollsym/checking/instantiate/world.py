@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from numbers import Number
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 
@@ -12,9 +12,16 @@ from pollsym.numerics.arithmetic import lasting_context
 
 MP = lasting_context(60, "the judge")
 
+# An int, a Fraction, a float or an `MP` number. mpmath has no types to name the last by.
+Scalar: TypeAlias = Any
+
 
 class Undefined(Exception):
     """The quantity does not exist at this point, which is therefore left out."""
+
+
+class NullEvent(Undefined):
+    """A mean given an event that never happens. Times the probability of that event, it is 0."""
 
 
 class Unavailable(Undefined):

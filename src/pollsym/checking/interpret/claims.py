@@ -12,12 +12,18 @@ from pollsym.checking.interpret.notation.clauses import Clause, Origin, Role
 from pollsym.checking.interpret.notation.conditions import Span
 from pollsym.checking.interpret.notation.meaning import Meaning
 from pollsym.checking.interpret.notation.means import with_means
-from pollsym.checking.interpret.notation.names import INDEX_LETTERS, VARIABLE_LETTERS, Pattern, letter_latex
+from pollsym.checking.interpret.notation.names import (
+    INDEX_LETTERS,
+    RANGING_WORDS,
+    VARIABLE_LETTERS,
+    Pattern,
+    letter_latex,
+)
 from pollsym.checking.interpret.notation.references import prepare, unknown
 from pollsym.checking.interpret.notation.rounding import Slack, slack_of
 from pollsym.checking.interpret.notation.scope import Scope, strongest
+from pollsym.checking.relations import Relation
 from pollsym.checking.tree import Node, Undecidable
-from pollsym.derivations.papers import Relation
 from pollsym.errors import quoted
 
 # How far an index is tried beyond its start when its range has no end. The model's inputs cost little.
@@ -134,7 +140,11 @@ def _ranges(
     """The range of each index, the other conditions, the indices with no end, and the ends left unstated."""
     scope = meaning.scope
     indices = [name for name, role in roles.items() if role not in ("real", "vector")]
-    indices.sort(key=lambda name: roles[name] != "queue")
+    if scope.is_stated:
+        # An index comes after those that its own range is stated in.
+        bounded = [str(side) for each in whole[1] for side in each.args if side.is_Symbol]
+        indices.sort(key=lambda name: bounded.index(name) if name in bounded else -1)
+    indices.sort(key=lambda name: roles[name] not in RANGING_WORDS)
     if scope.as_algebra and len(indices) > MAX_ALGEBRA_INDICES:
         raise Undecidable(f"as algebra, up to {MAX_ALGEBRA_INDICES} whole numbers are varied")
     spans, where = conditions.spans(indices, whole[1], lambda name: (None, None))
@@ -149,7 +159,9 @@ def _ranges(
             (index, end) for end, limit in enumerate((low, high)) if limit is None and role == "count"
         ]
         low = (sp.S.Zero if role == "count" else sp.S.One) if low is None else low
-        if high is None and role == "queue":
+        if role == "state":
+            high = op.STATES
+        elif high is None and role == "queue":
             high = op.QUEUES
         elif high is None and role == "count" and scope.is_bounded and low.is_Integer:
             high = meaning.expression(Node("name", (), "top"))
@@ -166,7 +178,7 @@ def defined(scope: Scope, clause: Clause) -> Understood:
     meaning = Meaning(scope, clause)
     prepare(meaning, clause, None)
     for name, place in clause.free.items():
-        if name not in (*INDEX_LETTERS, *VARIABLE_LETTERS):
+        if name not in (*INDEX_LETTERS, *VARIABLE_LETTERS, *RANGING_WORDS):
             raise unknown(letter_latex(name), place)
     slots = clause.pattern.slots
     arguments = [sp.Integer(slot.text) if slot.kind == "constant" else sp.Symbol(slot.text) for slot in slots]
@@ -227,7 +239,16 @@ def _free_roles(meaning: Meaning, whole: Any, named: set[str]) -> dict[str, Role
         if {"queue", "count"} <= roles.get(name, set()) and meaning.scope.most_queues == 1:
             cure = "say under [notation] what the names with this subscript mean"
             raise Undecidable(f"{name} numbers both a state and a queue here; {cure}", place)
-        role = _role(name, strongest(roles.get(name, set())), name in named, name in arguments)
+        role = _role(
+            name,
+            strongest(roles.get(name, set())),
+            name in named,
+            name in arguments and not (meaning.scope.is_stated and name in named & {"i", "j"}),
+        )
+        if name in RANGING_WORDS and not meaning.scope.as_algebra:
+            role = "queue" if name == "queue" else "state"
+        if role is None and meaning.scope.is_stated:
+            role = "count" if name in INDEX_LETTERS else "real" if name in VARIABLE_LETTERS else None
         if role is None and meaning.scope.as_algebra:
             role = (
                 "order"

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
 
+from pollsym.checking.instantiate.routing import matrix_letter
 from pollsym.checking.instantiate.sampling import laws
 from pollsym.checking.instantiate.study import Study
 from pollsym.checking.instantiate.system import System, mean_name
@@ -13,6 +14,7 @@ from pollsym.checking.instantiate.variables import symbol_of
 from pollsym.checking.interpret.notation.clauses import Clause, Origin, Role
 from pollsym.checking.interpret.notation.names import INDEX_LETTERS, Pattern, Slot, pattern
 from pollsym.checking.interpret.notation.scope import Scope
+from pollsym.checking.interpret.observations import observations
 from pollsym.checking.interpret.primitives import QUEUE_WORDS, primitives
 from pollsym.checking.read.parser import parse_text
 from pollsym.checking.tree import Node, Undecidable
@@ -148,7 +150,7 @@ class Names:
                 or Slot("parameter", "i") not in each.pattern.slots
             )
         ]
-        self._clauses = [*own, *usual, *primitives()]
+        self._clauses = [*own, *usual, *primitives(), *observations()]
         special = [each for group in {"closed", "lcfs"} & set(groups) for each in _defaults(group)]
         letters = {each.pattern.letter for each in (*own, *special) if each.origin == Origin.DEFAULT}
         letters -= {each.pattern.letter for each in self.given} - {each.pattern.letter for each in special}
@@ -240,6 +242,9 @@ def _model_symbols(study: Study, stated: Collection[str]) -> Iterator[Clause]:
     names = sorted({*model.parameters, *model.mentioned} & set(stated) - {"i"})
     timed = {mean_name(law) for _, _, law in laws(model)}
     patterns = {name: found for name in names if not name.endswith("_m2") and (found := _pattern(name))}
+    for letter in filter(None, map(matrix_letter, names)):
+        if patterns.pop(f"{letter}_ij", None) and (entry := pattern(parse_text(f"{letter}_ij"), str.isalpha)):
+            yield Clause(entry, Origin.MODEL, body=parse_text("routing_{i,j}"))
     for name, found in patterns.items():
         if len(found.slots) > 1 and numbered(name, 0) != name:
             continue

@@ -10,10 +10,11 @@ from pollsym.checking.interpret.context.glosses import words_of
 from pollsym.checking.interpret.defaults import with_vector
 from pollsym.checking.interpret.notation.clauses import Clause, Origin
 from pollsym.checking.interpret.notation.meaning import Meaning
-from pollsym.checking.interpret.notation.names import INDEX_LETTERS, VARIABLE_LETTERS, Pattern, pattern
+from pollsym.checking.interpret.notation.names import INDEX_LETTERS, VARIABLE_LETTERS, Pattern, Slot, pattern
 from pollsym.checking.interpret.notation.scope import Scope
 from pollsym.checking.read.entries import Entry, is_numeric, uses_in
-from pollsym.checking.read.parser import parse_text
+from pollsym.checking.read.parser import parse, parse_text
+from pollsym.checking.read.rewriting import Phrase, meaning_tokens, phrase, slot_name
 from pollsym.checking.read.vocabulary import EQUALITIES
 from pollsym.checking.tree import Node, Undecidable, make
 from pollsym.errors import InputError, located, quoted
@@ -44,19 +45,28 @@ class Definition:
         return replace(self.clause.pattern.shape, vector=False)
 
 
-def notation_clauses(notation: Mapping[str, str]) -> list[Clause]:
-    """The entries of a `[notation]` table."""
-    found = []
+def read_notation(notation: Mapping[str, str]) -> tuple[list[Clause], list[Phrase]]:
+    """The entries of a `[notation]` table, and the phrases among them, each of which has a clause too."""
+    clauses, phrases = [], []
     for position, (name, meaning) in enumerate(notation.items()):
         with located(f"notation: {quoted(name)}"):
             try:
-                side, body = parse_text(name), parse_text(meaning)
+                body = parse(meaning_tokens(meaning))
+                if (named := _name_in(name, body)) is None:
+                    phrases.append(found := phrase(name))
+                    slots = tuple(Slot("parameter", slot_name(at + 1)) for at in range(found.arity))
+                    named = Pattern(found.name, call=slots, template=found.latex)
             except Undecidable as error:
                 raise InputError(f"{error.message} (in TOML, put LaTeX in single quotes)") from None
-            if (named := _pattern(side, body, set())) is None:
-                raise InputError("this is more than a name; write one such as 'D_i' or '\\bar{w}'")
-            found.append(Clause(named, Origin.NOTATION, body=body, position=position))
-    return found
+            clauses.append(Clause(named, Origin.NOTATION, body=body, position=position))
+    return clauses, phrases
+
+
+def _name_in(text: str, body: Node) -> Pattern | None:
+    try:
+        return _pattern(parse_text(text), body, set())
+    except Undecidable:
+        return None
 
 
 def may_define(entry: Entry) -> bool:

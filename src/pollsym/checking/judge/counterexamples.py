@@ -16,18 +16,25 @@ from pollsym.checking.instantiate.sizes import ALWAYS_REACHED
 from pollsym.checking.instantiate.study import Study
 from pollsym.checking.instantiate.system import System
 from pollsym.checking.instantiate.values import FAR, SystemWorld, world_of
+from pollsym.checking.instantiate.world import real
 from pollsym.checking.interpret.claims import Understood, whole_numbers
 from pollsym.checking.interpret.notation import operators as op
+from pollsym.checking.interpret.notation.clauses import Origin, Quantity
 from pollsym.checking.interpret.notation.names import SIZE_LETTERS
 from pollsym.checking.interpret.notation.scope import Scope
 from pollsym.checking.judge.forms import branches
 from pollsym.checking.judge.trial import FAILURES, tried
-from pollsym.derivations.papers import Relation
+from pollsym.checking.judge.verdicts import Comparison
+from pollsym.checking.relations import Relation
 
 # A claim with a free variable is tried at this many points at least.
 LEAST_POINTS = 3
 # The search for a bound's worst point starts from this many of the worst so far, for this long at most.
 STARTS, SEARCH_SECONDS = 3, 4.0
+# The points of one search, and of one whose values are costly.
+STEPS, COSTLY_STEPS = 160, 15
+
+_COUNTS = (*SIZE_LETTERS, "capacity", "queues", "customers", "entries", "jobs", "phase", "period", "routes")
 
 
 def restricted(study: Study, scope: Scope, conditions: Sequence[Any]) -> Study | None:
@@ -52,8 +59,12 @@ class Hunt:
     """The worlds for one claim, in a study whose systems meet its premises."""
 
     def __init__(self, study: Study, scope: Scope, part: Understood) -> None:
-        self.study, self.scope, self.part = study, scope, part
         self.whole = sp.Tuple(*part.relation.sides)
+        self.sources = scope.sources(self.whole)
+        # Each value of such a claim costs a solution of the chain, or whatever a user's function does.
+        self.is_costly = bool(self.sources & {"chain", "user", "method"})
+        study = study.on_the_chain if "chain" in self.sources else study
+        self.study, self.scope, self.part = study, scope, part
         self.least_queues = min(study.most_queues, scope.highest_queue(self.whole))
         self.is_endless = scope.with_definitions(self.whole).has(sp.oo)
         self.is_bound = bool(set(part.relation.signs) - {"=", r"\approx"})
@@ -65,6 +76,10 @@ class Hunt:
         self.systems = ((small if self.is_slow else None) or study.systems) * points
         if self.is_endless and not self.is_bound:
             self.systems = study.light_systems
+        if self.is_costly or study.values:
+            self.systems = study.small_systems * points
+        if "method" in self.sources:
+            self.systems = [each.twin(each.model, "floats") for each in self.systems]
         self.ordinary = self.worlds_of(self.systems)
 
     def worlds_of(self, systems: Sequence[System], **how: Any) -> list[SystemWorld]:
@@ -87,7 +102,22 @@ class Hunt:
         on_variable = any(
             each.has(*map(sp.Symbol, self.part.variables)) and not _is_sign(each) for each in corners
         )
-        return self.is_bound or on_variable or any(each.pattern.letter not in SIZE_LETTERS for each in named)
+        return self.is_bound or on_variable or not all(map(self._is_count, named))
+
+    def _is_count(self, quantity: Quantity) -> bool:
+        """Whether it is a size, or is made of sizes and the entries of a state."""
+        if quantity.pattern.letter in _COUNTS:
+            return True
+        bodies = [each.expression for each in quantity.clauses if each.origin == Origin.NOTATION]
+        inner = [
+            self.scope.quantity(node)
+            for body in bodies
+            if body is not None
+            for node in sp.preorder_traversal(body)
+        ]
+        return bool(bodies) and all(
+            each is None or (each is not quantity and self._is_count(each)) for each in inner
+        )
 
     def _is_stability(self, corner: Any) -> bool:
         """A condition such as ρ < 1 that all ordinary systems meet makes no corner in an equality."""
@@ -98,18 +128,25 @@ class Hunt:
         return False
 
     @cached_property
+    def rerouted(self) -> list[SystemWorld]:
+        return self.worlds_of([] if self.is_endless else self.study.extreme_routings, optional=True)
+
+    @cached_property
     def further(self) -> list[SystemWorld]:
         """Larger sizes, the edges of its conditions and cases, and for corners, extreme loads and laws."""
         relation = self.part.relation
         everything = self.scope.with_definitions(sp.Tuple(self.whole, relation.where))
         numbers, found = {n for n in whole_numbers(everything) if n > 3}, []
-        if numbers or not (self.is_slow or self.is_endless):
+        found += self.rerouted
+        if not self.is_costly and (numbers or not (self.is_slow or self.is_endless)):
             found += self.worlds_of(self.study.larger_systems(numbers, self.has_corners), optional=True)
         edges = [[each] for each in sp.And.make_args(relation.where) if isinstance(each, sp.Le | sp.Ge)]
         for conditions in (*edges, *(sorted(each.atoms(sp.Rel), key=str) for each in branches(relation))):
             for condition in conditions:
                 if (edge := restricted(self.study, self.scope, [condition])) and edge is not self.study:
-                    found += self.worlds_of(edge.systems, optional=True)
+                    found += self.worlds_of(
+                        edge.small_systems if self.is_costly else edge.systems, optional=True
+                    )
         if self.has_corners and not self.is_endless:
             found += self._far_worlds()
         return list({world.description: world for world in found}.values())
@@ -117,7 +154,7 @@ class Hunt:
     def _far_worlds(self) -> list[SystemWorld]:
         events = self.scope.with_definitions(self.whole).atoms(*op.COMPARISONS.values())
         has_tail = any(self.scope.is_random(each) and not self.scope.is_count(each) for each in events)
-        extremes = self.study.extreme_systems(mild=self.is_slow or has_tail)
+        extremes = self.study.extreme_systems(mild=self.is_slow or self.is_costly or has_tail)
         if not self.part.variables:
             extremes = [each for each in extremes if each not in self.systems]
         elif 0 < len(extremes) < len(FAR):
@@ -133,11 +170,34 @@ class Hunt:
 
         if not self.study.is_exact:
             return []
+        starts, steps = (1, COSTLY_STEPS) if self.is_costly else (STARTS, STEPS)
         with suppress(OutOfTime), cpu_budget(SEARCH_SECONDS):
-            for start in sorted(worlds, key=lambda world: margin([relation], world))[:STARTS]:
-                if found := worst_world([relation], start, world_at):
+            for start in sorted(worlds, key=lambda world: margin([relation], world))[:starts]:
+                if found := worst_world([relation], start, world_at, steps):
                     return [found]
         return []
+
+    def is_artefact(self, failure: Comparison) -> bool:
+        """Whether a failure changes when the chain of unbounded queues is cut off further out."""
+        if self.study.is_exact or "chain" not in self.sources:
+            return False
+        # At a faint load the same failure is confirmed sooner.
+        faint = tried([failure.relation], [each for each in self.ordinary if each.system.accuracy == "cut"])
+        return all(self._moves_with_the_cut(each) for each in (*faint.counterexamples, failure))
+
+    def _moves_with_the_cut(self, failure: Comparison) -> bool:
+        world = failure.world
+        assert isinstance(world, SystemWorld)
+        deeper = world.system.twin(world.system.model, is_deeper=True)
+        try:
+            left, right = (
+                evaluate(side, world_of(deeper, self.scope, {}, 0, at=world.values.point), failure.indices)
+                for side in failure.sides
+            )
+        except FAILURES:
+            return True
+        gap = real(failure.left) - real(failure.right)
+        return abs(real(left) - real(right) - gap) > abs(gap) / 100
 
     def meeting(self, relation: Relation, worlds: Sequence[SystemWorld]) -> list[SystemWorld]:
         """The worlds in which its conditions are met."""
@@ -162,12 +222,12 @@ def _is_sign(corner: Any) -> bool:
     return all(side.is_Symbol or (corner.is_Relational and side in (0, 1)) for side in sides)
 
 
-def ranges_of(worlds: Sequence[SystemWorld]) -> str:
+def ranges_of(worlds: Sequence[SystemWorld], sizes: bool = True) -> str:
     """The sizes and loads that were tried, in words."""
     systems, found = [world.system for world in worlds], []
-    for name in dict.fromkeys(name for each in systems for name in each.sizes):
-        sizes = [each.sizes[name] for each in systems if name in each.sizes]
-        found.append(f"{name} from {min(sizes)} to {max(sizes)}")
+    for name in dict.fromkeys(name for each in systems for name in each.sizes if sizes):
+        tried_at = [each.sizes[name] for each in systems if name in each.sizes]
+        found.append(f"{name} from {min(tried_at)} to {max(tried_at)}")
     if loads := [load for each in systems if (load := sampling.offered_load(each.model))]:
         low, high = (f"{pick(loads):.2g}" for pick in (min, max))
         found.append(f"loads from {low} to {high}" if low != high else f"load {low}")

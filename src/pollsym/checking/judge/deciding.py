@@ -21,8 +21,8 @@ from pollsym.checking.judge.inquiry import Attempt, Inquiry, Votes
 from pollsym.checking.judge.verdicts import Judgement
 from pollsym.checking.read.entries import Entry, is_numeric, uses_in
 from pollsym.checking.read.vocabulary import EQUALITIES
+from pollsym.checking.relations import Claim
 from pollsym.checking.tree import DividesByZero, Node, Undecidable, make
-from pollsym.derivations.papers import Claim
 
 # A formula whose passage has no model of its own gets this part of the time.
 _IN_PASSING = 5
@@ -46,7 +46,7 @@ class Case:
 
     def __init__(self, paper: Paper, entry: Entry, claim: Claim, votes: Votes, seconds: float) -> None:
         self.paper, self.entry, self.claim, self.votes, self.seconds = paper, entry, claim, votes, seconds
-        self.section, self.setting = entry.sentence.passage.section, paper.setting(entry)
+        self.section, self.setting = entry.sentence.passage.section, paper.models.setting(entry)
         self.candidates = paper.candidates(entry)
         self.voting_seconds = seconds / (
             1 if self.setting.is_firm and self.candidates[0].study else _IN_PASSING
@@ -54,7 +54,7 @@ class Case:
         self.definition = paper.definitions.get(entry)
         chain = self.definition.rest if self.definition and self.definition.kind == "stated" else entry.chain
         self.voted: Attempt | None = None
-        self.inquiry = self._inquiry(chain) if chain else None
+        self.inquiry = self._inquiry(chain) if chain and not paper.stated.is_definition(entry) else None
 
     def _inquiry(self, chain: Node) -> Inquiry:
         return Inquiry(self.paper, self.entry, chain, self.claim, self.votes, self.voting_seconds)
@@ -109,6 +109,8 @@ class Case:
                     self.votes.senses[choice.key, sense][self.section] += 1
 
     def ruled(self) -> Ruling:
+        if self.paper.stated.is_definition(self.entry):
+            return Ruling(Judgement(self.claim, "definition", "the model file calls it a definition"))
         ruling = self._heard(self.inquiry) if self.inquiry else None
         if self.definition and self.definition.kind != "stated":
             return self._claim_or_definition(self.definition, ruling)
@@ -231,9 +233,9 @@ class Case:
                 for premises in inquiry.premise_sets:
                     yield (attempt := inquiry.likeliest(candidate, premises))
                     is_read = is_read or (attempt.fails and candidate in self.named)
-        if self.paper.outline.is_plain or inquiry.is_bound:
+        if not self.paper.is_in_prose(self.entry) or inquiry.is_bound:
             return
-        if not is_read and self.candidates[0].study and not self.paper.is_singled_out(self.entry):
+        if not is_read and self.candidates[0].study and not self.paper.stated.is_singled_out(self.entry):
             for candidate in self.paper.neighbours(self.entry):
                 yield inquiry.likeliest(candidate, inquiry.premise_sets[0])
         yield from (inquiry.as_algebra(candidate) for candidate in (*self.models[: not is_read], None))

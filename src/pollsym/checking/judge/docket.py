@@ -18,7 +18,8 @@ from pollsym.checking.judge.verdict import NO_TIME
 from pollsym.checking.judge.verdicts import Judgement
 from pollsym.checking.read.entries import Entry
 from pollsym.checking.read.tokens import source_text
-from pollsym.derivations.papers import Claim
+from pollsym.checking.relations import Claim
+from pollsym.checking.report.readable import prose_of
 
 # From the least to the most in need of attention. A claim of several statements gets the worst of theirs.
 _STANDINGS = ("definition", "proved", "confirmed", "approximation", "undecided", "suspect", "refuted")
@@ -37,7 +38,11 @@ def inline_claims(paper: Paper) -> list[Entry]:
 
 
 def rulings(
-    paper: Paper, chosen: Sequence[Entry], seconds: float, wanted: Collection[Entry] = ()
+    paper: Paper,
+    chosen: Sequence[Entry],
+    seconds: float,
+    wanted: Collection[Entry] = (),
+    task: str = "checking",
 ) -> dict[Case, Ruling]:
     """The ruling on each of `chosen`, with `seconds` for each stage of the work on it. If only some are
     `wanted`, the others still show what the names mean."""
@@ -48,16 +53,16 @@ def rulings(
     ]
     late: set[Case] = set()
     for done, case in enumerate(cases):
-        progress.report("checking", done, 2 * len(cases))
+        progress.report(task, done, 2 * len(cases))
         _in_time(case, Case.vote, late)
     for stage in (Case.vote, Case.concede):
         for case in (each for each in cases if each.voted):
             _in_time(case, stage, late)
     for done, case in enumerate(cases, len(cases)):
-        progress.report("checking", done, 2 * len(cases))
+        progress.report(task, done, 2 * len(cases))
         if not wanted or case.entry in wanted:
             found[case] = _ruled(case, 0 if case in late else _STAGES * case.seconds)
-    progress.report("checking", 2 * len(cases), 2 * len(cases))
+    progress.report(task, 2 * len(cases), 2 * len(cases))
     return found
 
 
@@ -89,16 +94,31 @@ def _ruled(case: Case, seconds: float) -> Ruling:
 
 
 def judgements(found: dict[Case, Ruling]) -> Iterator[Judgement]:
-    """One for each label."""
-    for _, group in groupby(found, key=lambda case: case.claim.label):
+    """One for each label. A correction that holds becomes part of the verdict on the formula that it
+    corrects, and any other stands by itself."""
+    by_label = {}
+    for label, group in groupby(found, key=lambda case: case.claim.label):
         members = list(group)
         judgement = _merged([found[each] for each in members])
         source = r", \quad ".join(source_text(each.entry.statement.tokens) for each in members)
-        yield replace(judgement, place=members[0].entry.statement.place.where, source=source)
+        by_label[label] = replace(judgement, place=members[0].entry.statement.place.where, source=source)
+    for each in next(iter(found)).paper.corrections if found else ():
+        mended, printed = by_label.get(each.label), by_label.get(each.corrects)
+        if mended and printed and mended.holds and not (printed.correction and printed.correction.place):
+            claim = replace(
+                mended.claim,
+                about=prose_of(s for s in each.passage.sentences if s is not each.passage.heading),
+            )
+            by_label[each.corrects] = replace(
+                printed, correction=replace(by_label.pop(each.label), claim=claim)
+            )
+    yield from by_label.values()
 
 
 def _merged(group: list[Ruling]) -> Judgement:
-    worst = max(group, key=lambda each: _STANDINGS.index(each.judgement.standing)).judgement
+    worst = max(
+        group, key=lambda each: (_STANDINGS.index(each.judgement.standing), not each.judgement.repairs)
+    ).judgement
     held = [each for each in group if each.judgement.holds and each.scope]
     if len(held) < 2 or not worst.holds:
         return worst

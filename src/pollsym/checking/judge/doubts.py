@@ -73,10 +73,12 @@ class _Doubts:
         self.inquiry, self.attempt, self.hearing = inquiry, attempt, attempt.hearing
         self.model = attempt.candidate or inquiry.candidates[0]
         self.paper, self.entry, self.votes = inquiry.paper, inquiry.entry, inquiry.votes
-        self.setting = self.paper.setting(self.entry)
+        self.setting = self.paper.models.setting(self.entry)
         self.support = self.votes.models[self.entry.sentence.passage.section, self.model]
         # A block that names the formula has settled what the prose around it means.
-        self.is_settled = self.paper.is_singled_out(self.entry)
+        self.is_settled = self.paper.stated.is_singled_out(self.entry) or self.paper.stated.is_complete(
+            self.entry
+        )
         self.is_wordy = self.paper.is_wordy(self.entry) and not self.is_settled
         self.has_prose = self.paper.is_wordy(self.entry, 0) and not self.is_settled
         self.state_model = passage_line(inquiry.claim.label, f"model = {toml_text(self.model.name or '…')}")
@@ -94,6 +96,10 @@ class _Doubts:
         if self.entry.lacks_a_condition or set(self.entry.conditions) & set(self.hearing.part.unread):
             cure = "the names in its conditions under [notation]"
             yield Doubt(_UNREAD, "one of its conditions was not read", cure)
+        if self.hearing.scope.is_stated and (words := self.entry.statement.remark):
+            yield Doubt(
+                _UNREAD, f"the words {words!r} in its display were not read", "a formula in their place"
+            )
         if not self.is_settled:
             yield from self._premises()
             yield from self._ranges() if self.is_wordy else ()
@@ -270,7 +276,7 @@ class _Doubts:
 
     def _models(self) -> Iterator[Doubt]:
         inquiry, setting, cure = self.inquiry, self.setting, self.state_model
-        rivals = (*inquiry.candidates, *self.paper.candidates(self.entry, setting.rivals))
+        rivals = (*inquiry.candidates, *self.paper.models.candidates(self.entry, setting.rivals))
         rivals += tuple(self.paper.neighbours(self.entry)) * (self.is_wordy or not setting.is_firm)
         others = [each for each in dict.fromkeys(rivals) if each != self.model]
         # Another model and other senses at once would excuse almost any slip.

@@ -10,13 +10,13 @@ import sympy as sp
 from pollsym.checking.interpret.claims import Understood
 from pollsym.checking.interpret.notation import operators as op
 from pollsym.checking.interpret.notation.scope import Scope
-from pollsym.derivations.papers import Relation
+from pollsym.checking.relations import Relation
 
 
 def other_forms(scope: Scope, part: Understood) -> Iterator[tuple[list[Relation], str]]:
     """Each form's relations, and what the verdict should say of it."""
     relation = part.relation
-    if (cyclic := _round_the_cycle(scope, relation)) != relation:
+    if (cyclic := round_the_cycle(scope, relation)) != relation:
         yield [cyclic], "with its sums going round the cycle"
     if part.unstated and scope.in_prose:
         letters = " and ".join(dict.fromkeys(str(index) for index, _ in part.unstated))
@@ -25,7 +25,7 @@ def other_forms(scope: Scope, part: Understood) -> Iterator[tuple[list[Relation]
         yield list(_rounded(part)), "to the digits that are printed"
 
 
-def _round_the_cycle(scope: Scope, relation: Relation) -> Relation:
+def round_the_cycle(scope: Scope, relation: Relation) -> Relation:
     """The other reading of a sum from one queue to another: it goes on past queue N to get there."""
     queues = {sp.Symbol(n) for n, roles in scope.roles(sp.Tuple(*relation.sides)).items() if "queue" in roles}
 

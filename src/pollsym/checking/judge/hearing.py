@@ -15,19 +15,22 @@ from pollsym.checking.interpret.notation import operators as op
 from pollsym.checking.interpret.notation.printing import Printer
 from pollsym.checking.interpret.notation.scope import Scope
 from pollsym.checking.judge.counterexamples import Hunt, equalities, ranges_of, restricted
-from pollsym.checking.judge.forms import branches, other_forms
+from pollsym.checking.judge.forms import branches, other_forms, round_the_cycle
 from pollsym.checking.judge.resolution import unseen_term
 from pollsym.checking.judge.trial import tried
 from pollsym.checking.judge.verdict import NO_POINT, judge, verdict_on
 from pollsym.checking.judge.verdicts import Judgement, Repair
-from pollsym.checking.repair.slips import parameters, slips
-from pollsym.derivations.papers import Claim, Relation
+from pollsym.checking.relations import Claim, Relation
+from pollsym.checking.repair import slips
+from pollsym.checking.repair.search import Hints
+from pollsym.checking.tree import Node
 
 # The search for repairs stops after this many steps on a side, or this many seconds.
-REPAIR_STEPS, REPAIR_SECONDS = 40_000, 6.0
+REPAIR_STEPS, COSTLY_REPAIR_STEPS, REPAIR_SECONDS = 40_000, 3_000, 6.0
 
 UNREACHED, INEXACT = "a case that no system reaches", "a model with no exact solution"
 
+_REFERENCES = {"": "exact solutions", "chain": "the Markov chain", "user": "quantities given in Python"}
 _APPROXIMATELY = r"\approx"
 
 
@@ -48,10 +51,18 @@ def _scaled_means(relations: Sequence[Relation]) -> int:
 
 class Hearing:
     """`outcome` says only whether the claim holds. `verdict` adds what costs more: a proof, or a small
-    counterexample with its repairs."""
+    counterexample with its repairs. `nearby` are the sides of the formulas around it."""
 
-    def __init__(self, study: Study, scope: Scope, part: Understood, claim: Claim, seconds: float) -> None:
-        self.scope, self.part, self.seconds = scope, part, seconds
+    def __init__(
+        self,
+        study: Study,
+        scope: Scope,
+        part: Understood,
+        claim: Claim,
+        seconds: float,
+        nearby: Sequence[Node] = (),
+    ) -> None:
+        self.scope, self.part, self.seconds, self.nearby = scope, part, seconds, nearby
         self.printer = Printer(scope, part.order)
         relation = part.relation
         self.is_rough = _APPROXIMATELY in relation.signs
@@ -81,6 +92,10 @@ class Hearing:
 
     def _tried(self) -> Judgement:
         judgement = self._hunted(self.claim)
+        if judgement.counterexample and self.hunt.is_artefact(judgement.counterexample):
+            return self._undecided(
+                "its values depend on where the chain of unbounded queues is cut off", INEXACT
+            )
         for relations, remark in other_forms(self.scope, self.part) if judgement.counterexample else ():
             worlds = self.worlds
             if not self.is_rough and (other := self._hunted(replace(self.claim, relations=relations))).holds:
@@ -151,7 +166,7 @@ class Hearing:
 
     def _proved(self, judgement: Judgement) -> Judgement:
         hunt = self.hunt
-        if not (hunt.is_endless or hunt.is_bound or self.remark) and hunt.study.is_exact:
+        if not (hunt.is_endless or hunt.is_bound or self.remark or hunt.is_costly) and hunt.study.is_exact:
             judgement = verdict_on(
                 judgement.claim, self.worlds + hunt.worlds_of(hunt.study.symbolic_systems), self.seconds
             )
@@ -164,6 +179,8 @@ class Hearing:
             and not self.scope.as_algebra
         ):
             evidence += f" ({ranges})"
+        if hunt.study.is_exact and self.scope.is_derived(hunt.whole) and not self.scope.as_algebra:
+            evidence += f", against {_REFERENCES[max(hunt.sources & _REFERENCES.keys(), default='')]}"
         if hunt.is_bound and hunt.study.is_exact:
             evidence += "; a search for its worst point found no failure"
         if self.part.endless:
@@ -187,6 +204,10 @@ class Hearing:
             cause = "this model has no exact solution, as it would with a capacity at every queue"
             return self._undecided(f"no point refutes it, but {doubt}; {cause}", INEXACT)
         remark = "with no exact solution, that is at a load near 1e-9; at ordinary loads it holds in doubles"
+        if "chain" in self.hunt.sources:
+            loads = ranges_of([each for each in self.worlds if each in doubles.coarse], sizes=False)
+            remark = f"that is at a load near 1e-9, and at {loads} it holds in doubles"
+            remark += ", both against a Markov chain that is cut off"
         return replace(judgement, evidence=f"{judgement.evidence}; {remark}")
 
     def _blind_spot(self, claim: Claim) -> str | None:
@@ -208,13 +229,13 @@ class Hearing:
         sizes = self.worlds[at].system.sizes
         plain = hunt.worlds_of(study.plain_systems(sizes), optional=True)
         # Two points of a special case say little about a bound, and nothing if they are not exact.
-        has_cases = study.is_exact and not hunt.has_corners
+        has_cases = study.is_exact and not hunt.has_corners and failed not in hunt.rerouted
         special = hunt.worlds_of(study.special_systems(sizes), optional=True) if has_cases else []
         worlds = [*self.worlds[:at], *plain, *self.worlds[at:], *special]
         found = verdict_on(self.claim, worlds, self.seconds)
         if (failure := found.counterexample) is None:
             return None
-        cases = widest(found.holds_for) if study.is_exact else ()
+        cases = widest(found.holds_for) if study.is_exact and failed not in hunt.rerouted else ()
         remark = f"; it holds wherever tried with {' or '.join(cases)}" * bool(cases)
         found = replace(found, holds_for=cases, evidence=f"{failure}{remark}")
         # Any weaker bound would pass for the repair of an inequality, and a wrong number needs no edit.
@@ -225,21 +246,23 @@ class Hearing:
         claim, hunt = refuted.claim, self.hunt
         indices = sorted({span[0] for relation in claim.relations for span in relation.over}, key=str)
         # An edit must pass in every case, and not only in those that the ordinary systems reach.
-        edges = (
-            [each for each in hunt.further if each not in worlds]
-            if hunt.has_corners or hunt.whole.has(sp.Piecewise)
-            else []
-        )
-        mended = judge(
-            claim,
-            # Doubles cannot show that an edit passes.
-            [world for world in (*worlds, *edges) if world.system.accuracy != "floats"],
-            seconds=REPAIR_SECONDS,
-            search_steps=REPAIR_STEPS,
-            typeset=self.printer.relation,
-            alternatives=partial(slips, self.scope, indices),
-            factors=list(parameters(self.scope, indices)),
-        )
+        has_cases = hunt.has_corners or hunt.whole.has(sp.Piecewise)
+        edges = [each for each in (hunt.further if has_cases else hunt.rerouted) if each not in worlds]
+        hints = Hints(partial(slips.slips, self.scope, indices), list(slips.parameters(self.scope, indices)))
+        if not self.scope.in_prose:
+            # In prose a repair is evidence against the formula, and a larger edit would be weaker evidence.
+            hints = replace(
+                hints,
+                sizes=list(slips.sizes(self.scope, indices)),
+                borrowed=slips.borrowed(self.scope, self.nearby, [*map(str, indices), *self.part.variables]),
+                premises=list(slips.premises(self.scope, hunt.study.largest)) if hunt.rerouted else [],
+                reread=partial(round_the_cycle, self.scope),
+                wide=True,
+            )
+        # Doubles cannot show that an edit passes.
+        exact = [world for world in (*worlds, *edges) if world.system.accuracy != "floats"]
+        steps = COSTLY_REPAIR_STEPS if hunt.is_costly or self.scope.is_stated else REPAIR_STEPS
+        mended = judge(claim, exact, hints, seconds=max(REPAIR_SECONDS, self.seconds / 4), steps=steps)
         plain = [
             each for each in mended.repairs if _scaled_means(each.relations) <= _scaled_means(claim.relations)
         ]
@@ -247,7 +270,11 @@ class Hearing:
             each for each in plain or mended.repairs if hunt.study.is_exact or self._passes(claim, each)
         )
         correction = mended.correction if repairs[:1] == mended.repairs[:1] else None
-        return replace(refuted, repairs=repairs, correction=correction)
+        return replace(
+            refuted,
+            repairs=repairs,
+            correction=correction and replace(correction, typeset=self.printer.relation),
+        )
 
     def _passes(self, claim: Claim, repair: Repair) -> bool:
         judgement = verdict_on(replace(claim, relations=repair.relations), self.worlds, self.seconds)

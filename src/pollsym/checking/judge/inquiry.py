@@ -26,8 +26,8 @@ from pollsym.checking.judge.verdict import NO_POINT, NO_TIME
 from pollsym.checking.judge.verdicts import Judgement
 from pollsym.checking.read.entries import Entry, is_numeric, uses_in
 from pollsym.checking.read.vocabulary import EQUALITIES
+from pollsym.checking.relations import Claim
 from pollsym.checking.tree import Node, Undecidable
-from pollsym.derivations.papers import Claim
 
 # The most readings of one formula that are tried on a model that its passage names, and on any other.
 MAX_READINGS, MAX_STRAY_READINGS = 24, 5
@@ -152,7 +152,7 @@ class Inquiry:
         1."""
         numbers = [node.value for node in self.chain.walk() if node.kind == "number"]
         sides = [side for side in self.chain.args if is_numeric(side) and not side.is_a("number", 0, 1)]
-        return not self.paper.outline.is_plain and bool(
+        return self.paper.is_in_prose(self.entry) and bool(
             sides or any(n.denominator > 1 or n > 6 for n in numbers)
         )
 
@@ -258,7 +258,12 @@ class Inquiry:
                 part = understood(scope, self.chain, self.entry.conditions, nodes, self.entry.position)
                 study = (candidate and candidate.study) or self.paper.blank_study
                 attempt.hearing = Hearing(
-                    study, scope, part, self.claim, self.seconds / (_LESS_TIME if self._attempts else 1)
+                    study,
+                    scope,
+                    part,
+                    self.claim,
+                    self.seconds / (_LESS_TIME if self._attempts else 1),
+                    self.paper.sides_around(self.entry),
                 )
             except Undecidable as error:
                 attempt.fault = error

@@ -13,7 +13,7 @@ import sympy as sp
 from pollsym.checking.instantiate.world import World
 from pollsym.checking.interpret.notation.scope import Scope
 from pollsym.checking.judge.trial import tried
-from pollsym.derivations.papers import Relation
+from pollsym.checking.relations import Relation
 
 # A term that makes no difference even when multiplied by this is taken to be zero.
 _MAGNIFIED = 10**250

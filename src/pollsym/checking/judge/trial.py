@@ -10,7 +10,7 @@ from pollsym.checking.instantiate.evaluation import Bound, bindings, evaluate
 from pollsym.checking.instantiate.functions import is_exact
 from pollsym.checking.instantiate.world import Unavailable, Undefined, Unevaluable, World, refuse_vectors
 from pollsym.checking.judge.verdicts import Comparison
-from pollsym.derivations.papers import Relation
+from pollsym.checking.relations import Relation
 from pollsym.errors import PollsymError
 
 # What a formula can do wrong in a world. Any other exception is our own bug, and must not become a verdict.
@@ -25,8 +25,8 @@ class Trial:
     points: int = 0
     exact: bool = True
     undefined: int = 0
-    # The points at which the sides agree, but only in doubles.
-    coarse: int = 0
+    # The world of each point at which the sides agree, but only in doubles.
+    coarse: list[World] = field(default_factory=list)
     passed: list[World] = field(default_factory=list)
     # The worlds in which the relations cover no point.
     skipped: list[World] = field(default_factory=list)
@@ -80,7 +80,7 @@ class Trial:
                 self.counterexamples.append(comparison)
                 return False
         except TooCoarse as error:
-            self.coarse += 1
+            self.coarse.append(comparison.world)
             self.remarks.append(str(error))
             return True
         self.points += 1
@@ -108,7 +108,9 @@ def _vanishes(left: Any, right: Any) -> bool | None:
 
 def links(relation: Relation, world: World, indices: Bound) -> list[Comparison]:
     """Each side of a chain beside the next, at one point."""
-    values = [evaluate(side, world, indices) for side in relation.sides]
+    key = (relation.sides, *indices.items())
+    if (values := world.sums.get(key)) is None:
+        values = world.sums[key] = [evaluate(side, world, indices) for side in relation.sides]
     return [
         Comparison(world, indices, values[at], sign, values[at + 1], relation, at)
         for at, sign in enumerate(relation.signs)

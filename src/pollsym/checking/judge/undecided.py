@@ -5,8 +5,8 @@ from dataclasses import replace
 from pollsym.checking.interpret.context.paper import Candidate
 from pollsym.checking.judge.explaining import notation_line, passage_line
 from pollsym.checking.judge.verdicts import Judgement
+from pollsym.checking.relations import Claim
 from pollsym.checking.tree import DividesByZero, Undecidable
-from pollsym.derivations.papers import Claim
 
 UNKNOWN, UNREADABLE, NO_EQUATION = "an unknown symbol", "it cannot be read", "it states no equation"
 NO_MODEL, NOT_SOLVED = "no model is named", "a model that pollsym does not solve"

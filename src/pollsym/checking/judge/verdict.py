@@ -4,17 +4,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
-from typing import Any
 
 from pollsym.budget import OutOfTime, cpu_budget
 from pollsym.checking.instantiate.comparison import DIGITS
 from pollsym.checking.instantiate.world import Unevaluable, World
 from pollsym.checking.judge.trial import FAILURES, Trial
-from pollsym.checking.judge.verdicts import Comparison, Judgement, Repair, Typeset, percentage
-from pollsym.checking.repair.edits import Alternatives
-from pollsym.checking.repair.search import repairs
-from pollsym.checking.report.typesetting import relation_latex
-from pollsym.derivations.papers import Claim
+from pollsym.checking.judge.verdicts import Comparison, Judgement, Repair, percentage
+from pollsym.checking.relations import Claim
+from pollsym.checking.repair.search import NO_HINTS, Hints, repairs
 
 SECONDS = 10.0
 NO_POINT, NO_TIME = "it covers no point", "its time ran out"
@@ -23,37 +20,25 @@ NO_POINT, NO_TIME = "it covers no point", "its time ran out"
 def judge(
     claim: Claim,
     worlds: Sequence[World],
+    hints: Hints = NO_HINTS,
     *,
     seconds: float = SECONDS,
-    search_steps: float = inf,
-    typeset: Typeset = relation_latex,
-    alternatives: Alternatives | None = None,
-    factors: Sequence[Any] = (),
-    correction_worlds: Sequence[World] | None = None,
+    steps: float = inf,
 ) -> Judgement:
-    """The verdict, with a correction and repairs if it is a fault. Each stage gets `seconds` of CPU.
-
-    A limit on `search_steps` makes the repairs that are found the same on every machine.
-    `factors` are those that the formula may have lost, besides its own quantities.
-    """
-    judgement = replace(verdict_on(claim, worlds, seconds), typeset=typeset)
-    if judgement.counterexample:
-        found: list[Repair] = []
-        with suppress(OutOfTime, *FAILURES), cpu_budget(seconds):
-            found.extend(
-                repairs(
-                    claim.relations, judgement.counterexample, worlds, alternatives, search_steps, factors
-                )
-            )
-        judgement = replace(judgement, repairs=tuple(found))
-    if judgement.verdict not in ("refuted", "approximation"):
+    """The verdict, with the repairs of a fault and the first of them as its correction. Each stage gets
+    `seconds` of processor time. A limit on `steps` makes the repairs the same on every machine."""
+    judgement = verdict_on(claim, worlds, seconds)
+    if judgement.counterexample is None:
         return judgement
-    offers = [(f"One edit mends it: {each.edit}.", each.relations, worlds) for each in judgement.repairs[:1]]
-    if claim.correction:
-        offers.insert(0, (claim.correction.note, claim.correction.relations, correction_worlds or worlds))
-    for note, relations, where in offers:
-        if (mended := verdict_on(Claim(claim.label, note, relations), where, seconds)).holds:
-            return replace(judgement, correction=replace(mended, typeset=typeset))
+    found: list[Repair] = []
+    with suppress(OutOfTime, *FAILURES), cpu_budget(seconds):
+        found.extend(repairs(claim.relations, judgement.counterexample, worlds, hints, steps))
+    judgement = replace(judgement, repairs=tuple(found))
+    for each in found[:1]:
+        mended = verdict_on(
+            Claim(claim.label, f"One edit mends it: {each.edit}.", each.relations), worlds, seconds
+        )
+        return replace(judgement, correction=mended) if mended.holds else judgement
     return judgement
 
 

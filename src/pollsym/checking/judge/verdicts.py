@@ -12,10 +12,8 @@ from sympy.core.function import AppliedUndef
 
 from pollsym.checking.instantiate.functions import is_exact
 from pollsym.checking.instantiate.world import MP, World, real
-from pollsym.checking.report.typesetting import relation_latex
-from pollsym.derivations.papers import Claim, Relation
-from pollsym.display import Block, Displayed, Finding, Latex
-from pollsym.display.verdicts import verdict_blocks
+from pollsym.checking.relations import Claim, Relation
+from pollsym.display import Block, Displayed
 from pollsym.errors import quoted, suggestion
 from pollsym.model.values import text
 from pollsym.results import json_text
@@ -24,6 +22,14 @@ Verdict = Literal["proved", "confirmed", "refuted", "approximation", "definition
 Typeset = Callable[[Relation], str]
 
 _LONGEST_FRACTION = 10**6
+
+
+def plain_latex(relation: Relation) -> str:
+    """For a relation that has no scope to give its names their spelling."""
+    links = (
+        f"{sign} {sp.latex(side)}" for sign, side in zip(relation.signs, relation.sides[1:], strict=True)
+    )
+    return " ".join([sp.latex(relation.sides[0]), *links])
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,10 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         left, right = self.texts
-        return {"setting": self.setting, "indices": self.indices, "left": left, "right": right}
+        indices = {
+            name: value if isinstance(value, int) else str(value) for name, value in self.indices.items()
+        }
+        return {"setting": self.setting, "indices": indices, "left": left, "right": right}
 
 
 def percentage(fraction: float) -> str:
@@ -120,7 +129,7 @@ class Judgement:
     errors: tuple[Comparison, ...] = ()
     correction: "Judgement | None" = None
     repairs: tuple[Repair, ...] = ()
-    typeset: Typeset = field(default=relation_latex, repr=False, compare=False)
+    typeset: Typeset = field(default=plain_latex, repr=False, compare=False)
     # An undecided claim that fails, though its model or a meaning is in doubt.
     suspect: bool = False
     # Why it is undecided, the symbol or model concerned, and one sentence on what would settle it.
@@ -162,7 +171,7 @@ class Judgement:
         """The claim's relations as they are shown: an approximation ends in ≈."""
         if self.claim.kind != "approximation":
             return self.claim.relations
-        return [replace(each, signs=(*each.signs[:-1], "≈")) for each in self.claim.relations]
+        return [replace(each, signs=(*each.signs[:-1], r"\approx")) for each in self.claim.relations]
 
     @property
     def latex(self) -> str:
@@ -185,7 +194,7 @@ class Judgement:
             "paper": self.paper,
             "label": self.label,
             "about": self.note,
-            "latex": self.latex,
+            "latex": self.latex or (self.source if self.paper else ""),
             "verdict": self.verdict,
             "evidence": self.evidence,
             "counterexample": self.counterexample and self.counterexample.to_dict(),
@@ -256,8 +265,7 @@ class Report(Displayed):
         return json_text(self.to_dict())
 
     def _blocks(self) -> list[Block]:
-        legend = [Finding("notation", "", [(meaning, Latex(latex)) for latex, meaning in self.legend])]
-        return [*legend[: len(self.legend)], *verdict_blocks(self.to_dict()["claims"]), *self.notes]
+        return [*map(str, self.claims), *self.notes]
 
     def __repr__(self) -> str:
         """The whole report, so that a failed `assert` shows it."""

@@ -29,7 +29,7 @@ _HEADINGS = {
 _FRAME = len(_HEADINGS) + 1
 _ASIDE = re.compile(
     r"(?:my)?(?:ex|eg|ex[ae]?mp\w*|exer\w*|exo|prob\w*|question\w*|homework\w*|task|th(?:eore)?m\w*|theo|"
-    r"lem\w*|prop\w*|cor\w*|rem\w*|rmk|note|figure|wrapfigure|(?P<reply>sol\w*|answer|proof|hint))\*?",
+    r"lem\w*|prop\w*|cor\w*|errat\w*|rem\w*|rmk|note|figure|wrapfigure|(?P<reply>sol\w*|answer|proof|hint))\*?",
     re.I,
 )
 _RUN_IN = re.compile(

@@ -1,7 +1,7 @@
 """The statements of a document, parsed, each with the sentence in which it stands."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise, product
@@ -11,6 +11,7 @@ from pollsym.checking.read.fragments import sides
 from pollsym.checking.read.outline import DISPLAY, Outline, Sentence, Span
 from pollsym.checking.read.parser import parse
 from pollsym.checking.read.regions import Region
+from pollsym.checking.read.rewriting import Phrase, rewritten
 from pollsym.checking.read.statements import Statement, statements
 from pollsym.checking.read.tokens import Token
 from pollsym.checking.read.vocabulary import EQUALITIES, GREEK
@@ -76,12 +77,20 @@ def _after_words(outline: Outline) -> Iterator[Region]:
             yield span.region
 
 
-def _parse(entry: Entry) -> None:
+def reread(entry: Entry, phrases: Sequence[Phrase]) -> None:
+    """Parse it anew, if it holds any of `phrases`."""
+    statement = entry.statement
+    if any(rewritten(tokens, phrases) is not tokens for tokens in (statement.tokens, *statement.conditions)):
+        entry.parts, entry.signs = [], []
+        _parse(entry, phrases)
+
+
+def _parse(entry: Entry, phrases: Sequence[Phrase] = ()) -> None:
     statement = entry.statement
 
     def parsed(tokens: list[Token]) -> Node | None:
         try:
-            return _with_named_events(parse(tokens))
+            return _with_named_events(parse(rewritten(tokens, phrases) if phrases else tokens))
         except Undecidable as error:
             entry.fault = entry.fault or error
             return None

@@ -115,7 +115,8 @@ WIDTHS = {r"\,": 3, r"\:": 4, r"\>": 4, r"\;": 5, "~": 6, "\\ ": 6, "\\\n": 6, r
 WIDTHS |= {r"\thinspace": 3, r"\medspace": 4, r"\thickspace": 5, r"\!": -3, " ": 0}
 # The environments that set a stretch of text apart.
 ASIDES = words(
-    "example exercise problem solution theorem lemma proposition corollary definition remark proof"
+    "example exercise problem solution theorem lemma proposition corollary definition remark proof "
+    "correction erratum"
 )
 REFERENCES = words(r"\ref \eqref \cref \Cref \autoref \pageref \vref \cite \citep \citet")
 # These leave their last argument as it is, after so many others.

@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from pollsym.derivations.papers import Vector, Where
+from pollsym.checking.relations import Vector, Where
 
 # The name of an edit, and what it makes of a node.
 Edit = tuple[str, Any]
@@ -28,6 +28,8 @@ class Vocabulary:
     indices: tuple[Any, ...]
     quantities: tuple[Any, ...]
     alternatives: Alternatives | None = None
+    # The model's counts, for the wide search.
+    sizes: tuple[sp.Expr, ...] = ()
 
 
 def edits(node: Any, words: Vocabulary, role: str = "term") -> Iterator[Edit]:
@@ -56,6 +58,29 @@ def respelt(node: Any, words: Vocabulary) -> Iterator[Edit]:
         yield "a limit", everywhere(partial(_with_limits, {wrong: right}))
     for wrong in words.indices:
         yield "an index", everywhere(partial(_with_own_index, wrong))
+    for right in words.indices if words.sizes else ():
+        yield "an index", everywhere(partial(_over, right))
+
+
+def _over(letter: sp.Symbol, series: sp.Sum | sp.Product) -> sp.Expr:
+    """The same term, with `letter` as the index that runs."""
+    is_fit = (
+        letter.name.isalpha()
+        and len(series.limits) == 1
+        and letter in series.function.free_symbols - set(series.variables)
+    )
+    return series.func(series.function, (letter, *series.limits[0][1:])) if is_fit else series
+
+
+def rebracketed(node: sp.Basic) -> Iterator[Edit]:
+    """A factor before a bracket, which belongs to one of its terms alone."""
+    for bracket, factor in permutations(node.args, 2) if node.is_Mul else ():
+        rest = sp.Mul(*(each for each in node.args if each not in (bracket, factor)))
+        for term in bracket.args if bracket.is_Add else ():
+            yield "a misplaced bracket", rest * (bracket - term + factor * term)
+    for at, part in enumerate(node.args if isinstance(node, sp.Add | sp.Mul | AppliedUndef) else ()):
+        for name, new in rebracketed(part):
+            yield name, node.func(*node.args[:at], new, *node.args[at + 1 :])
 
 
 def _with_limits(letters: dict[Any, Any], series: Any) -> Any:
@@ -89,6 +114,20 @@ def shifted(index: Any, words: Vocabulary) -> Iterator[Any]:
         yield from (index.xreplace({letter: other}) for letter in letters if letter != other)
         if not letters:
             yield other
+    for size in words.sizes:
+        yield from (
+            index.xreplace({other: size}) for other in words.sizes if other != size and index.has(other)
+        )
+        # Counted from the other end.
+        yield from (
+            index.xreplace({letter: size - letter})
+            for letter in letters
+            if letter not in words.sizes and not size.has(letter)
+        )
+    for series in sp.ordered(index.atoms(sp.Sum)) if words.sizes else ():
+        yield from (
+            index.xreplace({series: new}) for name, new in _inner_edits(series, words) if name == "a limit"
+        )
     if index.is_Add:
         yield from (index - 2 * term for term in index.args)
     for call in sp.ordered(index.atoms(AppliedUndef, sp.Indexed)):
@@ -156,7 +195,10 @@ def _renumbered(symbol: Any) -> Iterator[Any]:
 
 
 def _is_index(node: Any, words: Vocabulary) -> bool:
-    if not isinstance(node, sp.Expr) or node.has(AppliedUndef, sp.Indexed, Vector, sp.Lambda):
+    if not isinstance(node, sp.Expr):
+        return False
+    node = node.xreplace(dict.fromkeys((size for size in words.sizes if size.args), sp.S.Zero))
+    if node.has(AppliedUndef, sp.Indexed, Vector, sp.Lambda):
         return False
     return node.is_Integer or (bool(node.free_symbols) and node.free_symbols <= set(words.indices))
 

@@ -1,8 +1,9 @@
 """The search for single edits that mend a refuted claim."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import permutations
 from math import inf
 from typing import Any
 
@@ -13,41 +14,76 @@ from pollsym.budget import OutOfSteps, check_time, metered
 from pollsym.checking.instantiate.comparison import satisfies
 from pollsym.checking.instantiate.evaluation import evaluate
 from pollsym.checking.instantiate.functions import is_exact
-from pollsym.checking.instantiate.world import World
+from pollsym.checking.instantiate.world import World, real
 from pollsym.checking.judge.trial import FAILURES, Trial, tried
 from pollsym.checking.judge.verdicts import Comparison, Repair
-from pollsym.checking.repair.edits import Alternatives, Vocabulary, edits, lost_factors, respelt, shifted
-from pollsym.derivations.papers import Relation, Vector
+from pollsym.checking.relations import Relation, Vector
+from pollsym.checking.repair.edits import (
+    Alternatives,
+    Vocabulary,
+    edits,
+    lost_factors,
+    rebracketed,
+    respelt,
+    shifted,
+)
 
 MAX_REPAIRS = 3
+_BORROWING_STEPS = 100
 
 # A blind edit may also name an entry that is not there, or put a number for a vector. It is then dropped.
 _NONSENSE = (*FAILURES, LookupError, TypeError, ValueError)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the model and the document suggest for the repairs.
+
+    `alternatives` gives the slips of one part, and `factors` are those that may be lost. The `wide` search
+    tries larger edits too: with the `sizes` that may be mistaken for each other, the factors `borrowed` from
+    formulas nearby, and `premises` that may be missing. `reread` gives another reading of an edited relation.
+    """
+
+    alternatives: Alternatives | None = None
+    factors: Sequence[sp.Expr] = ()
+    sizes: Sequence[sp.Expr] = ()
+    borrowed: Sequence[sp.Expr] = ()
+    premises: Sequence[sp.Basic] = ()
+    reread: Callable[[Relation], Relation] | None = None
+    wide: bool = False
+
+
+NO_HINTS = Hints()
 
 
 def repairs(
     relations: Sequence[Relation],
     failure: Comparison,
     worlds: Sequence[World],
-    alternatives: Alternatives | None = None,
+    hints: Hints = NO_HINTS,
     steps: float = inf,
-    factors: Sequence[Any] = (),
 ) -> Iterator[Repair]:
     """Edits of the relation that failed, after which the whole claim passes in every world.
 
     The first round that gives any ends the search. A round leaves a side once it has spent `steps` on it.
     """
-    words = _vocabulary(failure.relation, failure.world, alternatives)
-    rounds = (
-        _side_edits(failure, lambda side: edits(side, words), steps),
-        _side_edits(failure, lambda side: lost_factors(side, (*words.quantities, *factors)), steps),
+    relation = failure.relation
+    words = _vocabulary(relation, failure.world, hints)
+    rounds = [
+        _side_edits(failure, lambda side: edits(side, words), steps, hints.reread),
+        _side_edits(failure, lambda side: lost_factors(side, (*words.quantities, *hints.factors)), steps),
         _copied_edits(failure, words),
-        _range_edits(failure.relation, words),
-    )
+        _range_edits(relation, words),
+    ]
+    if hints.wide:
+        # The cheap rounds come first.
+        rounds[:0] = [_lost_premises(failure, hints.premises)]
+        rounds[2:2] = [_borrowed_factors(failure, hints.borrowed), _side_edits(failure, rebracketed, steps)]
+        rounds += [_condition_edits(relation, words)]
     for candidates in rounds:
         found = 0
         for edit, candidate in candidates:
-            mended = tuple(candidate if each == failure.relation else each for each in relations)
+            mended = tuple(candidate if each == relation else each for each in relations)
             if _passes(mended, relations, worlds):
                 yield Repair(edit, mended)
                 if (found := found + 1) == MAX_REPAIRS:
@@ -73,7 +109,12 @@ def _undefined(relations: Sequence[Relation], worlds: Sequence[World]) -> int:
     return trial.undefined
 
 
-def _side_edits(failure: Comparison, edited: Alternatives, steps: float) -> Iterator[tuple[str, Relation]]:
+def _side_edits(
+    failure: Comparison,
+    edited: Alternatives,
+    steps: float,
+    reread: Callable[[Relation], Relation] | None = None,
+) -> Iterator[tuple[str, Relation]]:
     """The edits that at least mend the counterexample, which is quicker to see than the full check."""
     relation, left, right = failure.relation, failure.position, failure.position + 1
     for at, other in ((right, left), (left, right)):
@@ -89,12 +130,13 @@ def _side_edits(failure: Comparison, edited: Alternatives, steps: float) -> Iter
             if new in seen:
                 continue
             seen.add(new)
-            sides = (*relation.sides[:at], new, *relation.sides[at + 1 :])
-            with metered(allowance) as meter:
-                mends = _mends(failure, *sides[left : right + 1])
-            spent += meter.steps
-            if mends:
-                yield edit, replace(relation, sides=sides)
+            plain = replace(relation, sides=(*relation.sides[:at], new, *relation.sides[at + 1 :]))
+            for candidate in dict.fromkeys([plain, reread(plain) if reread and edit == "a limit" else plain]):
+                with metered(allowance) as meter:
+                    mends = _mends(failure, *candidate.sides[left : right + 1])
+                spent += meter.steps
+                if mends:
+                    yield edit, candidate
 
 
 def _allowance(failure: Comparison) -> int:
@@ -133,11 +175,42 @@ def _range_edits(relation: Relation, words: Vocabulary) -> Iterator[tuple[str, R
             yield "a limit", replace(relation, over=(*relation.over[:at], span, *relation.over[at + 1 :]))
 
 
+def _condition_edits(relation: Relation, words: Vocabulary) -> Iterator[tuple[str, Relation]]:
+    for wrong, right in permutations(words.sizes, 2):
+        if relation.where.has(wrong):
+            yield "a condition", replace(relation, where=relation.where.xreplace({wrong: right}))
+
+
+def _lost_premises(failure: Comparison, premises: Sequence[sp.Basic]) -> Iterator[tuple[str, Relation]]:
+    """Those that the counterexample does not meet."""
+    for premise in premises:
+        if not evaluate(premise, failure.world, failure.indices):
+            yield "a lost premise", replace(failure.relation, where=sp.And(failure.relation.where, premise))
+
+
+def _borrowed_factors(failure: Comparison, borrowed: Sequence[sp.Expr]) -> Iterator[tuple[str, Relation]]:
+    """All sides after the failing link times a factor of a formula nearby, or times the ratio of two."""
+    values = {sp.S.One: 1}
+    subject = failure.relation.sides[0]
+    for factor in (each for each in borrowed if not (_is_quantity(subject) and each.has(subject))):
+        with suppress(*_NONSENSE, OutOfSteps), metered(_BORROWING_STEPS):
+            values[factor] = real(evaluate(factor, failure.world, failure.indices))
+    left, right, relation = real(failure.left), real(failure.right), failure.relation
+    kept, rest = relation.sides[: failure.position + 1], relation.sides[failure.position + 1 :]
+    for (top, above), (bottom, below) in permutations(values.items(), 2):
+        # To cancel a side against a borrowed copy of it would mend any formula.
+        is_trivial = any(
+            each in (top, bottom) for side in failure.sides for each in sp.Mul.make_args(side) if each != 1
+        )
+        if left * below and not is_trivial and abs(right * above / (left * below) - 1) < 1e-6:
+            yield "a lost factor", replace(relation, sides=(*kept, *(side * top / bottom for side in rest)))
+
+
 def _is_quantity(node: Any) -> bool:
     return isinstance(node, sp.Symbol | AppliedUndef | sp.Indexed)
 
 
-def _vocabulary(relation: Relation, world: World, more: Alternatives | None) -> Vocabulary:
+def _vocabulary(relation: Relation, world: World, hints: Hints) -> Vocabulary:
     """The formula's own symbols, and the parameters of the world."""
     whole = sp.Tuple(*relation.sides, *relation.over)
     symbols = whole.atoms(sp.Symbol) - {base.label for base in whole.atoms(sp.IndexedBase)}
@@ -150,4 +223,9 @@ def _vocabulary(relation: Relation, world: World, more: Alternatives | None) -> 
     indices = [symbol for symbol in symbols if symbol.is_integer or spans.has(symbol)]
     calls = {node for node in whole.atoms(AppliedUndef, sp.Indexed) if not node.has(Vector, sp.Lambda)}
     quantities = (symbols | calls) - {relation.sides[0]}
-    return Vocabulary(tuple(sp.ordered(indices)), tuple(sp.ordered(quantities)), more)
+    return Vocabulary(
+        tuple(sp.ordered(indices)),
+        tuple(sp.ordered(quantities)),
+        hints.alternatives,
+        tuple(hints.sizes) * hints.wide,
+    )

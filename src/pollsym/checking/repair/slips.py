@@ -1,19 +1,21 @@
 """The slips that this field's notation invites, as edits for the repair search."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import sympy as sp
 
 from pollsym.checking.interpret.notation import operators as op
-from pollsym.checking.interpret.notation.clauses import Origin
+from pollsym.checking.interpret.notation.clauses import Clause, Origin
 from pollsym.checking.interpret.notation.meaning import Meaning
-from pollsym.checking.interpret.notation.names import SIZE_LETTERS
+from pollsym.checking.interpret.notation.names import SIZE_LETTERS, Pattern
 from pollsym.checking.interpret.notation.references import prepare
 from pollsym.checking.interpret.notation.scope import Scope
 from pollsym.checking.read.vocabulary import RATES
-from pollsym.checking.tree import Undecidable
+from pollsym.checking.tree import Node, Undecidable
+from pollsym.model import Model
 
 # For a default name, the one that it is mistaken for.
 _MISTAKEN = {
@@ -57,16 +59,53 @@ def parameters(scope: Scope, indices: Sequence[Any]) -> Iterator[Any]:
                 yield from _named(scope, letter, subscripts)
 
 
-def _named(scope: Scope, letter: str, subscripts: Sequence[Any]) -> Iterator[Any]:
-    """The plain letter with these subscripts, if that has a meaning."""
+def sizes(scope: Scope, indices: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:
+    """The counts that the model file or the defaults name, such as N, M and K̄."""
+    for letter, accent in product(SIZE_LETTERS, ("", r"\bar")):
+        yield from _named(scope, letter, (), accent, indices)
+
+
+def borrowed(scope: Scope, nearby: Iterable[Node], letters: Collection[str]) -> list[sp.Expr]:
+    """The factors of the sides `nearby` that have no free letters but these."""
+    found: dict[sp.Expr, None] = {}
+    for side in nearby:
+        with suppress(Undecidable):
+            for node in sp.preorder_traversal(
+                Meaning(scope, Clause(Pattern(""), Origin.CLAIMS)).expression(side)
+            ):
+                factors = (
+                    (each.base if each.is_Pow and each.exp == -1 else each for each in sp.Mul.make_args(node))
+                    if node.is_Mul
+                    else ()
+                )
+                found |= dict.fromkeys(
+                    each
+                    for each in factors
+                    if not (each.is_Number or scope.is_random(each) or each.has(sp.oo))
+                )
+    return [each for each in found if {symbol.name for symbol in op.variables(each)} <= set(letters)]
+
+
+def premises(scope: Scope, model: Model) -> Iterator[sp.Basic]:
+    """What is often taken for granted of the routing: that it is aperiodic, or that there is none."""
+    word, value = ("period", 1) if model.customers is not None else ("routes", 0)
+    for clause in scope.clauses.get(word, ()):
+        if clause.source == "routes":
+            yield sp.Eq(op.applied(scope.register([clause], ()).name, ()), value, evaluate=False)
+
+
+def _named(
+    scope: Scope, letter: str, subscripts: Sequence[Any], accent: str = "", hidden: Sequence[sp.Symbol] = ()
+) -> Iterator[Any]:
+    """The letter with these subscripts, if that has a meaning that needs no letters but the `hidden`."""
     for clause in sorted(scope.clauses.get(letter, ()), key=lambda each: each.origin):
         shape = clause.pattern
-        is_plain = not (shape.accent or shape.marks or shape.above or shape.call)
+        is_plain = shape.accent == accent and not (shape.marks or shape.above or shape.call)
         if is_plain and [slot.kind for slot in shape.below] == ["parameter"] * len(subscripts):
             with suppress(Undecidable):
                 prepare(Meaning(scope, clause), clause, None)
-                if not clause.free:
-                    yield op.applied(scope.register([clause], ()).name, subscripts)
+                if set(free := list(map(sp.Symbol, clause.free))) <= set(hidden):
+                    yield op.applied(scope.register([clause], clause.free).name, [*subscripts, *free])
             return
 
 

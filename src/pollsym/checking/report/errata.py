@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterator, Mapping
 
 from pollsym.checking.judge.verdicts import Judgement, Report, percentage
-from pollsym.checking.papers import OCR_NOTE, verify
-from pollsym.derivations.papers import load_paper, paper_names
+from pollsym.checking.papers import OCR_NOTE, Shipped, paper_names, verify
+from pollsym.checking.report.changes import marked
 from pollsym.output import write_whole
 
 COMMAND = "python -m pollsym.checking.report.errata docs/errata.md"
@@ -24,7 +24,8 @@ def _opening(reports: Mapping[str, Report]) -> Iterator[str]:
     yield f"<!-- Generated from the verdicts. Do not edit; run `{COMMAND}`. -->\n# Errata of the sources"
     yield (
         "Each fault below comes with a counterexample, and each correction has passed the same check that "
-        "the printed form failed. [Verification](verification.md) gives the method. `pollsym latex PAPER` "
+        "the printed form failed. Boxes mark what a correction changes. "
+        "[Verification](verification.md) gives the method. `pollsym latex PAPER` "
         f"typesets these findings with the paper's notation and the claims that hold. {OCR_NOTE}"
     )
     rows = [
@@ -45,7 +46,7 @@ def _table(header: list[str], rows: list[list[str]]) -> str:
 
 
 def _paper(name: str, report: Report) -> Iterator[str]:
-    paper = load_paper(name)
+    paper = Shipped(name)
     yield f"## {name}\n\n*{paper.title}*. {paper.source}."
     for claim in report:
         if claim.verdict == "refuted":
@@ -63,17 +64,20 @@ def _paper(name: str, report: Report) -> Iterator[str]:
 
 def _fault(claim: Judgement) -> Iterator[str]:
     yield f"### {claim.paper} {_text(claim.label)}\n\n{_text(claim.note)}"
-    yield from _math(claim)
+    printed, corrected = (
+        marked(claim.source, claim.correction.source) if claim.correction else (claim.source, "")
+    )
+    yield _math(printed)
     yield f"**Counterexample.** {_text(claim.evidence)}."
     if claim.correction:
         yield f"**Correction** ({claim.correction.verdict}). {_text(claim.correction.note)}"
-        yield from _math(claim.correction)
+        yield _math(corrected)
     if claim.repairs:
         yield f"The search mends it with one edit: {claim.repairs[0].edit}."
 
 
-def _math(claim: Judgement) -> Iterator[str]:
-    return (f"```math\n{claim.typeset(relation)}\n```" for relation in claim.relations)
+def _math(latex: str) -> str:
+    return f"```math\n{latex}\n```"
 
 
 def _text(text: str) -> str:

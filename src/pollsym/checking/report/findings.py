@@ -66,9 +66,10 @@ def details(claim: Judgement) -> Iterator[tuple[str, str]]:
             yield "holds with", " or ".join(claim.holds_for)
     elif claim.verdict != "definition":
         yield "reason" if claim.verdict == "undecided" else "evidence", claim.evidence
-    if claim.correction and not claim.repairs:
-        yield "correction", Latex(claim.correction.latex)
-    for count, repair in enumerate(claim.repairs):
+    if (mended := claim.correction) and mended.place:
+        yield f"corrected ({mended.verdict})", Latex(mended.latex)
+        yield from [("because", mended.note)] * bool(mended.note)
+    for count, repair in enumerate(claim.repairs, bool(mended and mended.place)):
         caption = "also passes" if count else "correction"
         yield f"{caption} ({repair.edit})", Latex(claim.written(repair.relations))
     if claim.inferred:

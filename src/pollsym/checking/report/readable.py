@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from pollsym.checking.read import vocabulary as known
-from pollsym.checking.read.tokens import Stream, Token, spelled, tex_tokens
+from pollsym.checking.read.outline import Sentence
+from pollsym.checking.read.tokens import Stream, Token, as_latex, spelled, tex_tokens
 from pollsym.checking.tree import Undecidable
 
 # A formula past either limit is shown as its source.
@@ -160,3 +162,16 @@ def _bracketed(text: str, loose: str) -> str:
         outline += character * (depth <= 0)
         depth += character in "([{"
     return f"({text})" if outline != "()" and re.search(loose, outline) else text
+
+
+def prose_of(sentences: Iterable[Sentence]) -> str:
+    """Their words, with the formulas in running text made readable, and without the displays."""
+    parts = []
+    for sentence in sentences:
+        end = 0
+        for span in sentence.spans:
+            formula = readable(as_latex(span.region.tokens)) if span.region.kind == "inline" else " "
+            parts += [sentence.text[end : span.start], formula]
+            end = span.end
+        parts += [sentence.text[end:], " "]
+    return " ".join("".join(parts).split())

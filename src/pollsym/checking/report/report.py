@@ -2,8 +2,20 @@
 
 from pollsym.checking.judge.verdicts import Report
 from pollsym.checking.report.readable import readable
-from pollsym.checking.report.summary import summary_blocks
+from pollsym.checking.report.summary import paper_blocks, summary_blocks
 from pollsym.display import Block, Latex
+
+
+class PaperReport(Report):
+    """The report of `verify`: a table of each paper's faults, or if `verbose` every claim in full."""
+
+    def _blocks(self, verbose: bool = False) -> list[Block]:
+        return paper_blocks(self, readable, verbose=verbose)
+
+    def _repr_html_(self) -> str:
+        from pollsym.display.html import as_html
+
+        return as_html(paper_blocks(self, Latex))
 
 
 class CheckReport(Report):

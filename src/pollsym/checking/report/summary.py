@@ -1,11 +1,12 @@
 """The report as blocks, for a terminal or a notebook."""
 
 from collections.abc import Callable
+from itertools import groupby
 
 from pollsym.checking.judge.verdicts import Judgement, Report
 from pollsym.checking.report import findings
 from pollsym.checking.report.readable import readable
-from pollsym.display import Block, Finding, Heading, Latex
+from pollsym.display import Block, Finding, Heading, Latex, Table
 
 Shown = Callable[[str], str]
 
@@ -26,10 +27,33 @@ def summary_blocks(report: Report, shown: Shown, *, verbose: bool = False) -> li
     return [*blocks, *report.notes]
 
 
+def paper_blocks(report: Report, shown: Shown, *, verbose: bool = False) -> list[Block]:
+    """For each paper its counts and a table of its faults. `verbose` gives every claim in full instead."""
+    blocks: list[Block] = []
+    for paper, group in groupby(report, lambda claim: claim.paper):
+        claims = Report(list(group))
+        counts = ", ".join(findings.counted(number, name) for name, number in findings.counts(claims).items())
+        blocks.append(Heading(f"{paper}: {counts}"))
+        if verbose:
+            blocks += [_claim(each, shown) for each in findings.of_standing(claims, *findings.STANDINGS)]
+        elif faults := findings.of_standing(claims, "refuted", "suspect", "undecided"):
+            blocks.append(Table(["Claim", "Left", "Right", "Single edit"], list(map(_fault, faults))))
+    hint = [] if verbose else ["--verbose gives each formula with its counterexample and its correction."]
+    return [*blocks, *report.notes, *hint]
+
+
+def _fault(claim: Judgement) -> list[str]:
+    """The two sides at its counterexample, and the kind of edit that mends it."""
+    if claim.counterexample is None:
+        return [claim.label, "-", "-", claim.verdict]
+    return [claim.label, *claim.counterexample.texts, claim.repairs[0].edit if claim.repairs else "-"]
+
+
 def _claim(claim: Judgement, shown: Shown) -> Finding:
     lines = (
         [("written", readable(findings.as_written(claim)))] if claim.source and not claim.relations else []
     )
+    lines[:0] = [("", claim.note)] if claim.paper else []
     for caption, line in findings.details(claim):
         lines.append((caption, shown(line) if isinstance(line, Latex) else line))
     return Finding(claim.label, claim.standing, lines, findings.context(claim))

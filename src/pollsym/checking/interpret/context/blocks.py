@@ -1,10 +1,11 @@
 """Which formulas a `[[passage]]` block, or a value of `--only`, stands for."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from pollsym.checking.interpret.context.traits import Traits, named_in
 from pollsym.checking.read.entries import Entry
+from pollsym.checking.read.labels import Correction
 from pollsym.checking.read.outline import Outline, Passage
 from pollsym.errors import InputError, quoted, suggestion
 from pollsym.model.passages import Lines, PassageBlock, read_lines
@@ -14,10 +15,14 @@ NO_MODEL = "none"
 
 
 class Selector:
-    """`entry_file` is the file that was given to `check`, and `labels` has the label of each formula."""
+    """`entry_file` is the file that was given to `check`, and `labels` has the label of each formula. A label
+    stands for the `corrections` of its formula too."""
 
-    def __init__(self, outline: Outline, labels: dict[Entry, str], entry_file: str) -> None:
+    def __init__(
+        self, outline: Outline, labels: dict[Entry, str], corrections: Iterable[Correction], entry_file: str
+    ) -> None:
         self.labels, self.entry_file = labels, entry_file
+        self._corrected = {each.label: each.corrects for each in corrections}
         self.titled = list(dict.fromkeys(each.passage for each in outline.sentences if each.passage.heading))
 
     def passages(self, heading: str) -> list[Passage]:
@@ -33,7 +38,9 @@ class Selector:
         return {entry for entry in self.labels if passages.intersection(entry.sentence.passage.lineage)}
 
     def labelled(self, label: str) -> set[Entry]:
-        if not (found := {entry for entry, own in self.labels.items() if own == label}):
+        if not (
+            found := {entry for entry, own in self.labels.items() if label in (own, self._corrected.get(own))}
+        ):
             raise InputError(
                 f"no formula is labelled {quoted(label)}; {suggestion(label, self.labels.values())}"
             )

@@ -60,12 +60,14 @@ class Choice:
 
 class Frame(NamedTuple):
     """What the model says of names. `stated` are the model file's, and the `own_letters` have a default
-    meaning that is special to the model. Queues that are `numbered` may be named by a subscript."""
+    meaning that is special to the model. Queues that are `numbered` may be named by a subscript. A formula
+    that `is_plain` has no prose to go by."""
 
     model: Model
     stated: tuple[Clause, ...]
     own_letters: frozenset[str]
     numbered: bool
+    is_plain: bool
 
 
 def fits(key: Pattern, use: Use) -> bool:
@@ -93,8 +95,7 @@ def is_of_queues(use: Use) -> bool:
 class Lexicon:
     """The document's own words on its names. Plain text has only its definitions."""
 
-    def __init__(self, glosses: Iterable[Gloss], entries: Iterable[Entry], is_plain: bool) -> None:
-        self.is_plain = is_plain
+    def __init__(self, glosses: Iterable[Gloss], entries: Iterable[Entry]) -> None:
         # Under its letter, each name's glosses and definitions.
         self._glosses: dict[str, dict[Pattern, list[Gloss]]] = defaultdict(lambda: defaultdict(list))
         self._defined: dict[str, dict[Pattern, list[Definition]]] = defaultdict(lambda: defaultdict(list))
@@ -136,7 +137,7 @@ class Lexicon:
         name = use[0]
         use = (replace(name, place=NOWHERE), use[1])
         yield from (key for key in self._defined[name.letter] if self._fits(key, use))
-        if self.is_plain or any(
+        if frame.is_plain or any(
             each.pattern.arguments(name, use[1], lambda _: False) is not None for each in frame.stated
         ):
             return
@@ -144,9 +145,9 @@ class Lexicon:
         yield from (key for key in keys if self._fits(key, use))
 
     def _choice(self, key: Pattern, entry: Entry, frame: Frame, letters: set[str]) -> Choice:
-        readings = None if self.is_plain else ordinary().get(key.letter, {}).get(key)
+        readings = None if frame.is_plain else ordinary().get(key.letter, {}).get(key)
         is_usual = bool(readings and readings.is_usual)
-        gloss = self._gloss(key, entry.sentence)
+        gloss = None if frame.is_plain else self._gloss(key, entry.sentence)
         weights = {sense: -_RANK * rank for rank, sense in enumerate(readings.senses if readings else ())}
         weights |= {
             sense: _RARE - _RANK * rank for rank, sense in enumerate(readings.rare if readings else ())

@@ -22,8 +22,8 @@ from pollsym.checking.interpret.notation.names import (
     written,
 )
 from pollsym.checking.interpret.notation.scope import strongest
+from pollsym.checking.relations import Where
 from pollsym.checking.tree import Node, Undecidable, make
-from pollsym.derivations.papers import Where
 
 if TYPE_CHECKING:
     from pollsym.checking.interpret.notation.meaning import Meaning, Row

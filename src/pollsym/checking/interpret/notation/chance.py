@@ -8,6 +8,7 @@ import sympy as sp
 from pollsym.checking.interpret.notation import operators as op
 from pollsym.checking.interpret.notation.names import Written, items, letter_latex, written
 from pollsym.checking.interpret.notation.opaque import opaque_average
+from pollsym.checking.relations import Where
 from pollsym.checking.tree import Node, Undecidable, make
 
 if TYPE_CHECKING:
@@ -89,10 +90,30 @@ def _bracketed(meaning: "Meaning", operator: Any, inside: Node) -> Any:
     else:
         raise Undecidable("this has the wrong number of arguments; write E[X] or Cov(X, Y)", inside.place)
     if not given:
-        return operator(*arguments)
+        return _termwise(meaning, arguments[0]) if operator == op.MEAN else operator(*arguments)
     if operator not in (op.MEAN, op.CHANCE):
         raise Undecidable("only E and P can take a condition; write it with those", given[0].place)
     return (op.MEAN_GIVEN if operator == op.MEAN else op.CHANCE_GIVEN)(*arguments, _event(meaning, given))
+
+
+def _termwise(meaning: "Meaning", value: sp.Expr) -> sp.Expr:
+    """The mean of `value`. An infinite sum is taken only of numbers, so its terms are averaged first."""
+    if not meaning.scope.is_random(value):
+        return value
+    endless = [
+        each
+        for each in value.atoms(sp.Sum)
+        if sp.Tuple(*each.limits).has(sp.oo) and meaning.scope.is_random(each)
+    ]
+    if endless and value.is_Add:
+        return sp.Add(*(_termwise(meaning, term) for term in value.args))
+    factors = sp.Mul.make_args(value)
+    series = next((each for each in factors if each in endless), None)
+    rest = sp.Mul(*(each for each in factors if each != series))
+    if series is None or rest.free_symbols & set(series.variables) or isinstance(series.function, Where):
+        return op.MEAN(value)
+    outside, inside = (sp.S.One, rest) if meaning.scope.is_random(rest) else (rest, sp.S.One)
+    return outside * sp.Sum(_termwise(meaning, inside * series.function), *series.limits)
 
 
 def _random(meaning: "Meaning", value: Any, place: Any) -> Any:

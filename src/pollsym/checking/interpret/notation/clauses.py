@@ -10,8 +10,9 @@ import sympy as sp
 from pollsym.checking.interpret.notation.names import Pattern
 from pollsym.checking.tree import NOWHERE, Node, Place, Undecidable
 
-# What an argument is: a queue's number, a count from 0, an order from 1, a real variable, or a vector.
-Role = Literal["queue", "count", "order", "real", "vector"]
+# What an argument is: a queue's number, a count from 0, an order from 1, a real variable, a vector,
+# or a state of the system.
+Role = Literal["queue", "count", "order", "real", "vector", "state"]
 
 
 class Origin(IntEnum):
@@ -44,6 +45,9 @@ class Clause:
     counts: bool = False
     # A number that a solver gives, such as a throughput.
     is_result: bool = False
+    # What gives a word its value, if the solvers do not: the Markov chain, an approximate method, the routing
+    # matrix, or a user's function, which takes the world in place of the system.
+    source: Literal["", "chain", "method", "routes", "user"] = ""
     # For an ordinary reading, or a definition that may be set aside, the name whose sense it gives.
     key: Pattern | None = None
     # For the body of a derivative or limit in one of the model's inputs, that input. Slot 1 is its value.

@@ -102,7 +102,7 @@ def _general(first: Node, last: Node, index: Node, ends: set[tuple[Node, Node]],
     """Their common form, with `index` where they differ. They may differ only where something `counts`."""
     if first == last:
         return first
-    if counts and not first.holds("scripted", "items") and not last.holds("items"):
+    if counts and first.kind != "script" and not first.holds("scripted", "items") and not last.holds("items"):
         ends.add((first, last))
         return index
     if (first.kind, first.value, len(first.args)) != (last.kind, last.value, len(last.args)):

@@ -6,8 +6,8 @@ import sympy as sp
 
 from pollsym.checking.interpret.notation.names import Written
 from pollsym.checking.read.vocabulary import FUNCTIONS
+from pollsym.checking.relations import Vector
 from pollsym.checking.tree import DividesByZero, Place, Undecidable
-from pollsym.derivations.papers import Vector
 from pollsym.model.values import MAX_BITS, MAX_EXPONENT
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ from pollsym.checking.interpret.notation.clauses import Clause
 from pollsym.checking.interpret.notation.ellipses import spread
 from pollsym.checking.interpret.notation.names import items, written
 from pollsym.checking.interpret.notation.scope import Scope
+from pollsym.checking.relations import Vector
 from pollsym.checking.tree import DividesByZero, Node, Place, Undecidable
-from pollsym.derivations.papers import Vector
 
 # The factors of a term that are still to be read, each after its sign: "", "*", "/", "*-" or "/-".
 Row = deque[tuple[str, Node]]

@@ -1,7 +1,8 @@
 """Names with their accents and scripts, and the patterns that definitions give them."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from pollsym.checking.read.vocabulary import GREEK
@@ -9,6 +10,8 @@ from pollsym.checking.tree import Node, Place, number
 
 INDEX_LETTERS = ("i", "j", "k", "l", "m", "n", "ell")
 SIZE_LETTERS = ("N", "M", "K")
+# A name that holds one of these makes its formula a claim on every queue, or on every state.
+RANGING_WORDS = ("queue", "state")
 VARIABLE_LETTERS = ("s", "z", "t", "x", "y", "u", "w", "theta", "omega", "alpha", "xi", "zeta")
 
 
@@ -97,6 +100,8 @@ class Pattern:
     call: tuple[Slot, ...] = ()
     bracketed: bool = False
     vector: bool = False
+    # The name of a phrase is printed as that phrase, with its arguments for #1, #2 and so on.
+    template: str = field(default="", compare=False)
 
     @property
     def slots(self) -> list[Slot]:
@@ -121,6 +126,9 @@ class Pattern:
         return len(self.marks), bool(self.above), bool(self.call), labels
 
     def latex(self, arguments: Sequence[str] | None = None) -> str:
+        if self.template:
+            shown = arguments or [r"\cdot"] * len(self.call)
+            return re.sub(r"#(\d)", lambda slot: f" {shown[int(slot[1]) - 1]}", self.template)
         given = iter([letter_latex(slot.text) for slot in self.slots] if arguments is None else arguments)
         below, above, call = (
             ",".join([letter_latex(slot.text) if slot.kind == "label" else next(given) for slot in slots])

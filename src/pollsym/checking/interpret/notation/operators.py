@@ -20,7 +20,7 @@ ENTRY, REPLACED, JOINED, MEMBER = map(sp.Function, ("entry", "replaced", "joined
 # Of queue numbers: i modulo N; and AROUND(high, low, i, j), the upper limit of a sum that goes round the
 # cycle from near queue i to near queue j.
 WRAPPED, AROUND = sp.Function("wrapped"), sp.Function("around")
-QUEUES = sp.Symbol("number of queues")
+QUEUES, STATES = sp.Symbol("number of queues"), sp.Symbol("all states")
 
 
 def applied(name: str, arguments: Any) -> Any:

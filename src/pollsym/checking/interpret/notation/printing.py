@@ -10,7 +10,7 @@ import sympy as sp
 from pollsym.checking.interpret.notation import operators as op
 from pollsym.checking.interpret.notation.names import letter_latex
 from pollsym.checking.interpret.notation.scope import Scope
-from pollsym.derivations.papers import Relation, Vector, Where
+from pollsym.checking.relations import Relation, Vector, Where
 from pollsym.numerals import is_long, rounded_text
 
 _SIGNS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge"}
@@ -41,9 +41,8 @@ class Printer:
         chain = self.show(relation.sides[0])
         for sign, side in zip(relation.signs, relation.sides[1:], strict=True):
             chain += f" {_SIGNS.get(sign, sign)} {self.show(side)}"
-        ranges = [
-            rf"{i} = {low}, \dots, {high}" for i, low, high in (map(self.show, s) for s in relation.over)
-        ]
+        spans = (map(self.show, span) for span in relation.over if span[2] != op.STATES)
+        ranges = [rf"{i} = {low}, \dots, {high}" for i, low, high in spans]
         conditions = [] if relation.where is sp.true else [self.show(relation.where)]
         return r", \quad ".join([chain, *ranges, *conditions])
 

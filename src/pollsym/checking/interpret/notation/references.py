@@ -11,6 +11,7 @@ from pollsym.checking.interpret.notation import operators as op
 from pollsym.checking.interpret.notation.clauses import Clause, Origin
 from pollsym.checking.interpret.notation.names import (
     INDEX_LETTERS,
+    RANGING_WORDS,
     VARIABLE_LETTERS,
     Slot,
     Written,
@@ -21,8 +22,8 @@ from pollsym.checking.interpret.notation.names import (
 from pollsym.checking.interpret.notation.opaque import opaque_name
 from pollsym.checking.interpret.notation.scope import Scope
 from pollsym.checking.read.vocabulary import GREEK
+from pollsym.checking.relations import Vector
 from pollsym.checking.tree import Node, Undecidable
-from pollsym.derivations.papers import Vector
 
 if TYPE_CHECKING:
     from pollsym.checking.interpret.notation.meaning import Meaning, Row
@@ -78,6 +79,12 @@ def _undefined(meaning: "Meaning", name: Written, row: "Row") -> Any:
         if letter == "infty" or (letter == "pi" and meaning.scope.clauses.get("pi")):
             raise Undecidable(f"{name} cannot stand here; give it an index, or write a number", name.place)
         return meaning.scripted(sp.E if letter == "e" else sp.pi, name.after)
+    if (
+        name.is_bare
+        and letter in RANGING_WORDS
+        and not (meaning.scope.in_prose and meaning.reader.origin == Origin.CLAIMS)
+    ):
+        return _variable(meaning, name)
     if meaning.scope.as_algebra:
         value = opaque_name(meaning, name, row)
         return _variable(meaning, name) if value is None else value
@@ -136,7 +143,7 @@ def _refuse_other_index(scope: Scope, name: Written, clause: Clause, number: Any
 
 def _argument(meaning: "Meaning", name: Written, slot: Slot, node: Node) -> Any:
     scope = meaning.scope
-    is_letter = node.kind == "name" and node.value not in (*INDEX_LETTERS, *meaning.bound)
+    is_letter = node.kind == "name" and node.value not in (*INDEX_LETTERS, *RANGING_WORDS, *meaning.bound)
     is_label = is_letter and name.below is not None and node in items(name.below)
     if is_label and not scope.visible(node.value, meaning.reader):
         raise unknown(str(name), name.place, _hint(meaning, name))
@@ -193,6 +200,10 @@ def _define(meaning: "Meaning", clause: Clause, body: Node) -> None:
         expression = op.JOINED(*meaning.vector(body.args[0]))
     else:
         expression = meaning.expression(body)
+        if meaning.free and clause.origin == Origin.NOTATION:
+            # Only now is it known which letters under a sum are not the sum's own.
+            meaning.outer = set(meaning.free)
+            expression = meaning.expression(body)
     guard = sp.And(*(each for node in clause.conditions for each in conditions.relations(meaning, node)))
     clause.expression, clause.guard = conditions.with_cyclic_equality(scope, sp.Tuple(expression, guard))
     loose = op.variables(expression) | op.variables(guard)

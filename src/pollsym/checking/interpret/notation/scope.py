@@ -40,6 +40,10 @@ class Scope:
     def __init__(self, most_queues: int, *, in_prose: bool = False, as_algebra: bool = False) -> None:
         self.most_queues, self.in_prose, self.as_algebra = most_queues, in_prose, as_algebra
         self.is_bounded = False
+        # Whether the model file has said all, so that a letter with no meaning is a variable.
+        self.is_stated = False
+        # The formulas that a user's functions have asked for.
+        self.read: dict[str, sp.Expr] = {}
         self.unknowns: dict[Pattern, Clause] = {}
         self.clauses: dict[str, list[Clause]] = {}
         self.quantities: dict[str, Quantity] = {}
@@ -62,6 +66,9 @@ class Scope:
 
         lowest = Origin.PRIMITIVE if reader.origin >= Origin.MODEL else reader.origin
         seen = (each for each in self.clauses.get(letter, ()) if each.origin >= lowest)
+        if self.in_prose and lowest == Origin.CLAIMS:
+            # An author's "period" or "flow" is not ours.
+            seen = (each for each in seen if each.source in ("", "user"))
         # What [notation] means must not depend on how a paper's letters were read.
         return sorted((c for c in seen if c.origin != Origin.READING or lowest == Origin.CLAIMS), key=rank)
 
@@ -75,6 +82,9 @@ class Scope:
             if any(Slot("label", letter) in clause.pattern.below for letter in bound):
                 continue
             arguments = clause.pattern.arguments(name, call, lambda part: self._names_a_time(part, reader))
+            if arguments is None and self.is_stated and clause.origin == Origin.NOTATION:
+                # The S of P_S may be a size that [notation] defines.
+                arguments = clause.pattern.arguments(name, call, lambda part: False)
             if arguments is not None and _may_fit(clause, arguments):
                 fits.append((clause, arguments))
         if not fits:
@@ -144,6 +154,10 @@ class Scope:
         """Whether it needs a solver, and is more than the model's inputs."""
         clauses = (clause for quantity in self.used(expression) for clause in quantity.clauses)
         return any(clause.compute and (clause.random == "output" or clause.is_result) for clause in clauses)
+
+    def sources(self, expression: sp.Basic) -> set[str]:
+        """What it needs besides the solvers, such as "chain"."""
+        return {clause.source for quantity in self.used(expression) for clause in quantity.clauses} - {""}
 
     def random_parts(self, expression: Any) -> Iterator[Any]:
         """The random variables that no expectation encloses."""
@@ -251,7 +265,7 @@ class Scope:
 
 
 def strongest(roles: set[Role]) -> Role | None:
-    order: tuple[Role, ...] = ("vector", "queue", "count", "order", "real")
+    order: tuple[Role, ...] = ("state", "vector", "queue", "count", "order", "real")
     return next((role for role in order if role in roles), None)
 
 

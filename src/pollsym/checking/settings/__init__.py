@@ -1,1 +1,0 @@
-"""Where the claims of each paper are judged: a module for each paper, which defines `SETTINGS`."""
