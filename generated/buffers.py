@@ -146,6 +146,53 @@ def single_buffer_visit(before: Array, weights: Array) -> Array:
     return after
 
 
+def single_buffer_cycle(before: Array, weights: Array, visits: int, width: int) -> Array:
+    """An odd number of such visits in turn, on flat arrays. The last row of `weights` serves all later ones.
+
+    Takes before[...,2*width], weights[...,kinds,2,2*width], visits, width. Returns after[...,2*width].
+    Operations in its equations: 114.
+    """
+    kinds = weights.shape[-3]
+    batch = np.broadcast_shapes(before.shape[:-1], weights.shape[:-3])
+    dtype = np.result_type(before, weights, float)
+    one = np.asarray(before, dtype).flat[0] ** 0
+    zero = one - one
+    after = np.full((*batch, 2 * width), zero, dtype)
+    each_c = np.arange(width)
+    after[..., :width] = (
+        before[..., 2 * each_c + 1] * weights[..., min(0, kinds - 1), 0, 2 * each_c + 1]
+        + before[..., 2 * each_c] * weights[..., min(0, kinds - 1), 0, 2 * each_c]
+    )
+    each_c = np.arange(width)
+    after[..., width:] = (
+        before[..., 2 * each_c + 1] * weights[..., min(0, kinds - 1), 1, 2 * each_c + 1]
+        + before[..., 2 * each_c] * weights[..., min(0, kinds - 1), 1, 2 * each_c]
+    )
+    ended = np.full((*batch, 2 * width), zero, dtype)
+    for visit in range(1, (visits - 1) // 2 + 1):
+        each_c = np.arange(width)
+        ended[..., :width] = (
+            after[..., 2 * each_c + 1] * weights[..., min(kinds - 1, 2 * visit - 1), 0, 2 * each_c + 1]
+            + after[..., 2 * each_c] * weights[..., min(kinds - 1, 2 * visit - 1), 0, 2 * each_c]
+        )
+        each_c = np.arange(width)
+        ended[..., width:] = (
+            after[..., 2 * each_c + 1] * weights[..., min(kinds - 1, 2 * visit - 1), 1, 2 * each_c + 1]
+            + after[..., 2 * each_c] * weights[..., min(kinds - 1, 2 * visit - 1), 1, 2 * each_c]
+        )
+        each_c = np.arange(width)
+        after[..., :width] = (
+            ended[..., 2 * each_c + 1] * weights[..., min(2 * visit, kinds - 1), 0, 2 * each_c + 1]
+            + ended[..., 2 * each_c] * weights[..., min(2 * visit, kinds - 1), 0, 2 * each_c]
+        )
+        each_c = np.arange(width)
+        after[..., width:] = (
+            ended[..., 2 * each_c + 1] * weights[..., min(2 * visit, kinds - 1), 1, 2 * each_c + 1]
+            + ended[..., 2 * each_c] * weights[..., min(2 * visit, kinds - 1), 1, 2 * each_c]
+        )
+    return after
+
+
 def remainders_upwards(counts: Array, rate: Any, s: Any, whole: Any) -> Array:
     """Entry n is E[exp(−s·(what remains of a period at its n-th arrival)); there is one], from the period's
     transform `whole` and its arrival counts. Errors grow by |rate / (rate − s)| a step.

@@ -285,6 +285,74 @@ def _single_buffer_visit(
                 after[point, m, c] = terms[m, c, 0] + terms[m, c, 1]
 
 
+def single_buffer_cycle(before: Array, weights: Array, visits: int, width: int) -> Array:
+    """As its NumPy twin, in doubles."""
+    kinds = weights.shape[-3]
+    (after,) = launch(
+        _single_buffer_cycle,
+        reals=((before, (2 * width,)), (weights, (kinds, 2, 2 * width))),
+        wholes=((visits, ()), (width, ()), (kinds, ())),
+        outputs=((2 * width,),),
+        work=((2 * width,),),
+        operations=20 * width * ((visits - 1) // 2) + 10 * width,
+    )
+    return after
+
+
+def _single_buffer_cycle(
+    from_point: int, to_point: int, one: Any, before: Array, weights: Array, visits: int, width: int,
+    kinds: int, after: Array, ended: Array
+) -> None:
+    zero = one - one
+    for point in range(from_point, to_point):
+        point_before = min(point, len(before) - 1)
+        point_weights = min(point, len(weights) - 1)
+        for axis0 in range(2 * width):
+            after[point, axis0] = zero
+        for axis0 in range(2 * width):
+            ended[axis0] = zero
+        for c in range(width):
+            after[point, c] = (
+                before[point_before, np.uintp(2 * c + 1)]
+                    * weights[point_weights, min(0, kinds - 1), 0, np.uintp(2 * c + 1)]
+                + before[point_before, np.uintp(2 * c)]
+                    * weights[point_weights, min(0, kinds - 1), 0, np.uintp(2 * c)]
+            )
+            after[point, np.uintp(width + c)] = (
+                before[point_before, np.uintp(2 * c + 1)]
+                    * weights[point_weights, min(0, kinds - 1), 1, np.uintp(2 * c + 1)]
+                + before[point_before, np.uintp(2 * c)]
+                    * weights[point_weights, min(0, kinds - 1), 1, np.uintp(2 * c)]
+            )
+        for visit in range(1, (visits - 1) // 2 + 1):
+            for c in range(width):
+                ended[c] = (
+                    after[point, np.uintp(2 * c + 1)]
+                        * weights[point_weights, min(kinds - 1, 2 * visit - 1), 0, np.uintp(2 * c + 1)]
+                    + after[point, np.uintp(2 * c)]
+                        * weights[point_weights, min(kinds - 1, 2 * visit - 1), 0, np.uintp(2 * c)]
+                )
+                ended[np.uintp(width + c)] = (
+                    after[point, np.uintp(2 * c + 1)]
+                        * weights[point_weights, min(kinds - 1, 2 * visit - 1), 1, np.uintp(2 * c + 1)]
+                    + after[point, np.uintp(2 * c)]
+                        * weights[point_weights, min(kinds - 1, 2 * visit - 1), 1, np.uintp(2 * c)]
+                )
+            for c in range(width):
+                after[point, c] = (
+                    ended[np.uintp(2 * c + 1)]
+                        * weights[point_weights, min(2 * visit, kinds - 1), 0, np.uintp(2 * c + 1)]
+                    + ended[np.uintp(2 * c)]
+                        * weights[point_weights, min(2 * visit, kinds - 1), 0, np.uintp(2 * c)]
+                )
+                after[point, np.uintp(width + c)] = (
+                    ended[np.uintp(2 * c + 1)]
+                        * weights[point_weights, min(2 * visit, kinds - 1), 1, np.uintp(2 * c + 1)]
+                    + ended[np.uintp(2 * c)]
+                        * weights[point_weights, min(2 * visit, kinds - 1), 1, np.uintp(2 * c)]
+                )
+
+
 def remainders_upwards(counts: Array, rate: Any, s: Any, whole: Any) -> Array:
     """As its NumPy twin, in doubles."""
     last = counts.shape[-1] - 1

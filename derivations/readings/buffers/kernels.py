@@ -21,6 +21,7 @@ def kernels() -> list[Kernel]:
         single_buffer_weights(),
         single_buffer_source(),
         single_buffer_visit(),
+        single_buffer_cycle(),
         *waiting.waiting_kernels(),
     ]
 
@@ -149,3 +150,28 @@ def single_buffer_visit() -> Kernel:
         "`weights`, and the queue just left becomes the first axis of `after`."
     )
     return Kernel("single_buffer_visit", doc, (before, weights), body, (after,))
+
+
+def single_buffer_cycle() -> Kernel:
+    visit, visits, kinds = integers("visit visits kinds")
+    before, after = array("before", 2 * width), array("after", 2 * width)
+    weights, ended = array("weights", kinds, 2, 2 * width), array("ended", 2 * width)
+
+    def step(source: sp.IndexedBase, target: sp.IndexedBase, at: sp.Expr) -> list[Assign]:
+        def value(left: int) -> sp.Expr:
+            return sum(
+                weights[sp.Min(at, kinds - 1), left, 2 * c + own] * source[2 * c + own] for own in range(2)
+            )
+
+        return [Assign(target[left * width + c], value(left), over=((c, 0, width - 1),)) for left in range(2)]
+
+    # Two arrays take turns, which spares a copy for each visit.
+    body = (
+        *step(before, after, 0),
+        Loop(
+            (visit, 1, (visits - 1) // 2),
+            (*step(after, ended, 2 * visit - 1), *step(ended, after, 2 * visit)),
+        ),
+    )
+    doc = "An odd number of such visits in turn, on flat arrays. The last row of `weights` serves all later ones."
+    return Kernel("single_buffer_cycle", doc, (before, weights, visits, width), body, (after,))

@@ -21,6 +21,8 @@ _BASIS_ENTRIES = 150_000_000
 _BASIS_VECTORS = 300
 # Most solves need no more, and fresh memory for a full basis would cost them a good part of their time.
 _FIRST_VECTORS = 24
+# Vectors are multiplied in pieces too short for BLAS to share among threads, which would reorder the sums.
+_PIECE = 4096
 # A rough inverse is wrong by orders of magnitude about probabilities below this depth, and if it has not
 # served in this many rounds it is in the way.
 _ROUGH_DEPTH, _ROUGH_ROUNDS = 1e-24, 6
@@ -51,7 +53,7 @@ def stationary_vector(
     solver = _Corrections(quick or step, total, inverse)
     x, reach, allowed = start, 1.0, TOLERANCE * slack
     residual = solver.step(start) - start
-    if (error := np.linalg.norm(residual) / np.linalg.norm(start)) > _GAIN * slack:
+    if (error := _norm(residual) / _norm(start)) > _GAIN * slack:
         x = start + solver.correction(start, residual, np.ones(len(start)), _GAIN * slack / error)
     while True:
         reach = max(floor, reach * _DEEPER)
@@ -69,7 +71,7 @@ def stationary_vector(
             residual[errors <= allowed / 16] = 0
             reach = max(reach, _QUICK_DEPTH * np.abs(residual).sum())
         scale = np.maximum(x, moved) + reach
-        error = np.linalg.norm(residual / scale)
+        error = _norm(residual / scale)
         x = x + solver.correction(x, residual, scale, min(0.01, max(_GAIN, allowed / (4 * error))))
 
 
@@ -150,17 +152,24 @@ def _gmres(operator: Operator, right: Array, gain: float, most: int) -> Array:
 
     SciPy's orthogonalizes against one vector at a time in Python, which costs more than a small operator.
     Here two rounds of Gram-Schmidt take the whole basis at once."""
-    basis, hessenberg = np.empty((min(most + 1, _FIRST_VECTORS), len(right))), np.zeros((most + 1, most))
+    size, pieces = len(right), math.ceil(len(right) / _PIECE)
+    piece = math.ceil(size / pieces)
+    basis, hessenberg = np.empty((min(most + 1, _FIRST_VECTORS), pieces * piece)), np.zeros((most + 1, most))
     # The residual is along this vector, which annuls the Hessenberg matrix, and is 1 / its length.
     null = np.ones(most + 1)
-    length = np.linalg.norm(right)
-    basis[0] = right / length
+    length = _norm(right)
+    basis[0, :size], basis[0, size:] = right / length, 0
     for count in range(1, most + 1):
-        known, column, image = basis[:count], hessenberg[:, count - 1], operator(basis[count - 1])
+        if count == len(basis):
+            basis, full = np.empty((most + 1, pieces * piece)), basis
+            basis[:count] = full
+        basis[count, :size], basis[count, size:] = operator(basis[count - 1, :size]), 0
+        column, image = hessenberg[:, count - 1], basis[count].reshape(pieces, 1, piece)
+        known = basis[:count].reshape(count, pieces, piece).swapaxes(0, 1)
         for _ in range(2):
-            column[:count] += (parts := known @ image)
-            image -= parts @ known
-        column[count] = math.sqrt(image @ image)
+            column[:count] += (parts := (image @ known.swapaxes(1, 2)).sum((0, 1)))
+            image -= parts[None] @ known
+        column[count] = _norm(basis[count])
         if column[count] <= FLOATS.epsilon * np.linalg.norm(column):
             break
         null[count] = -(null[:count] @ column[:count]) / column[count]
@@ -168,13 +177,14 @@ def _gmres(operator: Operator, right: Array, gain: float, most: int) -> Array:
             break
         # The residual falls by about as many digits in each step.
         progress.report(_TASK, max(count / most, -math.log(gained) / math.log(gain)), 1)
-        if count == len(basis):
-            basis = np.empty((most + 1, len(right)))
-            basis[:count] = known
-        np.divide(image, column[count], out=basis[count])
+        image *= 1 / column[count]
     progress.report(_TASK, 1, 1)
     weights = np.linalg.lstsq(hessenberg[: count + 1, :count], np.eye(1, count + 1)[0], FLOATS.epsilon)[0]
-    return (weights * length) @ basis[:count]
+    return ((weights * length) @ known).ravel()[:size]
+
+
+def _norm(vector: Array) -> float:
+    return math.sqrt(np.einsum("i,i", vector, vector))
 
 
 def _stalled() -> NotConvergedError:

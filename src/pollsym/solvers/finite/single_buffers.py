@@ -14,8 +14,9 @@ import numpy as np
 
 from pollsym.generated import buffers as kernels
 from pollsym.model.distributions import Distribution
-from pollsym.numerics import krylov
+from pollsym.numerics import backend, krylov
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Scalar
+from pollsym.numerics.launch import in_threads
 from pollsym.solvers.finite.averages import Averages, Tally
 from pollsym.solvers.finite.buffers import FiniteSystem
 from pollsym.solvers.finite.quadrature import Integrand, has_nodes, nodes
@@ -23,6 +24,9 @@ from pollsym.solvers.finite.quadrature import Integrand, has_nodes, nodes
 # A difference is trusted down to this fraction of its terms.
 _LEAST_DIFFERENCE = 1e-5
 _NODES_AT_ONCE = 2048
+# What NumPy spends on one state of one visit in a whole solve.
+_SECONDS_A_STATE = 15e-9
+_THREADED_QUEUES = 16
 
 
 def applies(system: FiniteSystem) -> bool:
@@ -104,11 +108,29 @@ class _Cycle:
         own_z_one = last - np.array([0, 0, *(2 * one_zero[1:])])
         own_z_zero = own_z_one - 1
         self.before = np.array([own_z_zero, own_z_one])
-        self._alike: dict[Hashable, _Visit] = {}
-        self.visits = [self._visit(visit) for visit in range(len(system.visits))]
+        keys = list(map(self._key, range(count := len(system.visits))))
+        kinds = 1 if keys.count(keys[0]) == count else count
+        self._weights = np.empty((kinds, 2, 2**others), self.rates.dtype)
+        built: dict[int, _Visit] = {}
+
+        def build(kind: int) -> None:
+            built[kind] = self._visit(kind, self._weights[kind].reshape(2, -1, 2))
+
+        if count > _THREADED_QUEUES and arithmetic.dtype is float:
+            in_threads(build, range(kinds))
+        else:
+            list(map(build, range(kinds)))
+        self.visits = [built[visit % kinds] for visit in range(count)]
+        # The compiled loops take an odd number of visits.
+        seconds = _SECONDS_A_STATE * count * 2**others
+        compiled = arithmetic.dtype is float and backend.is_compiled(kernels.__name__, seconds)
+        self._compiled = count - 1 + count % 2 if compiled else 0
 
     def _sweep(self, deficit: Array, mass: Scalar = 0) -> Array:
-        for visit in self.visits:
+        if done := 0 if mass else self._compiled:
+            cycle = backend.fastest(kernels.single_buffer_cycle, 0)
+            deficit = cycle(deficit, self._weights, done, len(deficit) // 2)
+        for visit in self.visits[done:]:
             deficit = _advanced(deficit, visit, mass)
         return deficit
 
@@ -157,24 +179,27 @@ class _Cycle:
         """The visited queue, then the others in the order of the axes."""
         return [*self.system.visits[visit::-1], *self.system.visits[:visit:-1]]
 
-    def _visit(self, visit: int) -> _Visit:
+    def _key(self, visit: int) -> Hashable:
+        """Equal for visits with the same weights."""
+        queues = self._queues(visit)
+        buffer, wakes = self.system.buffers[queues[0]], self.system.idles and self.system.wakes[visit]
+        routes = frozenset((queues.index(queue), chance) for queue, chance in buffer.routes.items())
+        return *self.rates[queues].tolist(), routes, self.system.gaps[visit - 1], buffer.service, wakes
+
+    def _visit(self, visit: int, weights: Array) -> _Visit:
+        """It fills in the `weights`."""
         (own, *others), gap = self._queues(visit), self.system.gaps[visit - 1]
         buffer, wakes = self.system.buffers[own], self.system.idles and self.system.wakes[visit]
-        chances = tuple(buffer.routes.get(queue, 0) for queue in others)
-        key = (*self.rates[[own, *others]].tolist(), chances, gap, buffer.service, wakes)
-        if (known := self._alike.get(key)) is not None:
-            return known
+        chances = [buffer.routes.get(queue, 0) for queue in others]
         service = 1 - self._deficit([buffer.service], self.rates[others])
         if buffer.routes:
             service *= 1 - _sums_over_zeros(self.arithmetic.array(chances))
         stirred = self._deficit(gap, self.rates[[own, *others]]).reshape(2, -1)
-        weights = np.stack(
-            kernels.single_buffer_weights(1 - stirred[0], 1 - stirred[1], service), -1
-        ).reshape(2, -1, 2)
+        np.stack(kernels.single_buffer_weights(*(1 - stirred), service), -1, out=weights.reshape(-1, 2))
         if wakes:
             stirred[0] += self.arithmetic.number(wakes)
         source = kernels.single_buffer_source(stirred[0], stirred[1], service)
-        return self._alike.setdefault(key, _Visit(weights, source, stirred[:, self.after]))
+        return _Visit(weights, source, stirred[:, self.after])
 
     def _deficit(self, laws: Sequence[Distribution], rates: Array) -> Array:
         """The chance that a queue with z = 0 gets an arrival during these times, at each z."""

@@ -10,6 +10,7 @@ import numpy as np
 from pollsym import progress
 from pollsym.numerics import krylov
 from pollsym.numerics.arithmetic import FLOATS, Array
+from pollsym.numerics.launch import in_threads
 from pollsym.solvers.finite.averages import Averages
 from pollsym.solvers.finite.buffers import Buffer, FiniteSystem
 from pollsym.solvers.finite.points import MAX_SERVICES, is_taken
@@ -22,6 +23,7 @@ from pollsym.solvers.finite.totals.tallies import marginal, tallies
 _LEAST_ESCAPE = 1e-3
 # Entries are differences of totals, so those below this size get its absolute accuracy.
 _FLOOR = 0.02
+_THREADED_SECONDS = 0.02
 _MOST_QUEUES, _MOST_SERVICES = 14, 1e100
 
 
@@ -68,12 +70,20 @@ class TotalsCycle:
 
     def __init__(self, system: FiniteSystem, plans: dict[int, list[Plan]]) -> None:
         self.system, self._times = system, small.Times(system)
+        distinct = {plan.key: plan for own in plans.values() for plan in own}
         known: dict[Hashable, Period] = {}
-        self._periods: dict[int, list[Period]] = {visit: [] for visit in plans}
-        for visit, own in plans.items():
-            for plan in own:
-                known[plan.key] = Period(plan, self._times, known.get(plan.key))
-                self._periods[visit].append(known[plan.key])
+
+        def build(plan: Plan) -> None:
+            known[plan.key] = Period(plan, self._times)
+
+        if min(map(costs.setting_up, distinct.values())) > _THREADED_SECONDS:
+            in_threads(build, distinct.values())
+        else:
+            list(map(build, distinct.values()))
+        self._periods = {
+            visit: [Period(plan, self._times, known[plan.key]) for plan in own]
+            for visit, own in plans.items()
+        }
         first = next(iter(plans.values()))[0]
         self.shape = first.lengths(list(range(len(system.buffers))), first.emptied)
         self.work = sum(costs.seconds(plan) for own in plans.values() for plan in own) / costs.SECONDS_A_PASS

@@ -13,7 +13,7 @@ MAX_STORED = 60_000_000
 CYCLES = 20
 # One unit of `Cycle.work`, and the passes over the states that a polynomial in a pooled stream takes.
 SECONDS_A_PASS, _USUAL_PASSES = 4e-9, 60
-_LEAST_SECONDS = 0.01
+_LEAST_SECONDS, _STATES_A_CALL = 0.01, 1500
 
 
 def pays(system: FiniteSystem, plans: Sequence[Plan]) -> bool:
@@ -22,7 +22,7 @@ def pays(system: FiniteSystem, plans: Sequence[Plan]) -> bool:
     distinct = {plan.key: plan for plan in plans}.values()
     if sum(map(_weights, distinct)) + max(map(_small_entries, distinct)) > MAX_STORED:
         return False
-    return sum(map(_setting_up, distinct)) + CYCLES * sum(map(seconds, plans)) < general
+    return sum(map(setting_up, distinct)) + CYCLES * sum(map(seconds, plans)) < general
 
 
 def seconds(plan: Plan) -> float:
@@ -51,7 +51,7 @@ def _small_entries(plan: Plan) -> int:
     return small.entries(plan.buffer, counts)
 
 
-def _setting_up(plan: Plan) -> float:
+def setting_up(plan: Plan) -> float:
     rates = [plan.system.buffers[queue].rate for queue in plan.pooled + plan.refilled]
     streams = prod(rates.count(rate) + 1 for rate in set(rates))
     services = 1 if plan.buffer.empties or not plan.serves else small.most_services(plan.buffer)
@@ -60,21 +60,21 @@ def _setting_up(plan: Plan) -> float:
 
 
 def _general_cycle(system: FiniteSystem) -> float:
-    passes = 0.0
+    work = 0.0
     for queue, gap in zip(system.visits, system.gaps, strict=True):
-        buffer = system.buffers[queue]
+        buffer, states = system.buffers[queue], system.states
         if buffer.empties:
-            rooms = sum(system.shape) - buffer.room
-            passes += (
-                max(_USUAL_PASSES, 2 * rooms) * (1 + bool(buffer.routes)) + _USUAL_PASSES * len(gap)
-            ) / (buffer.room + 1)
+            states //= buffer.room + 1
+            terms = max(_USUAL_PASSES, 2 * (sum(system.shape) - buffer.room))
+            passes = min(states, terms * (1 + bool(buffer.routes))) + min(states, _USUAL_PASSES) * len(gap)
         else:
-            passes += small.most_services(buffer) * (2 + _passes(buffer.service)) + sum(map(_passes, gap))
-    return passes * (system.states + 1000) * SECONDS_A_PASS
+            passes = small.most_services(buffer) * (2 + _passes(buffer.service)) + sum(map(_passes, gap))
+        work += passes * (states + _STATES_A_CALL)
+    return work * SECONDS_A_PASS
 
 
-def _passes(law: Distribution) -> float:
-    if law.atoms() and len(law.atoms()) == 1 and sum(law.atoms().values()) == 1:
+def _passes(law: Distribution) -> int:
+    if list(law.atoms().values()) == [1]:
         return 1
     phases = law.phases()
     return min(6 * len(phases.initial), _USUAL_PASSES) if phases else _USUAL_PASSES
