@@ -58,6 +58,9 @@ def stationary_vector(
     while True:
         reach = max(floor, reach * _DEEPER)
         x = np.maximum(x, 0)
+        if quick:
+            # Its rounding reaches states that cannot occur.
+            x[x < TOLERANCE * floor / 16] = 0
         x /= total(x)
         moved = step(x)
         moved /= total(moved)

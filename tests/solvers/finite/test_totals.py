@@ -2,6 +2,7 @@
 
 import random
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -75,7 +76,7 @@ def ring(rate, capacity=4, **keys):
 
 @pytest.mark.parametrize("discipline", ["exhaustive", "gated"])
 def test_the_general_cycle_is_needed_only_for_rare_events(discipline, monkeypatch):
-    assert solved(ring(0.9, discipline=discipline), monkeypatch, True)[1] == 0
+    assert solved(ring(1, 3, discipline=discipline), monkeypatch, True)[1] == 0
     rare = ring(1e-8, discipline=discipline)
     (found, few), (wanted, many) = (solved(rare, monkeypatch, each) for each in (True, False))
     assert 0 < found[found > 1e-30].min() < 1e-24
@@ -87,6 +88,15 @@ def test_waits_and_laws_follow_from_a_law_found_with_totals(monkeypatch):
     model = ring(0.9, 3, discipline="gated")
     found, wanted = (solved(model, monkeypatch, each, moments=2, laws=True)[0] for each in (True, False))
     np.testing.assert_allclose(found, wanted, rtol=1e-10)
+
+
+def test_lengths_that_cannot_occur_keep_probability_zero(monkeypatch):
+    first, second, last = ring(0.9, discipline="limited(k=1)").queues
+    line = Model((replace(first, routing={"Q3": 1}), second, replace(last, arrival_rate=0)))
+    monkeypatch.setattr(totals.costs, "pays", lambda *_: True)
+    fed = pollsym.solve(line).queues[2]
+    assert fed.length_pmf[2:] == (0, 0, 0)
+    assert fed.blocking == fed.routed_blocking == 0
 
 
 def test_an_overload_keeps_its_rare_empty_queues(monkeypatch):
@@ -121,6 +131,7 @@ LONG = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

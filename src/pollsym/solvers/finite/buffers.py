@@ -102,6 +102,12 @@ class FiniteSystem:
         )
 
     @cached_property
+    def anchor(self) -> int:
+        """The visit of a plain system that leaves the fewest joint states."""
+        emptied = [self.buffers[queue].room * self.buffers[queue].empties for queue in self.visits]
+        return emptied.index(max(emptied))
+
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(buffer.room + 1 for buffer in self.buffers)
 

@@ -4,8 +4,6 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 
-import numpy as np
-
 from pollsym import progress
 from pollsym.numerics.arithmetic import Arithmetic, Array, Scalar
 from pollsym.solvers.finite.arrivals import Discount
@@ -15,12 +13,10 @@ from pollsym.solvers.finite.busy_periods import driver
 from pollsym.solvers.finite.operators import Operators, marginals
 from pollsym.solvers.finite.settling import Quick, Settled, precision_for, settled, slow_queues
 from pollsym.solvers.finite.streams import Precision
-from pollsym.solvers.finite.totals import TotalsCycle, cycle_in_totals
+from pollsym.solvers.finite.totals import LEAST_TRUSTED, TotalsCycle, cycle_in_totals
 from pollsym.solvers.finite.visits import Visit
 
-
-def _anchor(system: FiniteSystem) -> int:
-    return int(np.argmax([system.shape[at] if system.buffers[at].empties else 1 for at in system.visits]))
+_CHECKING_ALLOWANCE = 4
 
 
 class Cycle:
@@ -34,7 +30,7 @@ class Cycle:
         self.system, self.arithmetic = system, precision.arithmetic
         self.operators = Operators(system, precision, discount)
         self._visits: dict[int, Visit] = {}
-        self.anchor, self.shape = _anchor(system), list(system.shape)
+        self.anchor, self.shape = system.anchor, list(system.shape)
         if system.buffers[queue := system.visits[self.anchor]].empties:
             self.shape[queue] = 1
 
@@ -135,6 +131,9 @@ class Cycle:
 class Stationary:
     """The solved cycle of a plain system. The arguments are those of `settled`."""
 
+    # A reported probability below this calls for a finer solve, whatever this one aimed at.
+    least_trusted = 0.0
+
     def __init__(
         self,
         system: FiniteSystem,
@@ -148,11 +147,15 @@ class Stationary:
         totals = self._in_totals(rougher) if arithmetic.dtype is float else None
         if totals and smallest == 1 and not slow_queues(system) and (found := totals.solved()):
             self.cycle = Cycle(system, precision_for(arithmetic, smallest))
-            self.settled, self._averages = Settled(self.cycle, found[0], totals.work), found[1]
+            self.settled, self._averages = Settled(self.cycle, found[0]), found[1]
+            self.least_trusted = LEAST_TRUSTED
         else:
 
             def quicker(cycle: Cycle) -> Quick | None:
-                return Quick(partial(cycle.step, sweep=totals.sweep), totals.work) if totals else None
+                if totals is None:
+                    return None
+                cycle.operators.allowance = _CHECKING_ALLOWANCE
+                return Quick(partial(cycle.step, sweep=totals.sweep), totals.work)
 
             self.cycle, self.settled = settled(Cycle, system, arithmetic, smallest, rougher, slack, quicker)
         self.cycle.totals = totals
@@ -160,7 +163,7 @@ class Stationary:
     def _in_totals(self, rougher: Settled | None) -> TotalsCycle | None:
         if rougher and isinstance(rougher.of, Cycle) and rougher.of.system is self.system:
             return rougher.of.totals
-        return cycle_in_totals(self.system, _anchor(self.system))
+        return cycle_in_totals(self.system)
 
     @cached_property
     def _at_anchor(self) -> tuple[Array, Scalar]:

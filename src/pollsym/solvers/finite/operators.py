@@ -25,6 +25,8 @@ class Operators:
     def __init__(self, system: FiniteSystem, precision: Precision, discount: Discount | None = None) -> None:
         self.system, self.precision, self.discount = system, precision, discount
         self.arithmetic = precision.arithmetic
+        # A solve that takes fewer cycles with them may spend this many times the usual work on each.
+        self.allowance = 1
         self.measures: dict[Hashable, Array] = {}
         self._elapses: dict[Hashable, Elapse] = {}
         self._shortcuts = None if discount or system.batched else Shortcuts(system, self.arithmetic)

@@ -17,7 +17,7 @@ from pollsym.solvers.finite.streams import Precision
 # About how many passes a solve takes, and how many a queue must take to empty to count as slow.
 USUAL_CYCLES, _SLOW_CYCLES = 45, 12
 # The passes that a solve still takes beside those of a quick form.
-_CHECKS = 5
+CHECKS = 5
 # A visit with no fixed limit seldom serves more than this many times its mean.
 _SPREAD = 2
 
@@ -55,11 +55,8 @@ class Quick(NamedTuple):
 
 
 class Settled(NamedTuple):
-    """`work` is that of one of the `USUAL_CYCLES` that found the `law`."""
-
     of: Pass
     law: Array
-    work: float = 0
 
 
 Kind = TypeVar("Kind", bound=Pass)
@@ -85,8 +82,7 @@ def settled(
     in_floats = arithmetic.dtype is float
     twin = own if in_floats else kind(system, precision_for(FLOATS, smallest))
     quick = quicker(twin)
-    work = quick.work + twin.work * _CHECKS / USUAL_CYCLES if quick else twin.work
-    progress.expect(USUAL_CYCLES * work)
+    progress.expect(USUAL_CYCLES * quick.work + CHECKS * twin.work if quick else USUAL_CYCLES * twin.work)
     start, inverse, floor = twin.start, None, smallest * twin.rarity / size
     if is_warm := rougher and rougher.of.anchor == twin.anchor:
         known = FLOATS.array(rougher.law).reshape(rougher.of.shape)
@@ -100,7 +96,7 @@ def settled(
     )
     if not in_floats:
         found = krylov.refined(own.step, twin.step, found, floor, arithmetic, inverse=inverse)
-    return own, Settled(own, found, work)
+    return own, Settled(own, found)
 
 
 def slow_queues(system: FiniteSystem) -> dict[int, int]:

@@ -47,7 +47,9 @@ class SteadyState:
         if rougher:
             self.stationary = stationary(system, arithmetic, smallest, rougher.stationary.settled, slack)
         self._solve()
-        if arithmetic.epsilon and not self.tolerance and (rarest := self._rarest()) < smallest * _MARGIN:
+        trusted = self.stationary.least_trusted if isinstance(self.stationary, Stationary) else 0
+        trusted = max(trusted, smallest * _MARGIN)
+        if arithmetic.epsilon and not self.tolerance and (rarest := self._rarest()) < trusted:
             # Below the accuracy of this solve, even the size of the rarest event is unknown.
             self._smallest = 100 * (max(rarest, RAREST) if rarest > smallest * 1e-13 else RAREST)
             self.stationary = stationary(system, arithmetic, self._smallest, self.stationary.settled, slack)

@@ -9,8 +9,9 @@ import numpy as np
 from pollsym.numerics.arithmetic import Array
 from pollsym.solvers.finite.buffers import FiniteSystem
 from pollsym.solvers.finite.limits import setup_work
-from pollsym.solvers.finite.settling import USUAL_CYCLES
+from pollsym.solvers.finite.settling import CHECKS, USUAL_CYCLES
 from pollsym.solvers.finite.steady import SteadyState
+from pollsym.solvers.finite.totals import costs, plans_in_totals
 
 Bounds = dict[int, int]
 
@@ -56,7 +57,10 @@ class Truncation:
             power = min(1, max(0, math.log(self._passes / self.smaller._passes, longer)))
         longest = max(system.buffers[queue].room for queue in self.bounds)
         passes = self._passes * (longest / self._longest) ** power
-        return USUAL_CYCLES * passes * system.states + setup_work(system)
+        general = USUAL_CYCLES * passes * system.states
+        if system.plain and (plans := plans_in_totals(system)):
+            general = general * CHECKS / USUAL_CYCLES + costs.work(plans, USUAL_CYCLES)
+        return general + setup_work(system)
 
     @property
     def _longest(self) -> int:
@@ -64,7 +68,7 @@ class Truncation:
 
     @cached_property
     def _passes(self) -> float:
-        return self.steady.stationary.settled.work / self.steady.system.states
+        return self.steady.stationary.settled.of.work / self.steady.system.states
 
     def error(self, moments: int) -> float:
         """An estimate of the largest relative error of a mean, or of a moment up to that order."""

@@ -132,10 +132,11 @@ class Visit:
     def work_of(self, services: int) -> float:
         """The work of so many services, one by one. Too much of it is refused."""
         work = services * self.operators.quickest(self.buffer.service).work
-        if services > MAX_SERVICES or work * len(self.operators.system.visits) > MAX_CYCLE_WORK:
+        most = MAX_CYCLE_WORK * self.operators.allowance
+        if services > MAX_SERVICES or work * len(self.operators.system.visits) > most:
             raise TooLargeError(
                 f"a {self.buffer.policy.discipline} visit takes too many services over {prod(self.shape):,} "
-                f"states (the limits are {MAX_SERVICES:,} services, and {MAX_CYCLE_WORK:,} operations in a "
+                f"states (the limits are {MAX_SERVICES:,} services, and {most:,} operations in a "
                 "cycle)"
             )
         return work

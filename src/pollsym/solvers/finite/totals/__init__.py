@@ -3,6 +3,7 @@ tail of a law has to be followed. But it subtracts, so alone it serves only wher
 small. Elsewhere it finds the corrections, and the general cycle gives the residuals."""
 
 from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +20,8 @@ from pollsym.solvers.finite.totals.form import with_totals, without_totals
 from pollsym.solvers.finite.totals.periods import Period, Plan
 from pollsym.solvers.finite.totals.tallies import marginal, tallies
 
+# Probabilities are right to about 5e-15, which is a relative 5e-12 at this one.
+LEAST_TRUSTED = 1e-3
 # The way out of the empty state is a difference, which is trusted down to this probability.
 _LEAST_ESCAPE = 1e-3
 # Entries are differences of totals, so those below this size get its absolute accuracy.
@@ -27,24 +30,29 @@ _THREADED_SECONDS = 0.02
 _MOST_QUEUES, _MOST_SERVICES = 14, 1e100
 
 
-def cycle_in_totals(system: FiniteSystem, anchor: int) -> "TotalsCycle | None":
-    """The cycle of a plain system from the end of the visit `anchor`, if it applies and would be quicker."""
-    laws = {*(each.service for each in system.buffers), *(law for gap in system.gaps for law in gap)}
+def cycle_in_totals(system: FiniteSystem) -> "TotalsCycle | None":
+    """The cycle of a plain system from its anchor, if the form applies and would be the quicker."""
+    if plans := plans_in_totals(system):
+        with suppress(FloatingPointError), np.errstate(all="ignore"):
+            return TotalsCycle(system, plans)
+    return None
+
+
+def plans_in_totals(system: FiniteSystem) -> dict[int, list[Plan]] | None:
+    """Those of each visit, in the order of that cycle."""
+    joined = [queue for queue, buffer in enumerate(system.buffers) if buffer.rate]
+    for queue in joined:
+        joined.extend(system.buffers[queue].routes.keys() - joined)
     if not (
-        1 < len(set(system.visits)) == len(system.buffers) <= _MOST_QUEUES
+        1 < len(joined) == len(set(system.visits)) == len(system.buffers) <= _MOST_QUEUES
         and all(map(_fits, range(len(system.buffers)), system.buffers))
-        and all(map(is_taken, laws))
+        and all(is_taken(each.service) for each in system.buffers)
+        and all(is_taken(law) for gap in system.gaps for law in gap)
     ):
         return None
-    count = len(system.visits)
-    plans = {visit: _plans(system, visit) for visit in ((anchor + 1 + step) % count for step in range(count))}
-    if not costs.pays(system, [plan for each in plans.values() for plan in each]):
-        return None
-    try:
-        with np.errstate(all="ignore"):
-            return TotalsCycle(system, plans)
-    except FloatingPointError:
-        return None
+    in_turn = ((system.anchor + 1 + step) % len(system.visits) for step in range(len(system.visits)))
+    plans = {visit: _plans(system, visit) for visit in in_turn}
+    return plans if costs.pays(system, plans) else None
 
 
 def _fits(queue: int, buffer: Buffer) -> bool:
@@ -165,4 +173,9 @@ class TotalsCycle:
         found = tallies(system, self._times, pairs, ended)
         if not all(np.abs(each.starts).max() < _MOST_SERVICES for each in found):
             return None
-        return Averages(system, found, idle, FLOATS)
+        averages = Averages(system, found, idle, FLOATS)
+        # A rare loss may have cancelled to nothing, and would pass for one that cannot happen.
+        targets = {to for at, buffer in enumerate(system.buffers) for to in buffer.routes if to != at}
+        return (
+            averages if all(averages.served) and all(averages.routed_blocking[to] for to in targets) else None
+        )

@@ -1,6 +1,6 @@
 """Whether the form with totals is the quicker way to solve a system. Times are rough, in seconds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import prod
 
 from pollsym.model.distributions import Distribution
@@ -15,14 +15,25 @@ CYCLES = 20
 SECONDS_A_PASS, _USUAL_PASSES = 4e-9, 60
 _LEAST_SECONDS, _STATES_A_CALL = 0.01, 1500
 
+Plans = Mapping[int, Sequence[Plan]]
 
-def pays(system: FiniteSystem, plans: Sequence[Plan]) -> bool:
+
+def pays(system: FiniteSystem, plans: Plans) -> bool:
     if (general := CYCLES * _general_cycle(system)) < _LEAST_SECONDS:
         return False
-    distinct = {plan.key: plan for plan in plans}.values()
-    if sum(map(_weights, distinct)) + max(map(_small_entries, distinct)) > MAX_STORED:
-        return False
-    return sum(map(setting_up, distinct)) + CYCLES * sum(map(seconds, plans)) < general
+    distinct = _distinct(plans)
+    fits = sum(map(_weights, distinct)) + max(map(_small_entries, distinct)) <= MAX_STORED
+    return fits and work(plans, CYCLES) * SECONDS_A_PASS < general
+
+
+def work(plans: Plans, cycles: int) -> float:
+    """That of a solve, in the units of `Cycle.work`."""
+    each = sum(seconds(plan) for own in plans.values() for plan in own)
+    return (sum(map(setting_up, _distinct(plans))) + cycles * each) / SECONDS_A_PASS
+
+
+def _distinct(plans: Plans) -> list[Plan]:
+    return list({plan.key: plan for own in plans.values() for plan in own}.values())
 
 
 def seconds(plan: Plan) -> float:

@@ -20,7 +20,7 @@ def marginal(law: Array, queues: Sequence[int], shape: Sequence[int]) -> Array:
     """The joint law of these queues, in that order and at their full lengths, from a law with totals."""
     own = without_totals(law[tuple(slice(None) if axis in queues else -1 for axis in range(law.ndim))])
     full = np.zeros([shape[queue] for queue in sorted(queues)])
-    full[tuple(map(slice, own.shape))] = own
+    full[tuple(map(slice, own.shape))] = np.maximum(own, 0)
     return full.transpose(np.argsort(np.argsort(queues)))
 
 
