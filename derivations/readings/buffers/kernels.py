@@ -173,5 +173,5 @@ def single_buffer_cycle() -> Kernel:
             (*step(after, ended, 2 * visit - 1), *step(ended, after, 2 * visit)),
         ),
     )
-    doc = "An odd number of such visits in turn, on flat arrays. The last row of `weights` serves all later ones."
+    doc = "An odd number of such visits in turn, on flat arrays. The last `weights` serve all later ones."
     return Kernel("single_buffer_cycle", doc, (before, weights, visits, width), body, (after,))

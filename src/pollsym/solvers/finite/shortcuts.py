@@ -6,6 +6,7 @@ counted like that of a `Period`: in numbers moved by one customer of a stream, a
 
 from collections.abc import Callable
 from functools import cache, partial, reduce
+from math import prod
 from operator import iadd
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from pollsym.model.distributions import Distribution, Phases
 from pollsym.numerics import sparse
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
 from pollsym.numerics.kronecker import bands
+from pollsym.numerics.launch import in_threads
 from pollsym.solvers.finite.arrivals import poisson
 from pollsym.solvers.finite.buffers import FiniteSystem
 from pollsym.solvers.finite.few_times import few_times
@@ -28,6 +30,8 @@ _LEAST_WORK = 300_000
 _PLACES_AN_AXIS = 10
 _PASSES_A_PHASE = 6
 _FACTOR_ENTRIES = 60_000_000
+# From this size on, the constant times are added up in parts, which may go to different threads.
+_SHARED_STATES, _PARTS = 30_000, 4
 
 
 class Elapse(NamedTuple):
@@ -102,7 +106,19 @@ def _mixture(
             x = x @ matrix if rates[axis] or not axis else x
         return x.reshape(shape)
 
-    return lambda x: reduce(iadd, (after(x, of_axes) for of_axes in zip(*matrices, strict=True)))
+    each = list(zip(*matrices, strict=True))
+    parts = min(len(each), _PARTS if prod(shape) >= _SHARED_STATES and arithmetic.dtype is float else 1)
+
+    def mixed(x: Array) -> Array:
+        sums: dict[int, Array] = {}
+
+        def add(part: int) -> None:
+            sums[part] = reduce(iadd, (after(x, of_axes) for of_axes in each[part::parts]))
+
+        in_threads(add, range(parts))
+        return reduce(iadd, map(sums.pop, range(parts)))
+
+    return mixed
 
 
 def _factored(phases: Phases, system: FiniteSystem) -> Callable[[Array], Array]:
