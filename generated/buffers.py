@@ -147,7 +147,7 @@ def single_buffer_visit(before: Array, weights: Array) -> Array:
 
 
 def single_buffer_cycle(before: Array, weights: Array, visits: int, width: int) -> Array:
-    """An odd number of such visits in turn, on flat arrays. The last row of `weights` serves all later ones.
+    """An odd number of such visits in turn, on flat arrays. The last `weights` serve all later ones.
 
     Takes before[...,2*width], weights[...,kinds,2,2*width], visits, width. Returns after[...,2*width].
     Operations in its equations: 114.
