@@ -101,6 +101,14 @@ def test_a_stale_number_is_noticed():
     assert absent_numbers("wait 2.346, loss 1.5e-07, cycle 4.1", "2.34567 1.51e-07 4.3") == ["4.1"]
 
 
+@pytest.mark.slow
+def test_the_retrial_notebook_runs(tmp_path):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    notebook = nbformat.read(ROOT / "docs" / "retrial.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=300, extra_arguments=["--HistoryManager.enabled=False"])
+    assert r"\begin{align}" in (tmp_path / "retrial.tex").read_text()
+
+
 def test_the_tutorial_notebook_runs(tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", as_version=4)

@@ -10,7 +10,6 @@ from pollsym.codegen.typeset.text import formula, prose
 
 # The most rows that one `align` holds. TeX reads all of it before it sets any.
 _MOST_ROWS = 60
-_KEPT_TOGETHER = 6
 
 
 class Row(NamedTuple):
@@ -48,10 +47,7 @@ def aligned(rows: Sequence[Row], line: float = LINE) -> str:
         if len(blocks[-1]) > _MOST_ROWS:
             blocks.append([])
         blocks[-1] += _set(row, written(left).strip(), lines(right, room), numbered)
-    return "\n".join(
-        f"\\begin{{{name}}}\n" + "\n".join(each).removesuffix(r" \\") + f"\n\\end{{{name}}}"
-        for each in blocks
-    )
+    return "\n".join(f"\\begin{{{name}}}\n" + " \\\\\n".join(each) + f"\n\\end{{{name}}}" for each in blocks)
 
 
 def _set(row: Row, left: str, parts: list[str], numbered: bool) -> Iterator[str]:
@@ -61,9 +57,7 @@ def _set(row: Row, left: str, parts: list[str], numbered: bool) -> Iterator[str]
     )
     for at, part in enumerate(parts):
         start = f"{left} &".lstrip() if at == 0 else "&" if part.startswith("=") and left else r"&\quad "
-        # A short formula is not parted by the end of a page.
-        more = unnumbered + r" \\" + "*" * (len(parts) <= _KEPT_TOGETHER)
-        yield start + part + (end + r" \\" if at == len(parts) - 1 else more)
+        yield start + part + (end if at == len(parts) - 1 else unnumbered)
 
 
 def _sides(row: Row, line: float) -> tuple[list[Box], list[Box]]:

@@ -1,6 +1,6 @@
 """Symbolic derivation, verification and fast exact solvers for polling and finite-buffer queues.
 
-The names in `__all__` are the public interface. Everything below this module is internal.
+The names in `__all__` are the public interface. Of the modules below this one, only `calculus` is public.
 """
 
 from importlib import import_module

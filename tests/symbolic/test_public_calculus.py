@@ -88,7 +88,7 @@ def test_a_vector_recursion_is_the_polling_system():
 
 
 def test_the_retrial_queue():
-    """Falin and Templeton's mean number in the system, from a transform that holds an integral."""
+    """The known mean number in the system, from a transform that holds an integral."""
     u = sp.Symbol("u")
     during = B(lam - lam * u)
     orbit = sp.exp(lam / nu * sp.Integral((1 - during) / (during - u), (u, 1, z)))
