@@ -29,6 +29,8 @@ def known_keys(pairs: Iterable[tuple[str, Any]], known: Collection[str]) -> dict
 def _cure(key: str, known: Collection[str]) -> str:
     if key == "sources":
         return "all queues share one population, so give it once at the top of the file"
+    if key == "priority":
+        return "give adjacent queues the same station, and put the highest priority first"
     if key in SETTINGS:
         return "it belongs to the whole model, so move it to the top of the file"
     if key in QUEUE_KEYS:

@@ -56,6 +56,8 @@ def _sum(terms: list[Any]) -> Any:
 
 def shown(value: Any) -> str:
     written = text(value)
+    if isinstance(value, Fraction) and len(written) > 20 and SMALLEST <= abs(value) <= LARGEST:
+        written = written if float(value).is_integer() else repr(float(value))
     return written if len(written) <= 40 else f"{written[:37]}..."
 
 

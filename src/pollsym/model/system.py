@@ -10,7 +10,7 @@ from typing import Any, Literal
 from pollsym.display import Block, Displayed
 from pollsym.errors import InputError, TooLargeError, UnsupportedError, located, quoted, suggestion, written
 from pollsym.model.conversion import converted
-from pollsym.model.distributions import Distribution, General
+from pollsym.model.distributions import Distribution, General, Geometric
 from pollsym.model.parameters import is_copy, numbered, read_parameters, resolver
 from pollsym.model.passages import PassageBlock, read_notation, read_passages
 from pollsym.model.queue import MAX_QUEUES, Queue, to_count
@@ -276,9 +276,18 @@ class Model(Displayed):
     @property
     def remarks(self) -> tuple[str, ...]:
         """Notes on how the laws and the stations are read."""
-        laws = (law for queue in self.queues for law in queue.times.values())
-        found = chain(lookalikes(self.queues), *(law.remarks() for law in laws))
+        laws = [law for queue in self.queues for law in queue.times.values()]
+        found = chain(self._steps(laws), lookalikes(self.queues), *(law.remarks() for law in laws))
         return tuple(islice(dict.fromkeys(found), _MOST_REMARKS))
+
+    def _steps(self, laws: list[Distribution]) -> Iterator[str]:
+        """Slots and geometric times count whole units, so they change with the unit."""
+        if self.time_unit and self.slotted:
+            yield f"A slot is 1 {self.time_unit}; time_unit sets another."
+        elif self.time_unit and any(
+            isinstance(part, Geometric) for law in laws for _, part in law.branches()
+        ):
+            yield f"A geometric time counts steps of 1 {self.time_unit}; time_unit sets another."
 
     @cached_property
     def routes(self) -> tuple[dict[int, Any], ...]:

@@ -23,7 +23,9 @@ from pollsym.optimization.simulated_buffers import simulated_buffers
 from pollsym.optimization.trials import OUT_OF_REACH, Sizes, Trials, UnmetError
 from pollsym.references.order import switching_time, visits_to
 from pollsym.references.plans import limit_of
+from pollsym.references.timers import most_services
 from pollsym.solvers import solve
+from pollsym.solvers.policies import policy_of
 
 # A loss that equals its target meets it, whichever way it was rounded.
 _SLACK = 1 + 1e-9
@@ -73,7 +75,7 @@ def _corrected(guide: Guide, targets: Array, sizes: Sizes) -> Sizes:
 
 
 def _check_attainable(trials: Trials, targets: Sequence[Fraction]) -> None:
-    """Those who are admitted must find time enough, and at a limited queue services enough."""
+    """Those who are admitted must find time enough, and at a queue with a counter services enough."""
     model = trials.model
     if model.sources is not None:
         return
@@ -87,14 +89,24 @@ def _check_attainable(trials: Trials, targets: Sequence[Fraction]) -> None:
         )
     for index, rate in admitted.items():
         queue = model.queues[index]
-        if (limit := limit_of(queue.discipline)) and switching:
+        if switching and (limit := _most_served(queue)):
             quota = limit * visits[index]
+            way = "raise k" if limit_of(queue.discipline) else "let a visit serve more"
             if (lot := rate * switching / (1 - work)) > quota:
                 raise InputError(
                     f"no buffers meet this loss target: {quoted(queue.name)} would admit at least "
                     f"{float(lot):.4g} customers in a cycle and may serve {float(quota):.6g}; "
-                    "raise k, or allow more loss"
+                    f"{way}, or allow more loss"
                 )
+
+
+def _most_served(queue: Queue) -> Fraction | float | None:
+    """A bound on the mean number of a queue's services in one visit, whatever its buffer."""
+    if queue.time_limit is not None:
+        return most_services(queue.time_limit, [queue.service])
+    policy = policy_of(queue.discipline)
+    share = None if policy.decrements else policy.visits_per_service(Fraction(0))
+    return 1 / share if share else None
 
 
 class _Search:

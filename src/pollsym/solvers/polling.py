@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pollsym.errors import InputError, UnsupportedError, quoted
+from pollsym.errors import InputError, NotConvergedError, UnsupportedError, quoted
 from pollsym.generated import periods as law
 from pollsym.model import Model, Queue
 from pollsym.model.disciplines import Discipline
@@ -25,6 +25,7 @@ Gaps = tuple[tuple[Distribution, ...], ...]
 
 EVERYONE_ONCE, WHOLE_BUSY_PERIOD = Discipline("everyone-once"), Discipline("whole-busy-period")
 _NO_TIME = Deterministic(0)
+RAREST_MOVE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -163,6 +164,19 @@ def frequencies(legs: Sequence[Sequence[Leg]], arithmetic: Arithmetic) -> Array:
         for chance, to, _ in ways:
             balance[to, visit] -= arithmetic.number(chance if to else 0)
     return arithmetic.solve(balance, identity[0])
+
+
+def refuse_rare_moves(legs: Sequence[Sequence[Leg]], arithmetic: Arithmetic) -> None:
+    """The equations lose as many digits as the server takes to make its rarest move."""
+    if arithmetic.dtype is float and any(len(ways) > 1 for ways in legs):
+        solvable = all(leg.chance >= RAREST_MOVE for ways in legs for leg in ways)
+        visits = frequencies(legs, arithmetic) if solvable else np.ones(len(legs))
+        rarest = min(n * float(leg.chance) for n, ways in zip(visits, legs, strict=True) for leg in ways)
+        if rarest < RAREST_MOVE * visits.sum():
+            raise NotConvergedError(
+                f"next: a move that is under {RAREST_MOVE:g} of all is too rare for floats; use --digits 15, "
+                "or leave it out"
+            )
 
 
 def _station(index: int, queue: Queue, routes: Mapping[int, Scalar]) -> Station:

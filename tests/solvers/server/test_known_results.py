@@ -9,7 +9,7 @@ from support import assert_close, misses
 
 import pollsym
 from pollsym import Model, Queue
-from pollsym.errors import UnstableError, UnsupportedError
+from pollsym.errors import InputError, NotConvergedError, UnstableError, UnsupportedError
 from pollsym.references.chain import solve_chain
 from pollsym.solvers import finite
 from pollsym.solvers.request import Request
@@ -297,3 +297,54 @@ def test_a_large_mix_against_simulation():
     ]
     exact = pollsym.solve(Model(queues)).to_dict()
     assert max(misses(exact, pollsym.simulate(Model(queues), precision=None, max_events=4_000_000))) < 2.5
+
+
+def test_a_buffer_that_no_batch_fits_turns_all_away():
+    queue = Queue(arrival_rate=0.1, service=EXP, batch_sizes={3: 1}, capacity=2)
+    found = pollsym.solve(Model([queue]))
+    assert (found.utilization, found.queues[0].blocking, found.queues[0].mean_wait) == (0, 1, None)
+    sized = pollsym.optimize(Model([replace(queue, capacity=None)]), loss=0.01)
+    assert list(sized.to_dict()["sizes"].values()) == [9]
+
+
+def test_a_queue_without_arrivals_has_the_blocking_of_its_batches():
+    first = Queue(arrival_rate=0.5, service=EXP, capacity=2, routing={"Q2": 0.5})
+    model = Model([first, Queue(service=EXP, capacity=2, batch_sizes={2: 1})])
+    known = solve_chain(model).queues[1].blocking
+    assert pollsym.solve(model).queues[1].blocking == pytest.approx(known, 1e-11)
+    assert pollsym.simulate(model, precision=0.03).queues[1].job_blocking == pytest.approx(known, 0.06)
+
+
+@pytest.mark.parametrize("keys", [{}, {"capacity": 2}])
+def test_a_rare_move_needs_digits(keys):
+    keys = keys | {"arrival_rate": 0.2, "service": EXP, "switchover": "deterministic(1)"}
+    model = Model([Queue(next={"Q1": "1 - 1e-9", "Q2": "1e-9"}, **keys), Queue(**keys)])
+    with pytest.raises(NotConvergedError, match="too rare for floats"):
+        pollsym.solve(model)
+    found = pollsym.solve(model, digits=15)
+    assert float(found.mean_cycle * (1 - found.utilization)) == pytest.approx(1 + 1e-9, 1e-13)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"discipline": "bernoulli(0.1)"}, {"discipline": "time-limited", "time_limit": "deterministic(0.1)"}],
+)
+def test_a_loss_target_that_a_counter_cannot_meet_is_refused_at_once(keys):
+    model = Model([Queue(copies=2, arrival_rate=0.3, service=EXP, switchover="deterministic(1)", **keys)])
+    with pytest.raises(InputError, match="let a visit serve more"):
+        pollsym.optimize(model, loss=0.01)
+
+
+def test_a_note_says_how_long_a_step_is():
+    queue = Queue(arrival_rate="6/h", service="exponential(30 s)", switchover="geometric(2 min)")
+    assert (
+        "A geometric time counts steps of 1 s; time_unit sets another." in pollsym.solve(Model([queue])).notes
+    )
+    assert (
+        "A slot is 1 min; time_unit sets another."
+        in pollsym.solve(slotted("6/h", "geometric(2 min)", None)).notes
+    )
+
+
+def test_nobody_waits_where_each_slot_serves_its_arrival():
+    assert str(waits(slotted(0.5, "deterministic(1)", None))) == "[0.0]"

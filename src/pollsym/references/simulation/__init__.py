@@ -162,7 +162,7 @@ def _heavy_tail_notes(estimates: Estimates) -> list[str]:
         return []
     infinite = any(tails.infinite_fields(index, moments) for index in tails.served)
     which = "" if tails.index <= 2 else " for the moments of waits, lengths and cycles"
-    caution = f"The tail of {tails.law} is so heavy that the intervals do not hold{which}; use solve."
+    caution = f"The tail of {tails.law} is so heavy that the intervals do not hold{which}."
     return [*[tails.note()] * infinite, caution]
 
 

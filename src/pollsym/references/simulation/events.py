@@ -94,17 +94,18 @@ def _lands_with(server: Any, time: float) -> bool:
 
 
 def _arrive(system: System, server: Any) -> None:
-    """A batch of size 0 only looks: it measures the blocking of a queue that has no arrivals of its own."""
+    """A batch of negative size only looks: it measures the blocking of a queue that has no arrivals of its
+    own."""
     if server.stage == IDLE or (server.stage == RESTING and server.present == 0):
         _restart_clock(system, server)
     option = _choose(system, server, system.options[server.landing].count if server.slotted else ARRIVALS)
     queue = system.queues[option.value]
     queue.offered += 1
-    queue.jobs_offered += option.count
-    if not _fits(server, queue, max(option.count, 1)):
+    queue.jobs_offered += abs(option.count)
+    if not _fits(server, queue, abs(option.count)):
         queue.blocked += 1
-        queue.jobs_blocked += option.count
-    elif option.count:
+        queue.jobs_blocked += abs(option.count)
+    elif option.count > 0:
         _join(system, server, option.value, option.count)
         if server.stage == IDLE:
             # As equal switchovers vanish, an arrival finds the server before a visit as often as it is made.

@@ -260,7 +260,10 @@ def _arrivals(model: Model) -> list[tuple[Fraction, int, int]]:
     ]
     share = Fraction(sum(rate for rate, _, _ in batches), len(model.queues))
     unfed = (index for index, queue in enumerate(model.queues) if queue.bounded and not queue.arrival_rate)
-    return batches + [(share, index, 0) for index in unfed if share]
+    looking = (
+        (share * p, index, -size) for index in unfed for size, p in model.queues[index].batch_sizes.items()
+    )
+    return [*batches, *looking] if share else batches
 
 
 def _time_scale(model: Model) -> float:

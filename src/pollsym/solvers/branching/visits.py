@@ -20,7 +20,7 @@ from pollsym.numerics.jets import Jet, Substitution, quotients, root
 from pollsym.numerics.series import Series
 from pollsym.solvers.branching.cycle import Cycle
 from pollsym.solvers.branching.network import Network
-from pollsym.solvers.polling import frequencies
+from pollsym.solvers.polling import frequencies, refuse_rare_moves
 
 # Ways on from a visit, times the square of the stations: in doubles, and in other numbers.
 MAX_ENTRIES, MAX_PRECISE_ENTRIES = 30_000_000, 20_000
@@ -177,6 +177,7 @@ class _Unknowns:
 def solve_visits(network: Network, throughput: Array, arithmetic: Arithmetic) -> tuple[Cycle, float]:
     """The means, and about how many cycles the system takes to forget its state."""
     _refuse_size(network, arithmetic)
+    refuse_rare_moves(network.legs, arithmetic)
     moves = Moves(network, arithmetic)
     precise = arithmetic.dtype is object and arithmetic.epsilon
     twin, rough = (Moves(network, FLOATS), FLOATS.array(throughput)) if precise else (moves, throughput)
@@ -190,12 +191,15 @@ def solve_visits(network: Network, throughput: Array, arithmetic: Arithmetic) ->
         total = total + moves.integral(visit, begun, ended) * moves.frequencies[visit]
     means, curve = polled[0].slope, polled[0].curve
     assert curve is not None
+    queued = 0 - total.slope / total.value
+    # In slots nobody may wait at all, which rounding must not make negative.
+    queued = np.maximum(queued, 0 * total.value) if arithmetic.epsilon else queued
     cumulants = -curve - np.outer(means, means) * network.scale
     cycle = Cycle(
         np.asarray(total.value),
         np.array([each.slope for each in polled]),
         cumulants,
-        -total.slope / total.value,
+        queued,
     )
     return cycle, _relaxation(moves, slopes) if arithmetic.epsilon else 1.0
 

@@ -15,6 +15,7 @@ from pollsym.solvers.finite.quadrature import Integrand, has_nodes, nodes, preci
 
 # exp(−x) is a float well above underflow up to here.
 _SAFE_EXPONENT = 600
+_WIPED_OUT = 100
 _BLOCK_ENTRIES = 2**21
 
 
@@ -49,9 +50,18 @@ def arrival_counts(
         key, integrand = (law, *rates, *caps), integrand.discounted(complex(s))
         if key not in discount.tables or discount.tables[key][0] != integrand:
             discount.tables[key] = integrand, list(_tables(law, rates, caps, integrand, arithmetic))
-        exp = arithmetic.function("exp")
-        blocks = ((t, rest * exp(t * -s)[:, None], last) for t, rest, last in discount.tables[key][1])
+        blocks = (_discounted(*block, s, arithmetic) for block in discount.tables[key][1])
     return np.sum([rest.T @ last for _, rest, last in blocks], axis=0).reshape([cap + 1 for cap in caps])
+
+
+def _discounted(
+    times: Array, rest: Array, last: Array, s: Scalar, arithmetic: Arithmetic
+) -> tuple[Array, Array, Array]:
+    """A block of `_tables` without the times that the discount wipes out, which are most of a heavy
+    tail's."""
+    kept = np.asarray(times * s.real < _WIPED_OUT + precision_nats(arithmetic), bool)
+    kept[0] = True  # an empty product has no number system
+    return times[kept], rest[kept] * arithmetic.function("exp")(times[kept] * -s)[:, None], last[kept]
 
 
 def _tables(

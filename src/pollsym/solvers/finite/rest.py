@@ -16,8 +16,9 @@ class Rest(NamedTuple):
     times: Array
 
 
-def rest(operators: Operators, wake_at: int) -> Rest:
-    """Each admission raises the number present, so the states are worked off in the order of that number."""
+def rest(operators: Operators) -> Rest:
+    """Each admission raises the number present, so the states are worked off in the order of that number.
+    Without `wake_at` the server only idles, until the next customer."""
     system, arithmetic = operators.system, operators.arithmetic
     lengths = np.indices(system.shape, sparse=True)
     present, admitting = sum(lengths), arithmetic.zeros(*system.shape)
@@ -26,7 +27,10 @@ def rest(operators: Operators, wake_at: int) -> Rest:
         admitting += sum(rises[size][lengths[axis]] for size in rises if size)
     reached, times = arithmetic.zeros(*system.shape), arithmetic.zeros(*system.shape)
     reached.flat[0] += 1
-    for number in range(wake_at):
+    if system.idles and admitting.flat[0] == 0:
+        # No batch ever fits, so each arrival ends one idle period and starts the next.
+        return Rest(reached, reached / arithmetic.number(system.rate))
+    for number in range(system.wake_at or 1):
         here = (present == number) & (reached != 0)
         if np.any(admitting[here] == 0):
             raise UnstableError(

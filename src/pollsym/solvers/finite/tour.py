@@ -29,7 +29,7 @@ from pollsym.solvers.finite.stays import BehindGate, InTurn, Outcome, Stay
 from pollsym.solvers.finite.streams import Precision
 from pollsym.solvers.finite.timers import FEW_PHASES, MAX_PHASES, FewTimes, PhasedServices, PhasedTimer
 from pollsym.solvers.finite.visits import Countdown
-from pollsym.solvers.polling import frequencies
+from pollsym.solvers.polling import frequencies, refuse_rare_moves
 
 _WARMING_PASSES = 3
 
@@ -71,7 +71,7 @@ class Tour:
                 f"the server's position and the buffers have {self.anchor * system.states:,} joint states, "
                 f"above the limit of {MAX_STATES:,}"
             )
-        self.rest = rest(self.operators, system.wake_at or 1) if system.wake_at or system.idles else None
+        self.rest = rest(self.operators) if system.wake_at or system.idles else None
 
     def step(self, x: Array) -> Array:
         moved = self.arithmetic.zeros(*self.shape)
@@ -173,6 +173,7 @@ class Toured:
         rougher: Settled | None = None,
         slack: float = 1,
     ) -> None:
+        refuse_rare_moves([stop.legs for stop in system.stops], arithmetic)
         self.system, self.arithmetic = system, arithmetic
         self.tour, self.settled = settled(Tour, system, arithmetic, smallest, rougher, slack)
 
