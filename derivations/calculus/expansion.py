@@ -83,7 +83,7 @@ class Expansion:
 
     def frozen(self) -> "Expansion":
         """Each variable stays at its point."""
-        still = {each: self.series(series.terms[:1]) for each, series in self.variables.items()}
+        still = {each: self.series([series.terms[0]]) for each, series in self.variables.items()}
         return Expansion(still, self.size, self.numbers)
 
     def point(self) -> dict[sp.Symbol, sp.Expr]:

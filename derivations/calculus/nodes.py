@@ -172,7 +172,7 @@ def _about(equation: sp.Lambda, start: Scalar, frozen: Expansion) -> list[Scalar
     """The value and the slope of the right side at `start`."""
     for size in (2, 4, 8):
         short = Expansion({}, size, frozen.numbers)
-        held = {each: short.series(series.terms[:1]) for each, series in frozen.variables.items()}
+        held = {each: short.series([series.terms[0]]) for each, series in frozen.variables.items()}
         try:
             found = short.where(held | {equation.variables[0]: short.series([start, 1])}).of(equation.expr)
         except TooShort:

@@ -7,6 +7,7 @@ Each function that may take long has a `budget`, in seconds of the processor.
 
 from collections.abc import Callable, Mapping, Sequence
 from math import factorial
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -42,8 +43,8 @@ __all__ = [
     "unknown",
 ]
 
-Variables = sp.Symbol | Sequence[sp.Symbol]
-Orders = int | Sequence[int]
+Variables: TypeAlias = sp.Symbol | Sequence[sp.Symbol]
+Orders: TypeAlias = int | Sequence[int]
 
 
 def unknown(name: str) -> sp.FunctionClass:

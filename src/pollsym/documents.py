@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -22,7 +23,7 @@ from pollsym.symbolic.formulas import Formulas, shown_results, to_prefix
 from pollsym.symbolic.notation import spelling_of
 from pollsym.symbolic.scope import scope_of
 
-Expressions = sp.Basic | Sequence[sp.Basic] | Mapping[str | sp.Basic, sp.Basic]
+Expressions: TypeAlias = sp.Basic | Sequence[sp.Basic] | Mapping[str | sp.Basic, sp.Basic]
 
 _NEEDS = (
     "% Written by pollsym. It needs the packages amsmath, amssymb, array, booktabs, longtable and xcolor."

@@ -113,6 +113,7 @@ LOAD = sum(Fraction(rate) * Fraction(mean) for rate, mean in zip(RING["lambda"],
 BATCH = {"batch_sizes": {1: "3/4", 2: "1/4"}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discipline", ["exhaustive", "gated", "binomial-gated(p=2/5)", "globally-gated"])
 @pytest.mark.parametrize("keys", [{}, BATCH | {"setup": "uniform(0, 1)"}], ids=["plain", "batches"])
 def test_sums_over_unequal_queues(discipline, keys):
@@ -129,6 +130,7 @@ def test_sums_over_unequal_queues(discipline, keys):
         assert found == pytest.approx(result.to_array(field), rel=1e-11)
 
 
+@pytest.mark.slow
 def test_the_conservation_law_of_mixed_queues():
     kinds = ["limited(k=1)", "gated"]
     model = Model(
@@ -143,6 +145,7 @@ def test_the_conservation_law_of_mixed_queues():
     assert float(pollsym.derive(model, "conservation_law").expression()) == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discipline", ["exhaustive", "gated", "limited(k=1)", "binomial-gated(p=1/3)"])
 def test_any_number_of_equal_queues(discipline):
     keys = {"service": "gamma(1, 2)", "switchover": "uniform(0, r)", "discipline": discipline} | BATCH
@@ -167,6 +170,7 @@ def test_two_blocks_of_any_size():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["capacity", "waiting_room"])
 def test_the_exponential_queue_in_its_capacity(key):
     model = single(service="exponential(1)", **{key: "K"})
@@ -187,6 +191,7 @@ def test_the_heavy_traffic_limit_of_unequal_queues_is_that_of_solve(discipline, 
     assert [in_ring(limit, at) for at in (1, 2, 3, 4)] == pytest.approx(waits * float(gap), rel=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mixed", pytest.param("network", marks=slow)])
 def test_the_heavy_traffic_limit_of_one_model(name):
     kinds = ["globally-gated", "exhaustive", "globally-gated", "gated"]
@@ -211,6 +216,7 @@ def test_long_switchovers(discipline):
     assert [in_ring(limit, at) for at in (1, 2, 3, 4)] == pytest.approx(waits, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_long_random_switchovers_keep_their_variance():
     found = pollsym.derive(ring("gated"), "mean_wait", limit="long-switchovers").expression(queue=2)
     assert float(found) == pytest.approx(
@@ -218,6 +224,7 @@ def test_long_random_switchovers_keep_their_variance():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["two-queues", "lcfs-batch", "closed-network"])
 def test_a_derivative_is_the_slope_of_solve(name):
     model = pollsym.example(name)
@@ -229,6 +236,7 @@ def test_a_derivative_is_the_slope_of_solve(name):
     assert pollsym.derive(model, "mean_wait", diff=symbol)() == pytest.approx(slope, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_series_and_limits_in_a_symbol():
     def derived(model, quantity, **keys):
         return pollsym.derive(model, quantity, **keys).expression()
@@ -251,6 +259,7 @@ def test_series_and_limits_in_a_symbol():
     assert derived(single(service="deterministic(1)", capacity=2), "throughput", limit="lambda=oo") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["two-queues", "buffer"])
 def test_moments_of_any_order(name):
     buffer = Model([Queue(arrival_rate=0.5, service="erlang(2, 1)", switchover="uniform(0, 1)", capacity=2)])
@@ -328,6 +337,13 @@ def test_check_accepts_what_derive_prints(name):
     assert sum(each.verdict != "definition" for each in report) >= 8
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("quantity", ["step", "wait_transform", "wait_variance", "conservation_law"])
+def test_check_accepts_other_quantities(quantity):
+    model = pollsym.example("two-queues")
+    assert pollsym.check(model, pollsym.derive(model, quantity).latex())
+
+
 def test_your_own_symbols():
     own = {r"\bar{w}_i": "E[wait_i]", r"\alpha_j": "arrival_rate_j", "T_i": "E[service_i]", "N_i": "length_i"}
     model = replace(unequal("gated", 2), notation=own)
@@ -338,6 +354,7 @@ def test_your_own_symbols():
         pollsym.derive(replace(model, notation={r"\input{x}": "wait_i"})).latex()
 
 
+@pytest.mark.slow
 @needs_latex
 def test_fragments_fit_a_plain_article_together(tmp_path, capsys):
     (path := tmp_path / "ring.toml").write_text(

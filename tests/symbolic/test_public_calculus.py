@@ -32,6 +32,7 @@ def kernel(expression):
     return module
 
 
+@pytest.mark.slow
 def test_takacs_recurrence_holds_to_the_eighth_moment():
     m = [1, b, *(sp.Symbol(f"b_m{k}") for k in range(2, 10))]
     w = [(-1) ** k * sp.factorial(k) * each for k, each in enumerate(calculus.coefficients(WAIT, s, 8))]
@@ -71,6 +72,7 @@ def test_a_recursion_gives_its_moments():
     assert same(calculus.moment(cycle(s), s, 2), second / lam**2)
 
 
+@pytest.mark.slow
 def test_a_vector_recursion_is_the_polling_system():
     """Two gated queues, stated by hand."""
 
@@ -97,6 +99,7 @@ def test_the_retrial_queue():
     assert calculus.evaluate(in_numbers(length), {z: 0, nu: 1}) == pytest.approx(0.5**1.5)
 
 
+@pytest.mark.slow
 def test_values_in_mpmath():
     with mpmath.workdps(45):
         expected = 2.5 + 1j - mpmath.sqrt((2.5 + 1j) ** 2 - 2)
@@ -120,6 +123,7 @@ def test_tails():
         calculus.tail(sp.exp(-s), s, 1)
 
 
+@pytest.mark.slow
 def test_kernels_of_expressions():
     wait = WAIT.replace(B, calculus.transform("deterministic(b)"))
     found = kernel(wait)["formula"](b=1, lambda_=0.5, s=np.array([0, 1e-9, 1]))
@@ -131,6 +135,7 @@ def test_kernels_of_expressions():
             assert module[name](point) == pytest.approx(expected, rel=1e-11)
 
 
+@pytest.mark.slow
 @needs_latex
 def test_latex_of_expressions(tmp_path):
     document = pollsym.latex({"E[W]": calculus.moment(WAIT, s), sp.Function("P")(z): GATED(z) * BUSY})

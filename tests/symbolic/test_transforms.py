@@ -63,7 +63,7 @@ MODELS = {
         model="lcfs-batch",
     ),
 }
-QUICK = ("M/G/1", "two queues", "M/M/1/6", "buffers", "closed", "repair", "lcfs", "1-limited")
+QUICK = ("M/G/1", "two queues", "M/M/1/6", "repair", "lcfs")
 each_model = pytest.mark.parametrize(
     "name", [name if name in QUICK else pytest.param(name, marks=slow) for name in MODELS]
 )
@@ -89,6 +89,7 @@ def test_means_are_those_of_solve(name):
             assert float(calculus.moment(t.cycle(each.name, s), s)) == close(result.mean_cycle)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["two queues", "buffers", "closed", "repair", "lcfs", "1-limited", "vacation"]
 )
@@ -99,6 +100,7 @@ def test_plain_sympy_takes_limits_of_the_derivatives(name):
     assert float(sp.limit(t.length(0, s).diff(s), s, 1, "-")) == close(each.mean_length)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["two queues", "batches", "global gate", "table", "no switchover", "buffers", "constant"]
 )
@@ -109,6 +111,7 @@ def test_second_moments_are_those_of_solve(name):
         assert float(t.cycle(0, s).diff(s, 2).subs(s, 0)) == close(result.cycle_m2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["closed", pytest.param("rework", marks=slow), "sources"])
 def test_the_law_of_the_wait_is_the_simulators(name):
     """No solver has more than the mean here. The simulator shares no formula with the transform."""
@@ -117,7 +120,7 @@ def test_the_law_of_the_wait_is_the_simulators(name):
     assert abs(found - run.wait_m2) < 2 * run.half_widths["wait_m2"] < found / 5
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["routing", "routed gate", "tandem"])
 def test_the_law_of_a_routed_customers_wait_is_the_simulators(name):
     run = pollsym.simulate(MODELS[name], seed=1, moments=2, precision=0.01).queues[1]
@@ -125,7 +128,7 @@ def test_the_law_of_a_routed_customers_wait_is_the_simulators(name):
     assert abs(found - run.wait_m2) < 2 * run.half_widths["wait_m2"] < found / 8
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("family", ["branching", "finite", "closed"])
 def test_random_models(family, seed):
@@ -144,6 +147,7 @@ def test_random_models(family, seed):
         assert float(calculus.factorial_moment(t.length(each.name, s), s)) == close(each.mean_length)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["two queues", "1-limited", "buffers", "rework", "constant", "closed", "sources"]
 )
@@ -158,6 +162,7 @@ def test_polling_solves_the_step(name):
         assert float(right.subs(point)) == close(float(t.polling((at + 1) % count, z).subs(point)))
 
 
+@pytest.mark.slow
 def test_the_step_of_limited_service_carries_the_law_of_long_buffers():
     model = Model([queue("1/20", "limited(k=3)", switchover="exponential(3)")])
     law = pollsym.transforms(replace(model, queues=[replace(model.queues[0], capacity=14)])).polling(0, [x])
@@ -165,6 +170,7 @@ def test_the_step_of_limited_service_carries_the_law_of_long_buffers():
     assert float(right.subs(x, sp.Rational(1, 2))) == close(float(law.subs(x, sp.Rational(1, 2))))
 
 
+@pytest.mark.slow
 def test_values_are_those_of_the_solvers_inversion():
     model = MODELS["two queues"]
     t, result = pollsym.transforms(model), pollsym.solve(model, tail=[1.3, 9], laws=True).queues[1]
@@ -259,6 +265,7 @@ def test_refusals(model, call, error, words):
         call(pollsym.transforms(model))
 
 
+@pytest.mark.slow
 def test_a_call_has_a_budget():
     t = pollsym.transforms(Model([queue("1/7", capacity=4, copies=2)]), budget=0.05)
     with pytest.raises(TooLargeError, match="budget"):

@@ -24,6 +24,7 @@ from pollsym.errors import (
     suggestion,
 )
 from pollsym.model import Model
+from pollsym.model.distributions import Distribution
 from pollsym.model.distributions.total import Total
 from pollsym.model.parameters import to_symbol
 from pollsym.model.syntax import to_value
@@ -104,14 +105,15 @@ def scaled(model: Model, change: Change) -> Model:
     if change.variable == SWITCHOVERS and not model.switches:
         raise UnsupportedError("the model has no switchover time to lengthen; give it one")
     factor, queues = Symbol(_FACTOR), list(model.queues)
+
+    def stretched(law: Distribution | None) -> Distribution | None:
+        return law and _Stretched(law, (factor,))  # type: ignore[arg-type]
+
     for at, queue in enumerate(queues):
         if change.variable == LOAD:
             queues[at] = replace(queue, arrival_rate=queue.arrival_rate * factor)
         elif change.variable == SWITCHOVERS:
-            laws = {key: getattr(queue, key) for key in ("switchover", "setup")}
-            queues[at] = replace(
-                queue, **{key: law and _Stretched(law, (factor,)) for key, law in laws.items()}
-            )  # type: ignore[arg-type]
+            queues[at] = replace(queue, switchover=stretched(queue.switchover), setup=stretched(queue.setup))
     return replace(model, queues=tuple(queues)).expanded
 
 

@@ -50,7 +50,12 @@ class Definitions:
         variables = [each for each in sp.ordered(node.free_symbols) if self._is_variable(each)]
         symbol = sp.Function(name)(*variables) if variables else sp.Symbol(name)
         right = self.named(applied(node.equation, [symbol]))
-        self.parts.append(Equation(symbol, right, defines=True))
+        # In the definition, a numbered mark such as z_2 is a variable like any other, and gets a letter.
+        numbered = [each for each in variables if "_" in each.name]
+        used = self._taken | {each.name for each in right.atoms(sp.Symbol)}
+        letters = [sp.Symbol(each) for each in "zxyw" if each not in used]
+        formal = dict(zip(numbered, letters, strict=False)) if len(numbered) <= len(letters) else {}
+        self.parts.append(Equation(symbol.xreplace(formal), right.xreplace(formal), defines=True))
         return symbol
 
     def _is_variable(self, symbol: sp.Basic) -> bool:

@@ -38,7 +38,8 @@ def scope_of(model: Model, fixed: Mapping[str, Any] | None = None) -> Scope:
     with located(model.source):
         refuse_other_keys(given)
         counts = tuple(
-            to_sympy(substitute(each.copies or 1, resolver(given.parameters))) for each in given.queues
+            to_sympy(substitute(each.copies or Fraction(1), resolver(given.parameters)))
+            for each in given.queues
         )
         if all(each.is_number for each in counts):
             return Scope(*with_symbols(model, fixed))

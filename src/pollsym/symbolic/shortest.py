@@ -103,8 +103,8 @@ def _arrangements(value: sp.Expr, totals: Sequence[Equation]) -> Iterator[sp.Exp
                 (sp.factor_terms(sp.Add(*terms), fraction=False), below) for below, terms in groups.items()
             )
             yield sp.Add(*(sp.Mul(*sp.Mul.make_args(above), below) for above, below in merged))
-    if len((rest := 1 - whole).above) == 1:
-        yield 1 - numbers.expression(rest)
+    if len((complement := 1 - whole).above) == 1:
+        yield 1 - numbers.expression(complement)
 
 
 def _with_totals(polynomial: sp.Expr, totals: Sequence[Equation]) -> sp.Expr:

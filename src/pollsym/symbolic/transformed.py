@@ -1,6 +1,6 @@
 """The quantities of `derive` that are transforms, or that are read off them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -174,7 +174,8 @@ class _Page:
 
     def busy_period(self, queue: int) -> Iterator[Formula]:
         self.notes.append(_BUSY)
-        for found in self._founds(queue) or [None]:
+        founds: Sequence[int | None] = self._founds(queue) or (None,)
+        for found in founds:
             k = self.parts.symbol("k") if found is None else sp.Integer(found)
             value = shortest(self.family.busy_period(queue, k, self.z, self.theta))
             symbol = sp.Function(f"J_{queue + 1}^#")(k, self.z, self.theta)

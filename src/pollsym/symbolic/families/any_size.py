@@ -45,7 +45,9 @@ _STEPS = (
             Equation(
                 sp.Sum(sp.IndexedBase("rho")[i] * sp.IndexedBase("E[W]")[i], (i, 1, sp.Symbol("N"))),
                 law.weighted_waits(
-                    *sp.symbols("rho sigma^2 sigma^2"),
+                    sp.Symbol("rho"),
+                    sp.Symbol("sigma^2"),
+                    sp.Symbol("sigma^2"),
                     sp.Symbol("V") / sp.Symbol("R"),
                     sp.Symbol("E[C]")
                     * sp.Sum(sp.IndexedBase("rho")[i] * sp.IndexedBase("phi")[i], (i, 1, sp.Symbol("N"))),

@@ -73,11 +73,12 @@ class Population(Periods):
     def _divided(self, function: Callable[[sp.Expr], sp.Expr], points: list[sp.Expr]) -> RationalFunction:
         """Σ_i f(p_i) / Π_{k≠i} (p_k − p_i)."""
         number = self.field.of
-        return sum(
+        terms = (
             number(function(point))
             / prod((number(other - point) for other in points if other != point), start=number(1))
             for point in points
         )
+        return sum(terms, number(0))
 
     def _transform(self, time: Time, point: sp.Expr) -> sp.Expr:
         return self.transform_value(time, point, 0)

@@ -90,7 +90,8 @@ class Bounded(Family):
             for node, frequency in frequencies.items():
                 for count, time in enumerate(chain.dwell(node, queue), chain.serves(node) == queue):
                     times[count] += frequency * time
-            return sum(time * chain.field.of(z**count) for count, time in times.items()) / sum(times.values())
+            marked = (time * chain.field.of(z**count) for count, time in times.items())
+            return sum(marked, chain.field.of(0)) / sum(times.values())
 
         return self._over_periods(chain.field, total)
 
@@ -157,7 +158,7 @@ class Bounded(Family):
         alone = replace(
             own, discipline=discipline, routing=routing, switchover="deterministic(1)", setup=None
         )
-        polling = polling_of(replace(self.model, queues=[alone], table=None).expanded)
+        polling = polling_of(replace(self.model, queues=(alone,), table=None).expanded)
         chain = periods_of(polling, Field(MAX_TERMS), marks, first=queue + 1)
         try:
             start = [(Node(0, "poll", (), (found,)), chain.field.of(1))]

@@ -94,10 +94,16 @@ class Branching(_Substituted):
         if vanishing:
             # One queue whose server never rests is the same under any discipline that keeps the order.
             alone = len(model.queues) == 1 and not senders(model)[0]
-            changes = {"switchover": "deterministic(1)", "setup": None} | (
-                {"discipline": "exhaustive"} if alone else {}
+            queues = tuple(
+                replace(
+                    each,
+                    switchover="deterministic(1)",
+                    setup=None,
+                    discipline="exhaustive" if alone else each.discipline,
+                )
+                for each in model.queues
             )
-            model = replace(model, queues=[replace(each, **changes) for each in model.queues]).expanded
+            model = replace(model, queues=queues).expanded
         walk = sp.Add(*(moment_of(law, 1) for gap in Polling.of(model).gaps for law in gap))
         cycle, joined = averages.mean_cycle(walk, load), joined_queues(model)
         served = [flow * cycle * int(at in joined) for at, flow in enumerate(flows)]
