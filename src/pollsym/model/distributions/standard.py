@@ -109,6 +109,8 @@ class _GammaFamily(Distribution):
         return int(shape) if shape is not None and shape.denominator == 1 and shape <= MAX_PHASES else None
 
     def moment(self, order: int) -> Any:
+        if order == 1:
+            return self.mean
         return self.mean**order * prod(1 + j * self.scv for j in range(1, order))
 
     def _logarithm(self, s: Any, arithmetic: Arithmetic) -> Any:

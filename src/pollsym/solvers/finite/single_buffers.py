@@ -27,6 +27,8 @@ _NODES_AT_ONCE = 2048
 # What NumPy spends on one state of one visit in a whole solve.
 _SECONDS_A_STATE = 15e-9
 _THREADED_QUEUES = 16
+# The products of a longer visit would not stay in the cache.
+_PIECE = 2**15
 
 
 def applies(system: FiniteSystem) -> bool:
@@ -212,7 +214,18 @@ class _Cycle:
 
 
 def _advanced(deficit: Array, visit: _Visit, mass: Scalar) -> Array:
-    after = kernels.single_buffer_visit(deficit.reshape(-1, 2), visit.weights).ravel()
+    before = deficit.reshape(-1, 2)
+    if len(before) <= _PIECE or deficit.dtype == object:
+        after = kernels.single_buffer_visit(before, visit.weights).ravel()
+    else:
+        after = np.empty_like(deficit)
+
+        def advance(piece: slice) -> None:
+            after.reshape(2, -1)[:, piece] = kernels.single_buffer_visit(
+                before[piece], visit.weights[:, piece]
+            )
+
+        in_threads(advance, (slice(start, start + _PIECE) for start in range(0, len(before), _PIECE)))
     if mass:
         after += visit.source if mass == 1 else visit.source * mass
     return after
