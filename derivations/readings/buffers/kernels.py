@@ -166,7 +166,7 @@ def single_buffer_cycle() -> Kernel:
         return [Assign(target[left * width + c], value(left), over=((c, 0, width - 1),)) for left in range(2)]
 
     # Two arrays take turns, which spares a copy for each visit.
-    body = (
+    body: tuple[Assign | Loop, ...] = (
         *step(before, after, 0),
         Loop(
             (visit, 1, (visits - 1) // 2),

@@ -197,7 +197,8 @@ class _Cycle:
         if buffer.routes:
             service *= 1 - _sums_over_zeros(self.arithmetic.array(chances))
         stirred = self._deficit(gap, self.rates[[own, *others]]).reshape(2, -1)
-        np.stack(kernels.single_buffer_weights(*(1 - stirred), service), -1, out=weights.reshape(-1, 2))
+        halves = kernels.single_buffer_weights(1 - stirred[0], 1 - stirred[1], service)
+        np.stack(halves, -1, out=weights.reshape(-1, 2))
         if wakes:
             stirred[0] += self.arithmetic.number(wakes)
         source = kernels.single_buffer_source(stirred[0], stirred[1], service)

@@ -22,7 +22,7 @@ from pollsym.solvers.finite.quadrature import Integrand, has_nodes, nodes
 from pollsym.solvers.polling import Polling, Station
 
 # With more entries in one point's matrix, a solve that stores none is as quick.
-MAX_ENTRIES = 600_000
+MAX_ENTRIES = 250_000
 MAX_SERVICES, MAX_NODES, MAX_PHASES = 200, 20_000, 20
 _WORKING_ENTRIES = 1_000_000
 _LONGEST_RUN = 250

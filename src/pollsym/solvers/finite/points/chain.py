@@ -17,6 +17,8 @@ from pollsym.numerics.arithmetic import Array
 from pollsym.numerics.counts import tails
 from pollsym.numerics.dense_chains import gathered, repetitions, transitions
 
+_FEW_LEVELS = 40
+
 
 class Place(NamedTuple):
     """A queue with `room` places while the server is away, and `top` behind one in service. `allowances` are
@@ -64,12 +66,16 @@ def service_moves(counts: Array, queue: int, room: int, chances: Array, leaving:
         (len(counts), room + 1, *counts.shape[1 : queue + 1], room + 1, *counts.shape[queue + 2 :]),
         gone.dtype,
     )
-    # The kernel is linear, so its matrices serve all points.
-    each, none = np.eye(gone.shape[-1]), np.zeros(gone.shape[-1])
+    levels, returns = gone.shape[-1], chances[:, queue].any()
     for found in range(1, room + 1):
-        after = gone.reshape(-1, len(each)) @ kernels.service_moves(each, none, found, room)
-        if chances[:, queue].any():
-            after += back.reshape(-1, len(each)) @ kernels.service_moves(none, each, found, room)
+        if levels > _FEW_LEVELS:
+            after = kernels.service_moves(gone, back, found, room)
+        else:
+            # The kernel is linear, and its matrices are quicker than its short loops.
+            each, none = np.eye(levels), np.zeros(levels)
+            after = gone.reshape(-1, levels) @ kernels.service_moves(each, none, found, room)
+            if returns:
+                after += back.reshape(-1, levels) @ kernels.service_moves(none, each, found, room)
         moves[:, found] = np.moveaxis(after.reshape(*gone.shape[:-1], -1), -1, queue + 1)
     return moves
 
@@ -90,9 +96,9 @@ class Countdown:
 
     def endings(self) -> Iterator[Array]:
         """For each number of services in turn, the measure of the visits that end after so many."""
-        present, axes = np.zeros_like(self._serve.measures), self._serve.measures.ndim - 2
-        for found in range(present.shape[1]):
-            present[(slice(None), found, *(found * (axis == self._queue) for axis in range(axes)))] = 1
+        present, axes = np.zeros_like(self._serve.measures, order="C"), self._serve.measures.ndim - 2
+        found = np.arange(present.shape[1])
+        present.reshape(*present.shape[:2], -1)[:, found, found * prod(present.shape[self._queue + 3 :])] = 1
         empty = self._along(np.eye(1, present.shape[1])[0])
         for just, more in zip(self._just, self._more, strict=True):
             yield present * (np.multiply.outer(more, empty) + just.reshape(-1, *[1] * axes))

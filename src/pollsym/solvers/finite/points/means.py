@@ -35,10 +35,10 @@ class Layout(NamedTuple):
     @property
     def entries(self) -> int:
         """Those of the largest array of one point."""
-        states = prod(self.shape)
+        states, with_tails = prod(self.shape), prod(2 * length + 1 for length in self.shape)
         if any(place.allowances is not None for place in self.places):
-            return states**2
-        return states * max(states // min(self.shape), *self.shape)
+            return max(states**2, with_tails)
+        return max(states**2 // min(self.shape), states * max(self.shape), with_tails)
 
 
 class Inputs(NamedTuple):
@@ -102,10 +102,12 @@ class _Cycle:
             for time in self.layout.gaps[visit - 1]:
                 before.append(self._gaps[time](before[-1]))
             if not self.layout.gaps[visit - 1]:
-                before = [np.pad(laws, [(0, 0)] * 2 + [(0, n) for n in np.subtract(full, laws.shape[2:])])]
+                before = [np.zeros((*laws.shape[:2], *full), laws.dtype)]
+                before[0][tuple(map(slice, laws.shape))] = laws
             if self.inputs.wakes is not None:
-                woken = (..., *(int(axis == queue) for axis in range(len(full))))
-                before[0][woken] += self.inputs.wakes[:, visit, None] * idle
+                before[0].reshape(*laws.shape[:2], -1)[..., prod(full[queue + 1 :])] += (
+                    self.inputs.wakes[:, visit, None] * idle
+                )
             laws = self.drivers[queue].step(before[-1])
             yield visit, before, laws
 
@@ -161,16 +163,16 @@ def _of_queue(cycle: _Cycle, queue: int, starts: list[Array], gaps: Array, polle
     (room, top, _), away = cycle.layout.places[queue], gaps
     starts[queue] = kernels.service_begun(starts[queue][..., None])[:, : top + 1, 0]
     sent = lost = np.zeros(len(away))
-    for source, lengths in enumerate(starts):
+    for source, begun in enumerate(starts):
         during = cycle.in_service(source)
-        times = kernels.after_arrivals(lengths, during.dwells[queue])
+        times = kernels.after_arrivals(begun, during.dwells[queue])
         if source == queue:
             behind = times
         else:
             away = away + times
         if (chance := cycle.inputs.chances[:, source, queue]).any():
             counts = _marginals(during.counts[:, None], during.counts.shape[1:])[queue]
-            found = kernels.after_arrivals(lengths, counts) * chance[:, None]
+            found = kernels.after_arrivals(begun, counts) * chance[:, None]
             sent, lost = sent + found.sum(-1), lost + found[:, room:].sum(-1)
     served, whole = starts[queue].sum(-1), away.sum(-1) + behind.sum(-1)
     lengths = length_averages(away, behind, whole)

@@ -168,7 +168,7 @@ class Period:
                 by_count = np.zeros((len(streams), *found.shape[1:]))
             by_count[waiting[:run], : caps[0]], waiting = found, waiting[run:]
         if plan.routes_first:
-            self.services = [tuple(each) for each in np.argwhere(self._occur(by_count)).tolist()]
+            self.services = [(served, found) for served, found in np.argwhere(self._occur(by_count)).tolist()]
             columns = [served * plan.sources[0] + found for served, found in self.services]
             return with_totals(by_count[:, :, columns], [3])
         moves = transitions(by_count.reshape(-1, *by_count.shape[2:]), plan.sources, 0)
