@@ -50,6 +50,35 @@ def after_arrivals(before: Array, counts: Array) -> Array:
     return after
 
 
+def after_pooled_arrival(before: Array, shares: Array, below: Array, entering: Array) -> Array:
+    """Measures on the joint states with one more customer than those of `before`, which joins each queue
+    with its share. `below` is the state that it finds. The queues come in groups of four, which take one
+    pass. The measures `entering` are put beside the others.
+
+    Takes before[...,sources,width], shares[...,states,groups,4], below[states,groups,4],
+    entering[...,states,columns]. Returns after[...,states,columns+width]. Operations in its equations: 7.
+    """
+    width = before.shape[-1]
+    states = shares.shape[-3]
+    groups = shares.shape[-2]
+    columns = entering.shape[-1]
+    batch = np.broadcast_shapes(before.shape[:-2], shares.shape[:-3], entering.shape[:-2])
+    dtype = np.result_type(before, shares, entering, float)
+    one = np.asarray(before, dtype).flat[0] ** 0
+    zero = one - one
+    after = np.full((*batch, states, columns + width), zero, dtype)
+    for state in range(states):
+        for group in range(groups):
+            after[..., state, :width] += (
+                shares[..., state, group, 0, None] * before[..., below[state, group, 0], :]
+                + shares[..., state, group, 1, None] * before[..., below[state, group, 1], :]
+                + shares[..., state, group, 2, None] * before[..., below[state, group, 2], :]
+                + shares[..., state, group, 3, None] * before[..., below[state, group, 3], :]
+            )
+        after[..., state, width:] = entering[..., state, :]
+    return after
+
+
 def service_begun(before: Array) -> Array:
     """The law of the number waiting as a service starts. An empty queue starts none. The batch axes and the
     last axis hold the other queues.

@@ -81,6 +81,49 @@ def _after_arrivals(
             after[point, room] += total0
 
 
+def after_pooled_arrival(before: Array, shares: Array, below: Array, entering: Array) -> Array:
+    """As its NumPy twin, in doubles."""
+    sources = before.shape[-2]
+    width = before.shape[-1]
+    states = shares.shape[-3]
+    groups = shares.shape[-2]
+    columns = entering.shape[-1]
+    (after,) = launch(
+        _after_pooled_arrival,
+        reals=((before, (sources, width)), (shares, (states, groups, 4)), (entering, (states, columns))),
+        wholes=((below, (states, groups, 4)), (sources, ()), (width, ()), (states, ()), (groups, ()),
+        (columns, ())),
+        outputs=((states, columns + width),),
+        operations=2 * columns * states + 13 * groups * states * width,
+    )
+    return after
+
+
+def _after_pooled_arrival(
+    from_point: int, to_point: int, one: Any, before: Array, shares: Array, entering: Array, below: Array,
+    sources: int, width: int, states: int, groups: int, columns: int, after: Array
+) -> None:
+    zero = one - one
+    for point in range(from_point, to_point):
+        point_before = min(point, len(before) - 1)
+        point_shares = min(point, len(shares) - 1)
+        point_entering = min(point, len(entering) - 1)
+        for axis0 in range(states):
+            for axis1 in range(columns + width):
+                after[point, axis0, axis1] = zero
+        for state in range(states):
+            for group in range(groups):
+                for c in range(width):
+                    after[point, state, c] += (
+                        shares[point_shares, state, group, 0] * before[point_before, below[state, group, 0], c]
+                        + shares[point_shares, state, group, 1] * before[point_before, below[state, group, 1], c]
+                        + shares[point_shares, state, group, 2] * before[point_before, below[state, group, 2], c]
+                        + shares[point_shares, state, group, 3] * before[point_before, below[state, group, 3], c]
+                    )
+            for c in range(columns):
+                after[point, state, np.uintp(width + c)] = entering[point_entering, state, c]
+
+
 def service_begun(before: Array) -> Array:
     """As its NumPy twin, in doubles."""
     room = before.shape[-2] - 1

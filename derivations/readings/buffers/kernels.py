@@ -15,6 +15,7 @@ def kernels() -> list[Kernel]:
     return [
         after_arrival(),
         after_arrivals(),
+        after_pooled_arrival(),
         service_begun(),
         service_ended(),
         service_moves(),
@@ -78,6 +79,25 @@ def after_arrivals() -> Kernel:
     )
     doc = "A measure on a queue's length after independent arrivals, whose last count means that or more."
     return Kernel("after_arrivals", doc, (before, counts), (Loop((n, 0, room), body),), (after,))
+
+
+def after_pooled_arrival() -> Kernel:
+    state, group, sources, states, groups, columns = integers("state group sources states groups columns")
+    before, entering = array("before", sources, width), array("entering", states, columns)
+    shares, below = array("shares", states, groups, 4), array("below", states, groups, 4, integer=True)
+    after = array("after", states, width + columns)
+    joined = sum(shares[state, group, queue] * before[below[state, group, queue], c] for queue in range(4))
+    of_state = (
+        Loop((group, 0, groups - 1), (Assign(after[state, c], joined, over=((c, 0, width - 1),), add=True),)),
+        Assign(after[state, width + c], entering[state, c], over=((c, 0, columns - 1),)),
+    )
+    doc = (
+        "Measures on the joint states with one more customer than those of `before`, which joins each queue "
+        "with its share. `below` is the state that it finds. The queues come in groups of four, which take "
+        "one pass. The measures `entering` are put beside the others."
+    )
+    body = (Loop((state, 0, states - 1), of_state),)
+    return Kernel("after_pooled_arrival", doc, (before, shares, below, entering), body, (after,))
 
 
 def service_moves() -> Kernel:

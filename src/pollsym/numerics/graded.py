@@ -14,15 +14,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pollsym.numerics import sparse
 from pollsym.numerics.arithmetic import Array
 from pollsym.numerics.launch import in_threads
 
 # A customer moves a grade of up to this many states as a dense matrix.
-_DENSE_GRADE = 110
-_SPARSE_ENTRIES = 300_000
+_DENSE_GRADE = 40
+_GATHERED_ENTRIES = 50_000
 # The columns are worked off in groups, which depend on the sizes alone and may go to different threads.
 _SHARED_ENTRIES, _GROUP_ENTRIES, _MOST_GROUPS = 2_000_000, 300_000, 8
+
+# From the rows of one grade, and those that enter at the next: the rows of that grade, one customer later.
+Raiser = Callable[[Array, Array], Array]
+# The same, given also each state's shares and the states below it, with the axes in groups of four.
+Compiled = Callable[[Array, Array, Array, Array], Array]
 
 
 class _Grade(NamedTuple):
@@ -45,6 +49,11 @@ def highest_grade(shape: Sequence[int]) -> int:
     return sum(length - 2 for length in shape)
 
 
+def has_wide_grades(shape: tuple[int, ...]) -> bool:
+    """Whether a compiled kernel would be used."""
+    return any(len(grade.blocks) > _DENSE_GRADE for grade in _grading(shape)[2])
+
+
 def powers_held(shape: Sequence[int]) -> float:
     """How many pairs there are of a state and a number of customers that can lead to it."""
     return prod(shape) * (1 + sum((length - 2) * (length - 1) / (2 * length) for length in shape))
@@ -54,14 +63,16 @@ class GradedPolynomial:
     """`weights[block, n]` is the matrix that acts on the columns when n customers come to the block's axes,
     which share them in proportion to their `rates`. Each axis of `shape` has a length of at least 2."""
 
-    def __init__(self, shape: tuple[int, ...], rates: Array, weights: Array) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], rates: Array, weights: Array, compiled: Compiled | None = None
+    ) -> None:
         self._order, self._places, self._grades = _grading(shape)
         blocks, _, columns, self._width = weights.shape
         shares = members(len(shape)) * rates
         shares /= np.where(shares.any(-1), shares.sum(-1), 1)[:, None]
         entries = powers_held(shape) * columns
         self._raisers = [
-            _raiser(grade, len(lower.blocks), shares[grade.blocks] * grade.has_below, entries)
+            _raiser(grade, len(lower.blocks), shares[grade.blocks] * grade.has_below, compiled)
             for lower, grade in pairwise(self._grades)
         ]
         groups = 1
@@ -86,32 +97,40 @@ class GradedPolynomial:
 
     def _applied(self, graded: Array, weights: Array) -> Array:
         """`powers` holds what each lower grade has become on its way to the present one, side by side."""
-        found, columns, powers = np.empty((len(graded), self._width)), graded.shape[1], graded[:0]
+        found, powers = np.empty((len(graded), self._width)), graded[:0]
         for at, grade in enumerate(self._grades):
-            lower, powers = powers, np.empty((len(grade.blocks), (at + 1) * columns))
-            if at:
-                self._raisers[at - 1](lower, powers[:, :-columns])
-            powers[:, -columns:] = graded[grade.states]
+            powers = self._raisers[at - 1](powers, graded[grade.states]) if at else graded[grade.states]
             own, terms = found[grade.states], weights[:, -powers.shape[1] :]
             for block, run in grade.runs:
                 powers[run].dot(terms[block], own[run])
         return found
 
 
-def _raiser(grade: _Grade, sources: int, shares: Array, entries: float) -> Callable[[Array, Array], object]:
-    """One more customer: it writes the rows of a grade from those of the grade before."""
-    targets, axes = np.nonzero(shares)
-    entered = shares[targets, axes], (targets, grade.below[targets, axes])
+def _raiser(grade: _Grade, sources: int, shares: Array, compiled: Compiled | None) -> Raiser:
     if sources <= _DENSE_GRADE:
         dense = np.zeros((len(shares), sources))
-        dense[entered[1]] = entered[0]
-        return lambda lower, rows: np.matmul(dense, lower, out=rows)
-    if sparse.repays(entries, _SPARSE_ENTRIES):
-        from scipy.sparse import csr_array
+        targets, axes = np.nonzero(shares)
+        dense[targets, grade.below[targets, axes]] = shares[targets, axes]
+    elif compiled:
+        padding = ((0, 0), (0, -shares.shape[1] % 4))
+        fours = [np.pad(each, padding).reshape(len(shares), -1, 4) for each in (shares, grade.below)]
+        return lambda lower, entering: compiled(lower, fours[0], fours[1], entering)
 
-        matrix = csr_array(entered, shape=(len(shares), sources))
-        return lambda lower, rows: np.copyto(rows, matrix @ lower)
-    return lambda lower, rows: np.matmul(shares[:, None], lower.take(grade.below, axis=0), out=rows[:, None])
+    def raised(lower: Array, entering: Array) -> Array:
+        powers = np.empty((len(shares), (width := lower.shape[1]) + entering.shape[1]))
+        if sources <= _DENSE_GRADE:
+            np.matmul(dense, lower, out=powers[:, :width])
+        else:
+            # A few rows at a time, so that what is gathered stays in the cache.
+            run = max(1, _GATHERED_ENTRIES // (width * shares.shape[1]))
+            for rows in (slice(start, start + run) for start in range(0, len(shares), run)):
+                np.matmul(
+                    shares[rows, None], lower.take(grade.below[rows], 0), out=powers[rows, None, :width]
+                )
+        powers[:, width:] = entering
+        return powers
+
+    return raised
 
 
 @lru_cache(maxsize=8)

@@ -9,6 +9,7 @@ import pytest
 
 import pollsym
 from pollsym import Model, Queue
+from pollsym.generated.buffers import after_pooled_arrival
 from pollsym.numerics import graded, sparse
 from pollsym.solvers.finite import totals
 from pollsym.solvers.finite.cycle import Cycle
@@ -108,19 +109,18 @@ def test_every_way_to_raise_a_grade_agrees_and_threads_change_no_bit(monkeypatch
     shape, draw = (7, 6, 7, 5), np.random.default_rng(1)
     weights, rows = draw.random((16, graded.highest_grade(shape) + 1, 5, 3)), draw.random((np.prod(shape), 5))
 
-    def applied():
-        return graded.GradedPolynomial(shape, np.array([1.0, 2, 0, 3]), weights)(rows)
+    def applied(compiled=None):
+        return graded.GradedPolynomial(shape, np.array([1.0, 2, 0, 3]), weights, compiled)(rows)
 
     monkeypatch.setattr(graded, "_DENSE_GRADE", 10**4)
     dense = applied()
     monkeypatch.setattr(graded, "_DENSE_GRADE", 0)
     monkeypatch.setattr(graded, "_SHARED_ENTRIES", 0)
-    for with_scipy in (False, True):
-        monkeypatch.setattr(sparse, "repays", lambda *_, answer=with_scipy: answer)
+    for kernel in (None, after_pooled_arrival):
         monkeypatch.setenv("POLLSYM_THREADS", "1")
-        np.testing.assert_allclose(alone := applied(), dense, rtol=1e-13)
+        np.testing.assert_allclose(alone := applied(kernel), dense, rtol=1e-13)
         monkeypatch.setenv("POLLSYM_THREADS", "3")
-        np.testing.assert_array_equal(applied(), alone)
+        np.testing.assert_array_equal(applied(kernel), alone)
 
 
 LONG = {
@@ -146,3 +146,16 @@ def test_the_solver_does_without_scipy(model, monkeypatch):
     monkeypatch.setattr(sparse, "_is_installed", lambda: False)
     monkeypatch.setitem(sys.modules, "scipy.sparse", None)
     np.testing.assert_allclose(solved(model, monkeypatch, False)[0], wanted, rtol=1e-10, atol=1e-40)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("queues", "capacity"), [(5, 6), (8, 1), (9, 1)])
+def test_the_compiled_kernels_give_the_same_numbers(queues, capacity, monkeypatch):
+    pytest.importorskip("numba")
+    keys = {"service": "gamma(1, 2)", "switchover": "deterministic(0.5)", "discipline": "gated"}
+    model = Model(
+        tuple(Queue(arrival_rate=f"0.1 + {at}/40", capacity=capacity, **keys) for at in range(queues))
+    )
+    wanted = solved(model, monkeypatch, True)[0]
+    monkeypatch.setenv("POLLSYM_BACKEND", "numba")
+    np.testing.assert_allclose(solved(model, monkeypatch, True)[0], wanted, rtol=1e-11)

@@ -13,8 +13,9 @@ from math import prod
 
 import numpy as np
 
+from pollsym.generated import buffers as kernels
 from pollsym.model.distributions import Distribution
-from pollsym.numerics import graded
+from pollsym.numerics import backend, graded
 from pollsym.numerics.arithmetic import FLOATS, Array
 from pollsym.numerics.dense_chains import transitions
 from pollsym.numerics.kronecker import KroneckerSum
@@ -29,6 +30,8 @@ from pollsym.solvers.finite.totals.form import (
 )
 
 _WORKING_ENTRIES = 2_000_000
+# What NumPy spends on one entry of a polynomial's powers in a whole solve.
+_SECONDS_A_POWER = 40e-9
 
 
 @dataclass(frozen=True)
@@ -153,7 +156,11 @@ class Period:
             weights = np.stack([*parts, weights], -1).reshape(*weights.shape[:3], -1)
         if not np.isfinite(weights).all():
             raise FloatingPointError
-        return graded.GradedPolynomial(self._pooled, rates[: len(plan.pooled)], weights)
+        seconds = _SECONDS_A_POWER * graded.powers_held(self._pooled) * weights.shape[2]
+        compiled = None
+        if graded.has_wide_grades(self._pooled) and backend.is_compiled(kernels.__name__, seconds):
+            compiled = backend.fastest(kernels.after_pooled_arrival, 0)
+        return graded.GradedPolynomial(self._pooled, rates[: len(plan.pooled)], weights, compiled)
 
     def _matrices(self, streams: Array, highest: Array) -> Array:
         """By the rate of the stream and its count: the matrix on the kept queues, from totals to totals.
