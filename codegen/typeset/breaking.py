@@ -28,7 +28,7 @@ UNBROKEN = 52
 
 _INDENT, _TIMES = 2, 2.4
 # The cost of a break, against that of one more line.
-_AT_RELATION, _AT_SIGN, _AT_COMMA, _IN_PRODUCT, _IN_NUMBER, _A_LEVEL = -0.2, 0.0, 0.5, 0.7, 3.0, 0.45
+_AT_RELATION, _AT_SIGN, _AT_COMMA, _IN_PRODUCT, _IN_NUMBER, _A_LEVEL = -0.2, 0.0, 2.5, 0.7, 3.0, 0.45
 _NO_OPERAND = ("+", "-", ",", ":", r"\pm", r"\times", r"\cdot", r"\colon", r"\quad", r"\qquad", *RELATIONS)
 
 
@@ -55,7 +55,7 @@ def lines(boxes: Sequence[Box], room: float) -> list[str]:
     widths = [sum(each.width for each in pieces[a:b]) for a, b in pairwise(starts)]
     best: list[tuple[float, int]] = [(0.0, 0)]
     for end in range(1, len(starts)):
-        options, used = [], 0.0
+        options, used = list[tuple[float, int]](), 0.0
         for start in reversed(range(end)):
             used, first = used + widths[start], pieces[starts[start]]
             spare = room - used - (_INDENT + _TIMES * bool(first.lead)) * bool(start)

@@ -78,7 +78,7 @@ def formula(text: str) -> str:
 
 
 def _math(text: str) -> str:
-    parts = []
+    parts: list[str] = []
     for sign, script, single in re.findall(r"(?s)([_^])(\{[^{}]*\}|\(\w\)|\w+)|(.[\u0302-\u0304]?)", text):
         if sign or single == "*":
             sign, script = (sign, _math(script.strip("{}"))) if sign else ("^", "*")

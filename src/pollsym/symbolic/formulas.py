@@ -17,7 +17,8 @@ from sympy.core.parameters import distribute
 from pollsym.codegen.typeset import latex, plain
 from pollsym.codegen.typeset.breaking import NARROW_LINE
 from pollsym.codegen.typeset.document import Page
-from pollsym.codegen.typeset.printers import Series, plain_lines
+from pollsym.codegen.typeset.printers import Series
+from pollsym.codegen.typeset.terminal import plain_lines
 from pollsym.derivations.record import Derivation, Equation, Formula
 from pollsym.display import printable
 from pollsym.errors import InputError, UnsupportedError, quoted

@@ -10,7 +10,18 @@ from pollsym.codegen.layout import INDENT, WIDTH
 from pollsym.codegen.names import identifier
 
 # Names that the functions with a model's symbols as arguments also use.
-_OWN = ("points", "exp", "log", "sqrt", "stacked", "Inputs", "Rule", "Ranges", "in_cache_runs", "tuple")
+_OWN: tuple[str, ...] = (
+    "points",
+    "exp",
+    "log",
+    "sqrt",
+    "stacked",
+    "Inputs",
+    "Rule",
+    "Ranges",
+    "in_cache_runs",
+    "tuple",
+)
 _OWN += ("listed", "implicit_root", "recursion_value", "at_any_point")
 
 
