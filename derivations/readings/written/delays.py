@@ -62,6 +62,10 @@ class Delays:
             sum(self._service_starts(v, self.motion.marked(queue, mark)) for v in visits) / self.served[queue]
         )
 
+    def _rate(self, queue: int) -> sp.Expr:
+        """The rate of batches that the law gives a queue."""
+        return self.motion.exponent(self.motion.marked(queue, sp.S.Zero))
+
     def _mean_batch(self, queue: int) -> sp.Expr:
         return self.motion.batch(queue, x := sp.Dummy()).diff(x).subs(x, 1)
 
@@ -76,7 +80,7 @@ class Delays:
         A batch waits as one customer would, and then each customer waits for those ahead in it."""
         batched = self.motion.model.queues[queue].batched
         lumps = replace(self, motion=Motion(self.motion.model, queue)) if batched else self
-        first = lumps._left_waiting(queue, 1 - s / self.motion.rates[queue]) * self._mean_batch(queue)
+        first = lumps._left_waiting(queue, 1 - s / self._rate(queue)) * self._mean_batch(queue)
         return first * self._ahead(queue, self.motion.service_time(queue, s))
 
     def length(self, queue: int, z: sp.Expr) -> sp.Expr:
@@ -108,7 +112,7 @@ class Delays:
         Sum over the periods in which a customer may join. Each one present then is replaced by the time that
         it adds to the wait: a service if it is ahead in the same queue, and else its fate until then."""
         motion, own = self.motion, self.motion.service_time(queue, s)
-        rate, total = motion.rates[queue] * self._mean_batch(queue) * self._ahead(queue, own), sp.S.Zero
+        rate, total = self._rate(queue) * self._mean_batch(queue) * self._ahead(queue, own), sp.S.Zero
         for visit, at in enumerate(motion.visits):
             later, factor = self._until_served(queue, visit, s)
             present = replaced(later, motion.entry[queue], own)
@@ -145,7 +149,7 @@ class Delays:
         motion, at = self.motion, self.motion.visits[visit]
         time, chances = partial(motion.service_time, at), motion.chances(at)
         earlier = replaced(present, at, owed) if exhausts else present
-        routed = chances[queue] * time(motion.exponent(earlier))
+        routed = (1 - periods.routed([chances[queue]], [0])) * time(motion.exponent(earlier))
         outside = rate and rate * _split(time, motion.exponent(earlier), motion.exponent(later, s))
         if (joining := routed + outside * periods.routed(chances, motion.entering(later))) == 0:
             return joining

@@ -162,8 +162,8 @@ class _Page:
 
     def _founds(self, queue: int) -> list[int] | None:
         """The numbers that a visit can find, if they have a bound."""
-        own = self.model.queues[queue]
-        bounds = [each for each in (own.capacity, own.waiting_room, self.model.sources) if each is not None]
+        room = self.family.polling_model.stations[queue].room
+        bounds = [] if room is None else [room]
         if not all(isinstance(each, int) for each in bounds):
             raise UnsupportedError(
                 "a busy period is written out for a given buffer; step gives its recursion"

@@ -142,9 +142,9 @@ class Bounded(Family):
             )
         if self.polling_model.stations[queue].room is None:
             return super().busy_period(queue, found, u, s)
-        return self._visit(queue, int(found), Marks(s, served=u), sp.S.One, "exhaustive")
+        return self._visit(queue, int(found), Marks(s, served=u), sp.S.One, until_empty=True)
 
-    def _visit(self, queue: int, found: int, marks: Marks, z: sp.Expr, discipline: object) -> sp.Expr:
+    def _visit(self, queue: int, found: int, marks: Marks, z: sp.Expr, until_empty: bool = False) -> sp.Expr:
         """The transform of a visit that finds so many, where z marks those whom it leaves at its queue."""
         own, room = self.model.queues[queue], self.polling_model.stations[queue].room
         too_large = TooLargeError(
@@ -155,13 +155,17 @@ class Bounded(Family):
         if not isinstance(room, int) or room > MAX_VISIT_ROOM:
             raise too_large
         routing = {name: chance for name, chance in own.routing.items() if name == own.name}
-        alone = replace(
-            own, discipline=discipline, routing=routing, switchover="deterministic(1)", setup=None
-        )
+        alone = replace(own, routing=routing, switchover="deterministic(1)", setup=None)
         polling = polling_of(replace(self.model, queues=(alone,), table=None).expanded)
         chain = periods_of(polling, Field(MAX_TERMS), marks, first=queue + 1)
         try:
-            start = [(Node(0, "poll", (), (found,)), chain.field.of(1))]
+            # A service with no state of a discipline is followed by others until the queue is empty.
+            first = (
+                Node(0, "service", (), (found - 1,))
+                if until_empty and found
+                else Node(0, "poll", (), (found,))
+            )
+            start = [(first, chain.field.of(1))]
             ends = first_passage(start, chain.successors, lambda node: node.stage == "gap", chain.field)
             return chain.field.expression(
                 sum(w * chain.field.of(z ** at.waiting[0]) for at, w in ends.items())
@@ -203,7 +207,7 @@ class Bounded(Family):
         if not is_busy_period or (named is written_out and isinstance(station.room, int)):
             try:
                 visits = [
-                    self._visit(queue, found, Marks(time, left=left), z[queue], station.policy.discipline)
+                    self._visit(queue, found, Marks(time, left=left), z[queue])
                     for found in range(station.room + 1 if isinstance(station.room, int) else 1)
                 ]
                 return sum(
