@@ -14,6 +14,8 @@ from pollsym.results import Result
 from pollsym.solvers.request import Request
 
 MAX_DIGITS = 1000
+# The default of a list, which needs no reading.
+_NONE = ()
 
 # "exact" is the subpackage named after the model's family. Each has solve(model, request).
 METHODS = {"exact": None, "mva": "mva", "tran-gia": "tran_gia", "decomposition": "decomposition"}
@@ -50,9 +52,11 @@ def solve(
     numeric = model.numeric
     request = Request(
         arithmetic=FLOATS if digits is None else Multiprecision(read_whole("digits", digits, 1, MAX_DIGITS)),
-        moments=read_whole("moments", moments, 1, MAX_MOMENTS),
-        tail=read_times("tail", tail, model.time_unit),
-        percentiles=read_percentiles(percentiles),
+        moments=1
+        if type(moments) is int and moments == 1
+        else read_whole("moments", moments, 1, MAX_MOMENTS),
+        tail=() if tail is _NONE else read_times("tail", tail, model.time_unit),
+        percentiles=() if percentiles is _NONE else read_percentiles(percentiles),
         laws=laws,
         selected=None if queues is None else tuple(map(numeric.position, as_list(queues))),
         options={name: value for name, value in options.items() if value is not None},
@@ -66,4 +70,6 @@ def solve(
             result = heavy_tails.solve(numeric, request, solver.solve, method)
         else:
             result = solver.solve(numeric, request)
-    return replace(result, time_unit=model.time_unit, notes=(*result.notes, *numeric.remarks))
+    if (remarks := numeric.remarks) or model.time_unit != result.time_unit:
+        result = replace(result, time_unit=model.time_unit, notes=(*result.notes, *remarks))
+    return result

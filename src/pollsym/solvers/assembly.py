@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from pollsym.errors import quoted
 from pollsym.model import Model
-from pollsym.numerics.arithmetic import Arithmetic, Array, Scalar
+from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Scalar
 from pollsym.results import QueueResult, Result
 
 Fields = dict[str, Scalar]
@@ -30,12 +30,15 @@ def assembled(
     """`system` holds the fields of the whole, and `queues` those of each queue. Equal queues may share one
     dict. A field that the records do not name goes into their details."""
 
+    doubles = arithmetic is FLOATS
+
     def arguments(record: type[Result | QueueResult], fields: Fields) -> Fields:
-        details = {
-            key: value if key in _SETTINGS else arithmetic.finish(value) for key, value in fields.items()
-        }
-        named = {key: details.pop(key) for key in fields if key in record.__dataclass_fields__}
-        return named | {"details": details}
+        details: Fields = {}
+        named, known = {"details": details}, record.__dataclass_fields__
+        for key, value in fields.items():
+            finished = (doubles and type(value) is float and value == value) or key in _SETTINGS
+            (named if key in known else details)[key] = value if finished else arithmetic.finish(value)
+        return named
 
     rounded = {key: arguments(QueueResult, each) for key, each in {id(each): each for each in queues}.items()}
     results = (
@@ -48,7 +51,8 @@ def assembled(
 
 def by_queue(columns: Mapping[str, Array]) -> list[Fields]:
     """Each queue's fields, from an array over the queues for each field."""
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    listed = [each.tolist() if getattr(each, "ndim", 0) == 1 else each for each in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*listed, strict=True)]
 
 
 def unjoined_notes(model: Model, joined: Iterable[int]) -> list[str]:

@@ -71,6 +71,7 @@ SOLVERS = {
     ),
 }
 
+_PARTIAL_LAWS = (General, Moments)
 _TIMES = ("service", "switchover", "setup")
 # The keys that every solver takes, and those that count only for some values and are looked at one by one.
 _COMMON = ("queues", "parameters", "notation", "time_unit", "name", "arrival_rate", "copies", *_TIMES)
@@ -97,7 +98,7 @@ def refuse_others(
     may stay unknown. The features `besides` are left to a later check."""
     where, features, way = SOLVERS[solver]
     for feature, queue, key, value in uses(model):
-        if feature in (*features, *besides) or (feature == PARTIAL and in_symbols):
+        if feature in features or feature in besides or (feature == PARTIAL and in_symbols):
             continue
         place = f"queue {quoted(queue.name)}: {key}" if queue else key
         if feature == PARTIAL:
@@ -121,7 +122,8 @@ def uses(model: Model) -> Iterator[Use]:
         yield Use("table", None, "table", "a table that repeats a queue")
     polled = model.model == "polling"
     for queue, routes in zip(model.queues, model.routes, strict=True):
-        yield from (Use(key, queue, key) for key in _given(queue, _QUEUE_KEYS))
+        for key in _given(queue, _QUEUE_KEYS):
+            yield Use(key, queue, key)
         if routes:
             yield Use("routing", queue, "routing")
         if queue.batched:
@@ -137,7 +139,7 @@ def uses(model: Model) -> Iterator[Use]:
         if queue.discipline.has_counter and not queue.bounded:
             yield Use(UNBOUNDED_COUNTER, queue, "capacity", f"{queue.discipline} with no buffer")
         for key, time in queue.times.items():
-            if isinstance(time, General | Moments) and time.moment(1) != 0:
+            if isinstance(time, _PARTIAL_LAWS) and time.moment(1) != 0:
                 yield Use(PARTIAL, queue, key, time)
     if polled and not model.switches:
         yield Use(NO_GAP, None, "switchover", f"a model with {NO_GAP}")
@@ -170,4 +172,6 @@ def behaviour(policy: Policy) -> str:
 
 
 def _given(holder: Model | Queue, keys: list[Field[object]]) -> list[str]:
-    return [key.name for key in keys if getattr(holder, key.name) not in (key.default, None, {}, ())]
+    values = vars(holder)
+    changed = [key for key in keys if values[key.name] is not key.default]
+    return [key.name for key in changed if values[key.name] not in (key.default, None, {}, ())]

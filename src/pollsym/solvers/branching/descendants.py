@@ -19,8 +19,8 @@ from pollsym.solvers.branching.cycle import Averages, Inputs, visit_derivatives
 _EPSILON = 2.0**-52
 # The error that the earlier cycles may leave, and the most that rounding may where the load is near 1.
 _TOLERANCE, _WORST_ERROR = 64 * _EPSILON, 1e-7
-# The cycles before the first look at the ratios, and the fewest between two looks.
-_FIRST_CYCLES, _FEWEST_CYCLES = 6, 2
+# The fewest cycles between two looks at the ratios.
+_FEWEST_CYCLES = 2
 # Columns at once: compiled loops keep them in the cache, while NumPy pays for each call.
 _COMPILED_COLUMNS, _NUMPY_ENTRIES = 128, 10_000_000
 # NumPy's time for one visit of a typical solve: a fixed part, and a part for each column.
@@ -43,11 +43,13 @@ def numpy_seconds(visits: int) -> float:
 def by_descendants(inputs: Inputs, most_cycles: int) -> Averages | None:
     """For one stable point with `has_one_sum`. None if so many cycles do not settle it."""
     visits, rate, d = inputs.visits, inputs.rate, visit_derivatives(inputs, 0 * inputs.rate)
-    cycle = mean_cycle(inputs.r.sum(), (rate * inputs.b).sum())
+    cycle = mean_cycle(inputs.r.sum(), load := (rate * inputs.b).sum())
+    # The cycles that exhaustive or gated queues usually need: 5 at a load of 0.1, and 17 near 1.
+    usual = max(_FEWEST_CYCLES, int(35 / (2 - 2.5 * np.log(load + _EPSILON))))
 
     def moment(order: int, found: Array) -> Array:
         fate = (d.theta_z, d.theta_s, d.theta_zz, d.theta_zs, d.theta_ss)
-        return _moment(order, (visits, rate, inputs.r, inputs.r_variance, found, *fate), most_cycles)
+        return _moment(order, (visits, rate, inputs.r, inputs.r_variance, found, *fate), usual, most_cycles)
 
     try:
         if len(visits) == len(rate):
@@ -61,7 +63,7 @@ def by_descendants(inputs: Inputs, most_cycles: int) -> Averages | None:
     return Averages(cycle, found, waiting / np.where(starts > 0, starts, 1))
 
 
-def _moment(order: int, model: tuple[Array, ...], most_cycles: int) -> Array:
+def _moment(order: int, model: tuple[Array, ...], usual: int, most_cycles: int) -> Array:
     """The mean (order 1) or the second cumulant (order 2) of the number that each visit finds."""
     visits, stations = len(model[0]), len(model[1])
     begun, earlier = fastest(descendants_begun, 0), fastest(descendants_earlier, 0)
@@ -72,7 +74,9 @@ def _moment(order: int, model: tuple[Array, ...], most_cycles: int) -> Array:
     def block(first: int) -> None:
         targets = np.arange(first, min(first + width, visits))
         state = begun(*model, targets, targets[-1])
-        found[targets] = _summed(order, state, lambda *rest: earlier(*model, *rest), visits, most_cycles)
+        found[targets] = _summed(
+            order, state, lambda *rest: earlier(*model, *rest), visits, usual, most_cycles
+        )
 
     if compiled:
         in_threads(block, range(0, visits, width))
@@ -83,10 +87,15 @@ def _moment(order: int, model: tuple[Array, ...], most_cycles: int) -> Array:
 
 
 def _summed(
-    order: int, state: tuple[Array, ...], earlier: Callable[..., tuple[Array, ...]], visits: int, most: int
+    order: int,
+    state: tuple[Array, ...],
+    earlier: Callable[..., tuple[Array, ...]],
+    visits: int,
+    cycles: int,
+    most: int,
 ) -> Array:
-    """The sum over all cycles, from the `state` that the first leaves."""
-    total, cycles, done, last_error = state[order], _FIRST_CYCLES, 0, np.inf
+    """The sum over all cycles, from the `state` that the first leaves. The first look is after `cycles`."""
+    total, done, last_error = state[order], 0, np.inf
     noise = 4 * _EPSILON * visits**0.5
     while done < most:
         before = earlier(state[0], cycles - 1)

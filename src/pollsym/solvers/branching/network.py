@@ -110,12 +110,15 @@ class Network:
         )
 
     def inputs(self, convert: Convert) -> Inputs:
-        gaps = [[(law.moment(1), law.moment(2)) for law in gap] for gap in self.gaps]
+        # Exact moments are most of the work for a large model, so a law that queues share is asked once.
+        laws = {id(law): law for gap in self.gaps for law in gap}
+        spreads = {key: (mean := law.moment(1), law.moment(2) - mean**2) for key, law in laws.items()}
+        gaps = [[spreads[id(law)] for law in gap] for gap in self.gaps]
         return self.flows(convert)._replace(
             pairs=convert([_batched(each, 2) for each in self.stations]),
             b_m2=convert([each.service.moment(2) for each in self.stations]),
             r=convert([_total([mean for mean, _ in gap]) for gap in gaps]),
-            r_variance=convert([_total([second - mean**2 for mean, second in gap]) for gap in gaps]),
+            r_variance=convert([_total([variance for _, variance in gap]) for gap in gaps]),
             rules=self._rules(convert),
         )
 

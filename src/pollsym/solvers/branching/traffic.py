@@ -26,7 +26,7 @@ def throughputs(model: Model, arithmetic: Arithmetic) -> Array:
 
 
 def refuse_overload(inputs: Inputs, throughput: Array, arithmetic: Arithmetic) -> None:
-    load = np.sum(throughput * inputs.b)
+    load = (throughput * inputs.b).sum()
     if load >= 1 - _ROUNDING * arithmetic.epsilon:
         raise overloaded(load)
     if 1 - load < arithmetic.epsilon * 10 ** (arithmetic.digits or _LEAST_DIGITS):
