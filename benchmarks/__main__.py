@@ -6,12 +6,13 @@ usage: python -m benchmarks [WORD ...]    only the rows whose module or title ho
 import pkgutil
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Comparison, Measurement, measure
+from benchmarks.harness import Comparison, Measurement, interleaved
 
 
 def selected(words: list[str]) -> Iterator[Comparison]:
@@ -44,18 +45,27 @@ def agree(ours: Measurement, theirs: Measurement, rtol: float | None) -> bool:
 
 
 def row(comparison: Comparison) -> list[str]:
-    ours = measure(comparison.ours)
+    # Where pollsym has no compiled code to run, it has no use for threads.
+    settings = [
+        replace(comparison.ours, threads=n) for n in (1, 2)[: 1 + (comparison.ours.backend == "numba")]
+    ]
+    measured = interleaved(settings, comparison.peers)
+    ours, threaded = measured[0], measured[len(settings) - 1]
     if ours.failure:
         raise SystemExit(f"{comparison.work}: pollsym {ours.failure}")
+    if threaded.failure:
+        raise SystemExit(f"{comparison.work}: pollsym {threaded.failure} on two threads")
+    gain = (
+        f"{duration(threaded.elapsed)}, {ours.elapsed / threaded.elapsed:.1f}×" if len(settings) > 1 else ""
+    )
     peers = {}
-    for peer in comparison.peers:
-        theirs = measure(peer)
+    for peer, theirs in zip(comparison.peers, measured[len(settings) :], strict=True):
         valid = agree(ours, theirs, peer.rtol or comparison.rtol)
         print(f"  {peer.name}: {cell(theirs)}{'' if valid else ', another answer'}", file=sys.stderr)
         if valid and theirs.failure != "crashed":
             peers[peer.name] = theirs
     if not comparison.peers:
-        return [comparison.work, cell(ours), "", "", "", ""]
+        return [comparison.work, cell(ours), gain, "", "", "", ""]
     if not peers:
         raise SystemExit(f"{comparison.work}: no peer gave pollsym's answer")
     name, best = min(peers.items(), key=lambda item: (bool(item[1].failure), item[1].seconds))
@@ -66,6 +76,7 @@ def row(comparison: Comparison) -> list[str]:
     return [
         comparison.work,
         cell(ours),
+        gain,
         name,
         cell(best),
         ("over " if best.failure else "") + times(ratio),
@@ -74,7 +85,8 @@ def row(comparison: Comparison) -> list[str]:
 
 
 def main() -> None:
-    print("| Work | pollsym | Fastest peer | Its time | Speed ratio | Target |\n|---|---|---|---|---|---|")
+    print("| Work | pollsym | Two threads | Fastest peer | Its time | Speed ratio | Target |")
+    print("|---" * 7 + "|")
     for comparison in selected(sys.argv[1:]):
         print(comparison.work, file=sys.stderr)
         print("| " + " | ".join(row(comparison)) + " |", flush=True)

@@ -3,6 +3,7 @@
 usage: python -m benchmarks.accuracy
 """
 
+import os
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from itertools import product
@@ -37,6 +38,15 @@ def ring(load: Fraction, unit: Fraction, keys: list[dict[str, Any]]) -> list[Que
 
 def unbounded(load: Fraction, unit: Fraction) -> Model:
     return Model(tuple(ring(load, unit, [{}, {"discipline": "gated"}] * 5)))
+
+
+def few(load: Fraction, unit: Fraction) -> Model:
+    return Model(tuple(ring(load, unit, [{}, {"discipline": "gated"}] * 4)))
+
+
+def many(load: Fraction, unit: Fraction) -> Model:
+    """Descendant sets hand over to doubling just above this highest load."""
+    return Model(tuple(ring(min(load, Fraction(99, 100)), unit, [{}, {"discipline": "gated"}] * 8)))
 
 
 def network(load: Fraction, unit: Fraction) -> Model:
@@ -82,6 +92,8 @@ def lcfs(load: Fraction, unit: Fraction) -> Model:
 
 
 ROWS: dict[str, tuple[Build, dict[str, Any]]] = {
+    "8 unbounded queues": (few, {}),
+    "16 unbounded queues, at loads up to 0.99": (many, {}),
     "10 unbounded queues": (unbounded, {}),
     "The same, `--method mva`": (unbounded, {"method": "mva"}),
     "3 unbounded queues, with routing and a table": (network, {}),
@@ -106,16 +118,20 @@ def errors(found: Any, exact: Any, field: str = "") -> Iterator[float]:
         yield float(abs(found / exact - 1))
 
 
-def worst_error(build: Build, options: dict[str, Any]) -> float:
-    worst = 0.0
+def worst_errors(build: Build, options: dict[str, Any]) -> list[float]:
+    """In NumPy, and with Numba."""
+    worst = {"numpy": 0.0, "numba": 0.0}
     for load, unit in product(LOADS, UNITS):
         model = build(load, unit)
-        found, exact = (pollsym.solve(model, digits=digits, **options).to_dict() for digits in (None, 30))
-        worst = max(worst, *errors(found["queues"], exact["queues"]))
-    return worst
+        exact = pollsym.solve(model, digits=30, **options).to_dict()
+        for backend in worst:
+            os.environ["POLLSYM_BACKEND"] = backend
+            found = pollsym.solve(model, **options).to_dict()
+            worst[backend] = max(worst[backend], *errors(found["queues"], exact["queues"]))
+    return list(worst.values())
 
 
 if __name__ == "__main__":
-    print("| Model | Worst relative error |\n|---|---|")
+    print("| Model | Worst relative error in NumPy | With Numba |\n|---|---|---|")
     for title, row in ROWS.items():
-        print(f"| {title} | {worst_error(*row):.0e} |", flush=True)
+        print(f"| {title} | {' | '.join(f'{each:.0e}' for each in worst_errors(*row))} |", flush=True)

@@ -1,11 +1,15 @@
-"""Unbounded polling: beside line-solver, SymPy, a matrix product and NumPy's start-up."""
+"""Unbounded polling: beside hand-written C, line-solver, SymPy and NumPy's start-up."""
 
+import ctypes
+import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 from functools import partial
 from importlib.resources import files
 from itertools import combinations_with_replacement
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,22 +36,26 @@ THREE_QUEUES = {
 }
 
 
-def asymmetric(size: int) -> tuple[Any, Any]:
-    """Arrival rates and mean service times at load 0.9."""
+def asymmetric(size: int, load: float = 0.9) -> tuple[Any, Any]:
+    """Arrival rates and mean service times."""
     rates, means = np.random.default_rng(size).uniform(0.5, 1.5, (2, size))
-    return rates * 0.9 / (rates @ means), means
+    return rates * load / (rates @ means), means
 
 
 def model_of(rates: Any, means: Any) -> Any:
-    gap = pollsym.Exponential(SWITCHOVER)
     pairs = zip(rates, means, strict=True)
     return pollsym.Model(
-        [pollsym.Queue(arrival_rate=x, service=pollsym.Exponential(b), switchover=gap) for x, b in pairs]
+        [
+            pollsym.Queue(
+                arrival_rate=x, service=pollsym.Exponential(b), switchover=pollsym.Exponential(SWITCHOVER)
+            )
+            for x, b in pairs
+        ]
     )
 
 
-def our_waits(size: int) -> Call:
-    model = model_of(*asymmetric(size))
+def our_waits(size: int, load: float = 0.9) -> Call:
+    model = model_of(*asymmetric(size, load))
     return lambda: [queue.mean_wait for queue in pollsym.solve(model).queues]
 
 
@@ -62,9 +70,20 @@ def line_solver(rates: Any, means: Any) -> Call:
     )
 
 
-def matrix_product() -> Call:
-    left, right = np.random.default_rng(0).random((2, 1000, 1000))
-    return lambda: (left @ right)[0, 0]
+def yardstick(size: int, load: float) -> Call:
+    """descendants.c, compiled for this processor."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, library = Path(__file__).with_name("descendants.c"), f"{folder}/descendants.so"
+        subprocess.run(["cc", "-O3", "-march=native", "-shared", "-fPIC", source, "-o", library], check=True)
+        mean_waits = ctypes.CDLL(library).mean_waits
+    (rates, means), gaps, waits = asymmetric(size, load), np.full(size, SWITCHOVER), np.empty(size)
+    arrays = [each.ctypes for each in (rates, means, 2 * means**2, gaps, 2 * gaps**2, waits)]
+
+    def call() -> Any:
+        mean_waits(size, *arrays)
+        return waits
+
+    return call
 
 
 def our_sweep() -> Call:
@@ -168,7 +187,10 @@ def sympy_wait() -> Call:
 
 
 def process(*arguments: Any) -> Call:
-    return lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True).returncode
+    """With its bytecode cached by the first run, as an installed package has it."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    command = [sys.executable, *arguments]
+    return lambda: subprocess.run(command, capture_output=True, check=True, env=environment).returncode
 
 
 def comparisons() -> list[Comparison]:
@@ -176,33 +198,47 @@ def comparisons() -> list[Comparison]:
         peer = Contender("line-solver", lambda: line_solver(*asymmetric(size)))
         return Comparison(f"Mean waits, {size} asymmetric queues", ours(our_waits, size), (peer,), target)
 
-    def ours(prepare: Callable[..., Call], *arguments: Any) -> Contender:
-        return Contender("pollsym", partial(prepare, *arguments))
+    def beside_c(size: int, load: float, target: float | None = None, backend: str = "numba") -> Comparison:
+        work = f"Mean waits, {size:,} queues, load {load}{', without Numba' * (backend == 'numpy')}"
+        peer = Contender("descendant sets in C", partial(yardstick, size, load))
+        return Comparison(work, ours(our_waits, size, load, backend=backend), (peer,), target)
+
+    def ours(prepare: Callable[..., Call], *arguments: Any, backend: str = "numba") -> Contender:
+        return Contender("pollsym", partial(prepare, *arguments), backend=backend)
+
+    def command(*arguments: Any) -> Contender:
+        return ours(process, "-m", "pollsym", *arguments, backend="auto")
 
     example = files("pollsym.examples") / "two-queues.toml"
-    product = Contender("one 1000×1000 matrix product", matrix_product)
     each_point = Contender("line-solver, point by point", line_solver_sweep, share=SAMPLED / POINTS)
     expanded = Contender("`lambdify(cse=True)`, expanded formula", partial(lambdified, as_one_fraction))
     start_up = Contender('`python -c "import numpy"`', partial(process, "-c", "import numpy"))
     return [
+        beside_line_solver(2, 10),
+        beside_line_solver(5, 20),
         beside_line_solver(40, 100),
         beside_line_solver(60, 1000),
-        Comparison("Mean waits, 1000 queues", ours(our_waits, 1000), (product,), 1 / 100, rtol=None),
-        *(Comparison(f"Mean waits, {size} queues", ours(our_waits, size)) for size in (500, 2000)),
-        Comparison("100,000 parameter points, 5 queues", ours(our_sweep), (each_point,), 200),
-        Comparison("Stand-alone two-queue kernel, 10⁶ points", ours(our_kernel), (expanded,), 3),
+        beside_c(60, 0.8),
+        beside_c(1000, 0.8, 1),
+        beside_c(1000, 0.99),
+        beside_c(1000, 0.8, backend="numpy"),
+        beside_c(10_000, 0.8, 2),
+        Comparison("100,000 parameter points, 5 queues", ours(our_sweep), (each_point,), 1000),
+        Comparison(
+            "Stand-alone two-queue kernel, 10⁶ points", ours(our_kernel, backend="auto"), (expanded,), 3
+        ),
         Comparison(
             "Symbolic E[W₁], 3 queues, all parameters free",
-            ours(our_symbolic_wait),
+            ours(our_symbolic_wait, backend="auto"),
             (Contender("`sympy.solve`", sympy_wait, timeout=90),),
             100,
         ),
         Comparison(
             "`pollsym solve`, two queues, whole process",
-            ours(process, "-m", "pollsym", "solve", example),
+            command("solve", example),
             (start_up,),
-            1 / 4,
+            1 / 3,
         ),
-        Comparison("`pollsym verify`, all five papers", ours(process, "-m", "pollsym", "verify")),
-        Comparison("`pollsym generate --check`", ours(process, "-m", "pollsym", "generate", "--check")),
+        Comparison("`pollsym verify`, all five papers", command("verify")),
+        Comparison("`pollsym generate --check`", command("generate", "--check")),
     ]

@@ -517,142 +517,238 @@ def direct(
     return cycle, polled, queued, pivots
 
 
-def descendants_begun(
+def descendant_means(
     queue: Array,
-    rate: Array,
-    r: Array,
-    r_variance: Array,
-    found: Array,
-    theta_z: Array,
-    theta_s: Array,
-    theta_zz: Array,
-    theta_zs: Array,
-    theta_ss: Array,
+    opens: Array,
     target: Array,
     last: int,
-) -> tuple[Array, Array, Array]:
-    """The descendants as the cycle starts, for the visits in `target`, of which `last` is the latest; and
-    what the visits before each add to the mean and the second cumulant of the number that it finds.
+    cycles: int,
+    tiny: Any,
+    rate: Array,
+    theta_z: Array,
+    theta_s: Array,
+    r: Array,
+) -> tuple[Array, Array, Array, Array]:
+    """For each visit in `target`, of which `last` is the latest: the mean of the number that it finds, from
+    so many `cycles` before its own. The earliest of them gives `added`, and the rest `total`. In that
+    cycle the descendants shrink by ratios from `low` to `high`, where those below `tiny` count as none.
+    `opens` is 1 at a queue's first visit, and else 0.
 
-    Takes queue[V], rate[...,N], r[...,V], r_variance[...,V], found[...,V], theta_z[...,V],
-    theta_s[...,V], theta_zz[...,V], theta_zs[...,V], theta_ss[...,V], target[T], last. Returns
-    descendants[...,N,T], mean[...,T], cumulant[...,T]. Operations in its equations: 28.
+    Takes queue[V], opens[V], target[T], last, cycles, tiny, rate[...,N], theta_z[...,V], theta_s[...,V],
+    r[...,V]. Returns total[...,T], added[...,T], low[...,T], high[...,T]. Operations in its equations:
+    41.
     """
-    N = rate.shape[-1]
+    tiny = np.asarray(tiny)
+    V = queue.shape[-1]
     T = target.shape[-1]
+    N = rate.shape[-1]
     batch = (
-        np.broadcast_shapes(rate.shape[:-1], r.shape[:-1], r_variance.shape[:-1], found.shape[:-1],
-        theta_z.shape[:-1], theta_s.shape[:-1], theta_zz.shape[:-1], theta_zs.shape[:-1],
-        theta_ss.shape[:-1])
+        np.broadcast_shapes(tiny.shape, rate.shape[:-1], theta_z.shape[:-1], theta_s.shape[:-1],
+        r.shape[:-1])
     )
-    dtype = (
-        np.result_type(rate, r, r_variance, found, theta_z, theta_s, theta_zz, theta_zs, theta_ss, float)
-    )
-    one = np.asarray(rate, dtype).flat[0] ** 0
+    dtype = np.result_type(tiny, rate, theta_z, theta_s, r, float)
+    one = np.asarray(tiny, dtype).flat[0] ** 0
     zero = one - one
     present = np.full((*batch, T), zero, dtype)
     elsewhere = np.full((*batch, T), zero, dtype)
-    mean = np.full((*batch, T), zero, dtype)
-    cumulant = np.full((*batch, T), zero, dtype)
+    added = np.full((*batch, T), zero, dtype)
     descendants = np.full((*batch, N, T), zero, dtype)
     arriving = np.full((*batch, T), zero, dtype)
     for v in reversed(range(last + 1)):
         own_rate = np.asarray(rate[..., queue[v]])
         factor0 = np.asarray(r[..., v])
-        factor1 = np.asarray(r_variance[..., v])
-        factor2 = np.asarray(found[..., v] * theta_ss[..., v])
-        factor3 = np.asarray(-2 * found[..., v] * theta_zs[..., v])
-        factor4 = np.asarray(found[..., v] * theta_zz[..., v])
-        factor5 = np.asarray(-theta_s[..., v])
-        factor6 = np.asarray(theta_z[..., v])
+        factor1 = np.asarray(-theta_s[..., v])
+        factor2 = np.asarray(theta_z[..., v])
         present[..., :] = descendants[..., queue[v], :]
         elsewhere[..., :] = arriving - own_rate[..., None] * present
-        mean[..., :] += factor0[..., None] * arriving
-        cumulant[..., :] += (
-            factor1[..., None] * arriving ** 2
-            + factor2[..., None] * elsewhere ** 2
-            + factor3[..., None] * elsewhere * present
-            + factor4[..., None] * present ** 2
-        )
-        descendants[..., queue[v], :] = factor5[..., None] * elsewhere + factor6[..., None] * present
+        added[..., :] += factor0[..., None] * arriving
+        descendants[..., queue[v], :] = factor1[..., None] * elsewhere + factor2[..., None] * present
         arriving[..., :] = own_rate[..., None] * descendants[..., queue[v], :] + elsewhere
         # A column begins at its own visit.
         descendants[..., queue[v], :] += one * np.where(v == target, 1, 0)
-        arriving[..., :] += rate[..., queue[v], None] * np.where(v == target, 1, 0)
-    return descendants, mean, cumulant
+        arriving[..., :] += own_rate[..., None] * np.where(v == target, 1, 0)
+    total = np.full((*batch, T), zero, dtype)
+    afresh = np.full((*batch, T), zero, dtype)
+    for turn in range(2, cycles + 1):
+        total[..., :] += added
+        added[..., :] = zero
+        afresh[..., :] = zero
+        for v in reversed(range(V)):
+            new_rate = np.asarray(opens[v] * rate[..., queue[v]])
+            own_rate = np.asarray(rate[..., queue[v]])
+            factor0 = np.asarray(r[..., v])
+            factor1 = np.asarray(-theta_s[..., v])
+            factor2 = np.asarray(theta_z[..., v])
+            present[..., :] = descendants[..., queue[v], :]
+            elsewhere[..., :] = arriving - own_rate[..., None] * present
+            added[..., :] += factor0[..., None] * arriving
+            descendants[..., queue[v], :] = factor1[..., None] * elsewhere + factor2[..., None] * present
+            arriving[..., :] = own_rate[..., None] * descendants[..., queue[v], :] + elsewhere
+            afresh[..., :] += new_rate[..., None] * descendants[..., queue[v], :]
+        # Summed afresh, so that rounding does not build up.
+        arriving[..., :] = afresh
+    before = np.full((*batch, N, T), zero, dtype)
+    before[..., :, :] = descendants
+    total[..., :] += added
+    added[..., :] = zero
+    afresh[..., :] = zero
+    for v in reversed(range(V)):
+        new_rate = np.asarray(opens[v] * rate[..., queue[v]])
+        own_rate = np.asarray(rate[..., queue[v]])
+        factor0 = np.asarray(r[..., v])
+        factor1 = np.asarray(-theta_s[..., v])
+        factor2 = np.asarray(theta_z[..., v])
+        present[..., :] = descendants[..., queue[v], :]
+        elsewhere[..., :] = arriving - own_rate[..., None] * present
+        added[..., :] += factor0[..., None] * arriving
+        descendants[..., queue[v], :] = factor1[..., None] * elsewhere + factor2[..., None] * present
+        arriving[..., :] = own_rate[..., None] * descendants[..., queue[v], :] + elsewhere
+        afresh[..., :] += new_rate[..., None] * descendants[..., queue[v], :]
+    # Summed afresh, so that rounding does not build up.
+    arriving[..., :] = afresh
+    low = np.full((*batch, T), zero, dtype)
+    low[..., :] = one
+    high = np.full((*batch, T), zero, dtype)
+    for j in range(N):
+        low[..., :] = (
+            np.minimum(low,
+            (tiny[..., None] + descendants[..., j, :]) / (tiny[..., None] + before[..., j, :]))
+        )
+        high[..., :] = np.maximum(high, descendants[..., j, :] / (tiny[..., None] + before[..., j, :]))
+    return total, added, low, high
 
 
-def descendants_earlier(
+def descendant_cumulants(
     queue: Array,
+    opens: Array,
+    target: Array,
+    last: int,
+    cycles: int,
+    tiny: Any,
     rate: Array,
-    r: Array,
-    r_variance: Array,
-    found: Array,
     theta_z: Array,
     theta_s: Array,
+    r_variance: Array,
+    found: Array,
     theta_zz: Array,
     theta_zs: Array,
     theta_ss: Array,
-    descendants: Array,
-    cycles: int,
-) -> tuple[Array, Array, Array]:
-    """The descendants so many `cycles` earlier, and what those cycles add to the mean and the cumulant.
+) -> tuple[Array, Array, Array, Array]:
+    """For each visit in `target`, of which `last` is the latest: the cumulant of the number that it finds,
+    from so many `cycles` before its own. The earliest of them gives `added`, and the rest `total`. In
+    that cycle the descendants shrink by ratios from `low` to `high`, where those below `tiny` count as
+    none. `opens` is 1 at a queue's first visit, and else 0.
 
-    Takes queue[V], rate[...,N], r[...,V], r_variance[...,V], found[...,V], theta_z[...,V],
-    theta_s[...,V], theta_zz[...,V], theta_zs[...,V], theta_ss[...,V], descendants[...,N,T], cycles.
-    Returns descendants[...,N,T], total_mean[...,T], total_cumulant[...,T]. Operations in its equations:
-    28.
+    Takes queue[V], opens[V], target[T], last, cycles, tiny, rate[...,N], theta_z[...,V], theta_s[...,V],
+    r_variance[...,V], found[...,V], theta_zz[...,V], theta_zs[...,V], theta_ss[...,V]. Returns
+    total[...,T], added[...,T], low[...,T], high[...,T]. Operations in its equations: 86.
     """
+    tiny = np.asarray(tiny)
     V = queue.shape[-1]
+    T = target.shape[-1]
     N = rate.shape[-1]
-    T = descendants.shape[-1]
     batch = (
-        np.broadcast_shapes(rate.shape[:-1], r.shape[:-1], r_variance.shape[:-1], found.shape[:-1],
-        theta_z.shape[:-1], theta_s.shape[:-1], theta_zz.shape[:-1], theta_zs.shape[:-1],
-        theta_ss.shape[:-1], descendants.shape[:-2])
+        np.broadcast_shapes(tiny.shape, rate.shape[:-1], theta_z.shape[:-1], theta_s.shape[:-1],
+        r_variance.shape[:-1], found.shape[:-1], theta_zz.shape[:-1], theta_zs.shape[:-1],
+        theta_ss.shape[:-1])
     )
     dtype = (
-        np.result_type(rate, r, r_variance, found, theta_z, theta_s, theta_zz, theta_zs, theta_ss,
-        descendants, float)
+        np.result_type(tiny, rate, theta_z, theta_s, r_variance, found, theta_zz, theta_zs, theta_ss,
+        float)
     )
-    one = np.asarray(rate, dtype).flat[0] ** 0
+    one = np.asarray(tiny, dtype).flat[0] ** 0
     zero = one - one
-    mean = np.full((*batch, T), zero, dtype)
-    cumulant = np.full((*batch, T), zero, dtype)
-    arriving = np.full((*batch, T), zero, dtype)
     present = np.full((*batch, T), zero, dtype)
     elsewhere = np.full((*batch, T), zero, dtype)
-    descendants = np.full((*batch, N, T), descendants, dtype)
-    total_mean = np.full((*batch, T), zero, dtype)
-    total_cumulant = np.full((*batch, T), zero, dtype)
-    for turn in range(1, cycles + 1):
-        mean[..., :] = zero
-        cumulant[..., :] = zero
-        # Summed afresh, so that rounding does not build up.
-        arriving[..., :] = (rate[..., None, :] @ descendants)[..., 0, :]
+    added = np.full((*batch, T), zero, dtype)
+    descendants = np.full((*batch, N, T), zero, dtype)
+    arriving = np.full((*batch, T), zero, dtype)
+    for v in reversed(range(last + 1)):
+        own_rate = np.asarray(rate[..., queue[v]])
+        factor0 = np.asarray(r_variance[..., v])
+        factor1 = np.asarray(found[..., v] * theta_ss[..., v])
+        factor2 = np.asarray(-2 * found[..., v] * theta_zs[..., v])
+        factor3 = np.asarray(found[..., v] * theta_zz[..., v])
+        factor4 = np.asarray(-theta_s[..., v])
+        factor5 = np.asarray(theta_z[..., v])
+        present[..., :] = descendants[..., queue[v], :]
+        elsewhere[..., :] = arriving - own_rate[..., None] * present
+        added[..., :] += (
+            factor0[..., None] * arriving ** 2
+            + factor1[..., None] * elsewhere ** 2
+            + factor2[..., None] * elsewhere * present
+            + factor3[..., None] * present ** 2
+        )
+        descendants[..., queue[v], :] = factor4[..., None] * elsewhere + factor5[..., None] * present
+        arriving[..., :] = own_rate[..., None] * descendants[..., queue[v], :] + elsewhere
+        # A column begins at its own visit.
+        descendants[..., queue[v], :] += one * np.where(v == target, 1, 0)
+        arriving[..., :] += own_rate[..., None] * np.where(v == target, 1, 0)
+    total = np.full((*batch, T), zero, dtype)
+    afresh = np.full((*batch, T), zero, dtype)
+    for turn in range(2, cycles + 1):
+        total[..., :] += added
+        added[..., :] = zero
+        afresh[..., :] = zero
         for v in reversed(range(V)):
+            new_rate = np.asarray(opens[v] * rate[..., queue[v]])
             own_rate = np.asarray(rate[..., queue[v]])
-            factor0 = np.asarray(r[..., v])
-            factor1 = np.asarray(r_variance[..., v])
-            factor2 = np.asarray(found[..., v] * theta_ss[..., v])
-            factor3 = np.asarray(-2 * found[..., v] * theta_zs[..., v])
-            factor4 = np.asarray(found[..., v] * theta_zz[..., v])
-            factor5 = np.asarray(-theta_s[..., v])
-            factor6 = np.asarray(theta_z[..., v])
+            factor0 = np.asarray(r_variance[..., v])
+            factor1 = np.asarray(found[..., v] * theta_ss[..., v])
+            factor2 = np.asarray(-2 * found[..., v] * theta_zs[..., v])
+            factor3 = np.asarray(found[..., v] * theta_zz[..., v])
+            factor4 = np.asarray(-theta_s[..., v])
+            factor5 = np.asarray(theta_z[..., v])
             present[..., :] = descendants[..., queue[v], :]
             elsewhere[..., :] = arriving - own_rate[..., None] * present
-            mean[..., :] += factor0[..., None] * arriving
-            cumulant[..., :] += (
-                factor1[..., None] * arriving ** 2
-                + factor2[..., None] * elsewhere ** 2
-                + factor3[..., None] * elsewhere * present
-                + factor4[..., None] * present ** 2
+            added[..., :] += (
+                factor0[..., None] * arriving ** 2
+                + factor1[..., None] * elsewhere ** 2
+                + factor2[..., None] * elsewhere * present
+                + factor3[..., None] * present ** 2
             )
-            descendants[..., queue[v], :] = factor5[..., None] * elsewhere + factor6[..., None] * present
+            descendants[..., queue[v], :] = factor4[..., None] * elsewhere + factor5[..., None] * present
             arriving[..., :] = own_rate[..., None] * descendants[..., queue[v], :] + elsewhere
-        total_mean[..., :] += mean
-        total_cumulant[..., :] += cumulant
-    return descendants, total_mean, total_cumulant
+            afresh[..., :] += new_rate[..., None] * descendants[..., queue[v], :]
+        # Summed afresh, so that rounding does not build up.
+        arriving[..., :] = afresh
+    before = np.full((*batch, N, T), zero, dtype)
+    before[..., :, :] = descendants
+    total[..., :] += added
+    added[..., :] = zero
+    afresh[..., :] = zero
+    for v in reversed(range(V)):
+        new_rate = np.asarray(opens[v] * rate[..., queue[v]])
+        own_rate = np.asarray(rate[..., queue[v]])
+        factor0 = np.asarray(r_variance[..., v])
+        factor1 = np.asarray(found[..., v] * theta_ss[..., v])
+        factor2 = np.asarray(-2 * found[..., v] * theta_zs[..., v])
+        factor3 = np.asarray(found[..., v] * theta_zz[..., v])
+        factor4 = np.asarray(-theta_s[..., v])
+        factor5 = np.asarray(theta_z[..., v])
+        present[..., :] = descendants[..., queue[v], :]
+        elsewhere[..., :] = arriving - own_rate[..., None] * present
+        added[..., :] += (
+            factor0[..., None] * arriving ** 2
+            + factor1[..., None] * elsewhere ** 2
+            + factor2[..., None] * elsewhere * present
+            + factor3[..., None] * present ** 2
+        )
+        descendants[..., queue[v], :] = factor4[..., None] * elsewhere + factor5[..., None] * present
+        arriving[..., :] = own_rate[..., None] * descendants[..., queue[v], :] + elsewhere
+        afresh[..., :] += new_rate[..., None] * descendants[..., queue[v], :]
+    # Summed afresh, so that rounding does not build up.
+    arriving[..., :] = afresh
+    low = np.full((*batch, T), zero, dtype)
+    low[..., :] = one
+    high = np.full((*batch, T), zero, dtype)
+    for j in range(N):
+        low[..., :] = (
+            np.minimum(low,
+            (tiny[..., None] + descendants[..., j, :]) / (tiny[..., None] + before[..., j, :]))
+        )
+        high[..., :] = np.maximum(high, descendants[..., j, :] / (tiny[..., None] + before[..., j, :]))
+    return total, added, low, high
 
 
 def left_at_starts(

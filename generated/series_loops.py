@@ -984,186 +984,302 @@ def _direct(
                 next_all_pivots[axis0, np.uintp(point + lane)] = pivots[axis0, lane]
 
 
-def descendants_begun(
+def descendant_means(
     queue: Array,
-    rate: Array,
-    r: Array,
-    r_variance: Array,
-    found: Array,
-    theta_z: Array,
-    theta_s: Array,
-    theta_zz: Array,
-    theta_zs: Array,
-    theta_ss: Array,
+    opens: Array,
     target: Array,
     last: int,
-) -> tuple[Array, Array, Array]:
+    cycles: int,
+    tiny: Any,
+    rate: Array,
+    theta_z: Array,
+    theta_s: Array,
+    r: Array,
+) -> tuple[Array, Array, Array, Array]:
     """As its NumPy twin, in doubles."""
     V = queue.shape[-1]
-    N = rate.shape[-1]
     T = target.shape[-1]
-    (descendants, mean, cumulant) = launch(
-        _descendants_begun,
-        reals=((rate, (N,)), (r, (V,)), (r_variance, (V,)), (found, (V,)), (theta_z, (V,)),
-        (theta_s, (V,)), (theta_zz, (V,)), (theta_zs, (V,)), (theta_ss, (V,))),
-        wholes=((queue, (V,)), (target, (T,)), (last, ()), (V, ()), (N, ()), (T, ())),
-        outputs=((N, T), (T,), (T,)),
-        work=((T,),),
-        operations=38 * T * (last + 1) + 20 * last + 20,
+    N = rate.shape[-1]
+    (total, added, low, high) = launch(
+        _descendant_means,
+        reals=((tiny, ()), (rate, (N,)), (theta_z, (V,)), (theta_s, (V,)), (r, (V,))),
+        wholes=((queue, (V,)), (opens, (V,)), (target, (T,)), (last, ()), (cycles, ()), (V, ()), (T, ()),
+        (N, ())),
+        outputs=((T,), (T,), (T,), (T,)),
+        work=((T,), (T,), (N, T), (T,), (T,), (N, T)),
+        operations=13 * N * T
+        + 25 * T * V * (cycles - 1)
+        + 25 * T * V
+        + 6 * T * (cycles - 1)
+        + 27 * T * (last + 1)
+        + 7 * T
+        + 13 * V * (cycles - 1)
+        + 13 * V
+        + 9 * last
+        + 9,
     )
-    return descendants, mean, cumulant
+    return total, added, low, high
 
 
-def _descendants_begun(
-    from_point: int, to_point: int, one: Any, rate: Array, r: Array, r_variance: Array, found: Array,
-    theta_z: Array, theta_s: Array, theta_zz: Array, theta_zs: Array, theta_ss: Array, queue: Array,
-    target: Array, last: int, V: int, N: int, T: int, descendants: Array, mean: Array, cumulant: Array,
-    arriving: Array
+def _descendant_means(
+    from_point: int, to_point: int, one: Any, all_tiny: Array, rate: Array, theta_z: Array, theta_s: Array,
+    r: Array, queue: Array, opens: Array, target: Array, last: int, cycles: int, V: int, T: int, N: int,
+    total: Array, added: Array, low: Array, high: Array, present: Array, elsewhere: Array, descendants: Array,
+    arriving: Array, afresh: Array, before: Array
 ) -> None:
     zero = one - one
     for point in range(from_point, to_point):
+        tiny = all_tiny[min(point, len(all_tiny) - 1)]
         point_rate = min(point, len(rate) - 1)
-        point_r = min(point, len(r) - 1)
-        point_r_variance = min(point, len(r_variance) - 1)
-        point_found = min(point, len(found) - 1)
         point_theta_z = min(point, len(theta_z) - 1)
         point_theta_s = min(point, len(theta_s) - 1)
-        point_theta_zz = min(point, len(theta_zz) - 1)
-        point_theta_zs = min(point, len(theta_zs) - 1)
-        point_theta_ss = min(point, len(theta_ss) - 1)
+        point_r = min(point, len(r) - 1)
         for axis0 in range(T):
-            mean[point, axis0] = zero
+            present[axis0] = zero
         for axis0 in range(T):
-            cumulant[point, axis0] = zero
+            elsewhere[axis0] = zero
+        for axis0 in range(T):
+            added[point, axis0] = zero
         for axis0 in range(N):
             for axis1 in range(T):
-                descendants[point, axis0, axis1] = zero
+                descendants[axis0, axis1] = zero
         for axis0 in range(T):
             arriving[axis0] = zero
+        for axis0 in range(T):
+            total[point, axis0] = zero
+        for axis0 in range(T):
+            afresh[axis0] = zero
+        for axis0 in range(T):
+            high[point, axis0] = zero
         for v in range(last, -1, -1):
             own_rate = rate[point_rate, queue[v]]
             factor0 = r[point_r, v]
-            factor1 = r_variance[point_r_variance, v]
-            factor2 = found[point_found, v] * theta_ss[point_theta_ss, v]
-            factor3 = -2 * found[point_found, v] * theta_zs[point_theta_zs, v]
-            factor4 = found[point_found, v] * theta_zz[point_theta_zz, v]
-            factor5 = -theta_s[point_theta_s, v]
-            factor6 = theta_z[point_theta_z, v]
+            factor1 = -theta_s[point_theta_s, v]
+            factor2 = theta_z[point_theta_z, v]
             # A column begins at its own visit.
             for t in range(T):
-                present = descendants[point, queue[v], t]
-                elsewhere = arriving[t] - own_rate * present
-                mean[point, t] += factor0 * arriving[t]
-                cumulant[point, t] += (
-                    factor1 * arriving[t] ** 2
-                    + factor2 * elsewhere ** 2
-                    + factor3 * elsewhere * present
-                    + factor4 * present ** 2
-                )
-                descendants[point, queue[v], t] = factor5 * elsewhere + factor6 * present
-                arriving[t] = own_rate * descendants[point, queue[v], t] + elsewhere
-                descendants[point, queue[v], t] += one * (1 if v == target[t] else 0)
-                arriving[t] += rate[point_rate, queue[v]] * (1 if v == target[t] else 0)
+                present[t] = descendants[queue[v], t]
+                elsewhere[t] = arriving[t] - own_rate * present[t]
+                added[point, t] += factor0 * arriving[t]
+                descendants[queue[v], t] = factor1 * elsewhere[t] + factor2 * present[t]
+                arriving[t] = own_rate * descendants[queue[v], t] + elsewhere[t]
+                descendants[queue[v], t] += one * (1 if v == target[t] else 0)
+                arriving[t] += own_rate * (1 if v == target[t] else 0)
+        for turn in range(2, cycles + 1):
+            for t in range(T):
+                total[point, t] += added[point, t]
+                added[point, t] = zero
+                afresh[t] = zero
+            for v in range(V - 1, -1, -1):
+                new_rate = opens[v] * rate[point_rate, queue[v]]
+                own_rate = rate[point_rate, queue[v]]
+                factor0 = r[point_r, v]
+                factor1 = -theta_s[point_theta_s, v]
+                factor2 = theta_z[point_theta_z, v]
+                for t in range(T):
+                    present[t] = descendants[queue[v], t]
+                    elsewhere[t] = arriving[t] - own_rate * present[t]
+                    added[point, t] += factor0 * arriving[t]
+                    descendants[queue[v], t] = factor1 * elsewhere[t] + factor2 * present[t]
+                    arriving[t] = own_rate * descendants[queue[v], t] + elsewhere[t]
+                    afresh[t] += new_rate * descendants[queue[v], t]
+            # Summed afresh, so that rounding does not build up.
+            for t in range(T):
+                arriving[t] = afresh[t]
+        for j in range(N):
+            for t in range(T):
+                before[j, t] = descendants[j, t]
+        for t in range(T):
+            total[point, t] += added[point, t]
+            added[point, t] = zero
+            afresh[t] = zero
+        for v in range(V - 1, -1, -1):
+            new_rate = opens[v] * rate[point_rate, queue[v]]
+            own_rate = rate[point_rate, queue[v]]
+            factor0 = r[point_r, v]
+            factor1 = -theta_s[point_theta_s, v]
+            factor2 = theta_z[point_theta_z, v]
+            for t in range(T):
+                present[t] = descendants[queue[v], t]
+                elsewhere[t] = arriving[t] - own_rate * present[t]
+                added[point, t] += factor0 * arriving[t]
+                descendants[queue[v], t] = factor1 * elsewhere[t] + factor2 * present[t]
+                arriving[t] = own_rate * descendants[queue[v], t] + elsewhere[t]
+                afresh[t] += new_rate * descendants[queue[v], t]
+        # Summed afresh, so that rounding does not build up.
+        for t in range(T):
+            arriving[t] = afresh[t]
+            low[point, t] = one
+        for j in range(N):
+            for t in range(T):
+                low[point, t] = min(low[point, t], (tiny + descendants[j, t]) / (tiny + before[j, t]))
+                high[point, t] = max(high[point, t], descendants[j, t] / (tiny + before[j, t]))
 
 
-def descendants_earlier(
+def descendant_cumulants(
     queue: Array,
+    opens: Array,
+    target: Array,
+    last: int,
+    cycles: int,
+    tiny: Any,
     rate: Array,
-    r: Array,
-    r_variance: Array,
-    found: Array,
     theta_z: Array,
     theta_s: Array,
+    r_variance: Array,
+    found: Array,
     theta_zz: Array,
     theta_zs: Array,
     theta_ss: Array,
-    descendants: Array,
-    cycles: int,
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array]:
     """As its NumPy twin, in doubles."""
     V = queue.shape[-1]
+    T = target.shape[-1]
     N = rate.shape[-1]
-    T = descendants.shape[-1]
-    (descendants, total_mean, total_cumulant) = launch(
-        _descendants_earlier,
-        reals=((rate, (N,)), (r, (V,)), (r_variance, (V,)), (found, (V,)), (theta_z, (V,)),
-        (theta_s, (V,)), (theta_zz, (V,)), (theta_zs, (V,)), (theta_ss, (V,)), (descendants, (N, T))),
-        wholes=((queue, (V,)), (cycles, ()), (V, ()), (N, ()), (T, ())),
-        outputs=((N, T), (T,), (T,)),
-        work=((N, T), (T,), (T,), (T,), (T,)),
-        operations=2 * N * T * cycles + 31 * T * V * cycles + 7 * T * cycles + 20 * V * cycles,
+    (total, added, low, high) = launch(
+        _descendant_cumulants,
+        reals=((tiny, ()), (rate, (N,)), (theta_z, (V,)), (theta_s, (V,)), (r_variance, (V,)),
+        (found, (V,)), (theta_zz, (V,)), (theta_zs, (V,)), (theta_ss, (V,))),
+        wholes=((queue, (V,)), (opens, (V,)), (target, (T,)), (last, ()), (cycles, ()), (V, ()), (T, ()),
+        (N, ())),
+        outputs=((T,), (T,), (T,), (T,)),
+        work=((T,), (T,), (N, T), (T,), (T,), (N, T)),
+        operations=13 * N * T
+        + 32 * T * V * (cycles - 1)
+        + 32 * T * V
+        + 6 * T * (cycles - 1)
+        + 34 * T * (last + 1)
+        + 7 * T
+        + 22 * V * (cycles - 1)
+        + 22 * V
+        + 18 * last
+        + 18,
     )
-    return descendants, total_mean, total_cumulant
+    return total, added, low, high
 
 
-def _descendants_earlier(
-    from_point: int, to_point: int, one: Any, rate: Array, r: Array, r_variance: Array, found: Array,
-    theta_z: Array, theta_s: Array, theta_zz: Array, theta_zs: Array, theta_ss: Array, all_descendants: Array,
-    queue: Array, cycles: int, V: int, N: int, T: int, next_all_descendants: Array, total_mean: Array,
-    total_cumulant: Array, descendants: Array, mean: Array, cumulant: Array, arriving: Array, total0_: Array
+def _descendant_cumulants(
+    from_point: int, to_point: int, one: Any, all_tiny: Array, rate: Array, theta_z: Array, theta_s: Array,
+    r_variance: Array, found: Array, theta_zz: Array, theta_zs: Array, theta_ss: Array, queue: Array,
+    opens: Array, target: Array, last: int, cycles: int, V: int, T: int, N: int, total: Array, added: Array,
+    low: Array, high: Array, present: Array, elsewhere: Array, descendants: Array, arriving: Array,
+    afresh: Array, before: Array
 ) -> None:
     zero = one - one
     for point in range(from_point, to_point):
+        tiny = all_tiny[min(point, len(all_tiny) - 1)]
         point_rate = min(point, len(rate) - 1)
-        point_r = min(point, len(r) - 1)
-        point_r_variance = min(point, len(r_variance) - 1)
-        point_found = min(point, len(found) - 1)
         point_theta_z = min(point, len(theta_z) - 1)
         point_theta_s = min(point, len(theta_s) - 1)
+        point_r_variance = min(point, len(r_variance) - 1)
+        point_found = min(point, len(found) - 1)
         point_theta_zz = min(point, len(theta_zz) - 1)
         point_theta_zs = min(point, len(theta_zs) - 1)
         point_theta_ss = min(point, len(theta_ss) - 1)
+        for axis0 in range(T):
+            present[axis0] = zero
+        for axis0 in range(T):
+            elsewhere[axis0] = zero
+        for axis0 in range(T):
+            added[point, axis0] = zero
         for axis0 in range(N):
             for axis1 in range(T):
-                descendants[axis0, axis1] = all_descendants[min(point, len(all_descendants) - 1), axis0, axis1]
-        for axis0 in range(T):
-            mean[axis0] = zero
-        for axis0 in range(T):
-            cumulant[axis0] = zero
+                descendants[axis0, axis1] = zero
         for axis0 in range(T):
             arriving[axis0] = zero
         for axis0 in range(T):
-            total_mean[point, axis0] = zero
+            total[point, axis0] = zero
         for axis0 in range(T):
-            total_cumulant[point, axis0] = zero
-        for turn in range(1, cycles + 1):
+            afresh[axis0] = zero
+        for axis0 in range(T):
+            high[point, axis0] = zero
+        for v in range(last, -1, -1):
+            own_rate = rate[point_rate, queue[v]]
+            factor0 = r_variance[point_r_variance, v]
+            factor1 = found[point_found, v] * theta_ss[point_theta_ss, v]
+            factor2 = -2 * found[point_found, v] * theta_zs[point_theta_zs, v]
+            factor3 = found[point_found, v] * theta_zz[point_theta_zz, v]
+            factor4 = -theta_s[point_theta_s, v]
+            factor5 = theta_z[point_theta_z, v]
+            # A column begins at its own visit.
+            for t in range(T):
+                present[t] = descendants[queue[v], t]
+                elsewhere[t] = arriving[t] - own_rate * present[t]
+                added[point, t] += (
+                    factor0 * arriving[t] ** 2
+                    + factor1 * elsewhere[t] ** 2
+                    + factor2 * elsewhere[t] * present[t]
+                    + factor3 * present[t] ** 2
+                )
+                descendants[queue[v], t] = factor4 * elsewhere[t] + factor5 * present[t]
+                arriving[t] = own_rate * descendants[queue[v], t] + elsewhere[t]
+                descendants[queue[v], t] += one * (1 if v == target[t] else 0)
+                arriving[t] += own_rate * (1 if v == target[t] else 0)
+        for turn in range(2, cycles + 1):
+            for t in range(T):
+                total[point, t] += added[point, t]
+                added[point, t] = zero
+                afresh[t] = zero
+            for v in range(V - 1, -1, -1):
+                new_rate = opens[v] * rate[point_rate, queue[v]]
+                own_rate = rate[point_rate, queue[v]]
+                factor0 = r_variance[point_r_variance, v]
+                factor1 = found[point_found, v] * theta_ss[point_theta_ss, v]
+                factor2 = -2 * found[point_found, v] * theta_zs[point_theta_zs, v]
+                factor3 = found[point_found, v] * theta_zz[point_theta_zz, v]
+                factor4 = -theta_s[point_theta_s, v]
+                factor5 = theta_z[point_theta_z, v]
+                for t in range(T):
+                    present[t] = descendants[queue[v], t]
+                    elsewhere[t] = arriving[t] - own_rate * present[t]
+                    added[point, t] += (
+                        factor0 * arriving[t] ** 2
+                        + factor1 * elsewhere[t] ** 2
+                        + factor2 * elsewhere[t] * present[t]
+                        + factor3 * present[t] ** 2
+                    )
+                    descendants[queue[v], t] = factor4 * elsewhere[t] + factor5 * present[t]
+                    arriving[t] = own_rate * descendants[queue[v], t] + elsewhere[t]
+                    afresh[t] += new_rate * descendants[queue[v], t]
             # Summed afresh, so that rounding does not build up.
             for t in range(T):
-                total0_[t] = zero
-            for j in range(N):
-                for t in range(T):
-                    total0_[t] += rate[point_rate, j] * descendants[j, t]
+                arriving[t] = afresh[t]
+        for j in range(N):
             for t in range(T):
-                mean[t] = zero
-                cumulant[t] = zero
-                arriving[t] = total0_[t]
-            for v in range(V - 1, -1, -1):
-                own_rate = rate[point_rate, queue[v]]
-                factor0 = r[point_r, v]
-                factor1 = r_variance[point_r_variance, v]
-                factor2 = found[point_found, v] * theta_ss[point_theta_ss, v]
-                factor3 = -2 * found[point_found, v] * theta_zs[point_theta_zs, v]
-                factor4 = found[point_found, v] * theta_zz[point_theta_zz, v]
-                factor5 = -theta_s[point_theta_s, v]
-                factor6 = theta_z[point_theta_z, v]
-                for t in range(T):
-                    present = descendants[queue[v], t]
-                    elsewhere = arriving[t] - own_rate * present
-                    mean[t] += factor0 * arriving[t]
-                    cumulant[t] += (
-                        factor1 * arriving[t] ** 2
-                        + factor2 * elsewhere ** 2
-                        + factor3 * elsewhere * present
-                        + factor4 * present ** 2
-                    )
-                    descendants[queue[v], t] = factor5 * elsewhere + factor6 * present
-                    arriving[t] = own_rate * descendants[queue[v], t] + elsewhere
+                before[j, t] = descendants[j, t]
+        for t in range(T):
+            total[point, t] += added[point, t]
+            added[point, t] = zero
+            afresh[t] = zero
+        for v in range(V - 1, -1, -1):
+            new_rate = opens[v] * rate[point_rate, queue[v]]
+            own_rate = rate[point_rate, queue[v]]
+            factor0 = r_variance[point_r_variance, v]
+            factor1 = found[point_found, v] * theta_ss[point_theta_ss, v]
+            factor2 = -2 * found[point_found, v] * theta_zs[point_theta_zs, v]
+            factor3 = found[point_found, v] * theta_zz[point_theta_zz, v]
+            factor4 = -theta_s[point_theta_s, v]
+            factor5 = theta_z[point_theta_z, v]
             for t in range(T):
-                total_mean[point, t] += mean[t]
-                total_cumulant[point, t] += cumulant[t]
-        for axis0 in range(N):
-            for axis1 in range(T):
-                next_all_descendants[point, axis0, axis1] = descendants[axis0, axis1]
+                present[t] = descendants[queue[v], t]
+                elsewhere[t] = arriving[t] - own_rate * present[t]
+                added[point, t] += (
+                    factor0 * arriving[t] ** 2
+                    + factor1 * elsewhere[t] ** 2
+                    + factor2 * elsewhere[t] * present[t]
+                    + factor3 * present[t] ** 2
+                )
+                descendants[queue[v], t] = factor4 * elsewhere[t] + factor5 * present[t]
+                arriving[t] = own_rate * descendants[queue[v], t] + elsewhere[t]
+                afresh[t] += new_rate * descendants[queue[v], t]
+        # Summed afresh, so that rounding does not build up.
+        for t in range(T):
+            arriving[t] = afresh[t]
+            low[point, t] = one
+        for j in range(N):
+            for t in range(T):
+                low[point, t] = min(low[point, t], (tiny + descendants[j, t]) / (tiny + before[j, t]))
+                high[point, t] = max(high[point, t], descendants[j, t] / (tiny + before[j, t]))
 
 
 def left_at_starts(

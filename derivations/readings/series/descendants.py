@@ -14,13 +14,12 @@ from pollsym.derivations.readings.series import moments
 from pollsym.derivations.readings.series.moments import N, V, found, j, k, own, queue, rate, separated, v
 
 t, T, turn, cycles, last = integers("t T turn cycles last")
-target = array("target", T, integer=True)
-descendants = array("descendants", N, T)
+target, opens = array("target", T, integer=True), array("opens", V, integer=True)
+descendants, before = array("descendants", N, T), array("before", N, T)
 # Σ λ_j · descendants[j] over all queues and over those not visited, and the visited queue's own entry.
 arriving, elsewhere, present = (array(name, T) for name in ("arriving", "elsewhere", "present"))
-mean, cumulant = array("mean", T), array("cumulant", T)
-_USED = ("theta_z", "theta_s", "theta_zz", "theta_zs", "theta_ss")
-MODEL = (queue, rate, moments.r, moments.r_variance, found, *(moments.derivative[name] for name in _USED))
+afresh, added, total = (array(name, T) for name in ("afresh", "added", "total"))
+own_rate, new_rate, tiny = sp.symbols("own_rate new_rate tiny")
 
 
 def _summed(expression: sp.Expr) -> sp.Expr:
@@ -32,21 +31,18 @@ def _summed(expression: sp.Expr) -> sp.Expr:
     return sp.expand(expression.xreplace(sums))
 
 
-def _visit() -> tuple[Statement, ...]:
-    """One step back, through the switchover after visit v and then the visit."""
-    source = moments.cumulant_step().as_independent(moments.row, own, as_Add=True)[0]
+def _visit(source: sp.Expr) -> tuple[Statement, ...]:
+    """One step back, through the switchover after visit v and then the visit, which add `source`."""
     values = {
-        mean[t]: _summed(moments.mean_step().xreplace({found[v]: 0})),
-        cumulant[t]: _summed(source),
+        added[t]: _summed(source),
         descendants[queue[v], t]: present[t] + _summed(moments.offspring_change()),
     }
-    own_rate, names = sp.Symbol("own_rate"), sp.numbered_symbols("factor")
-    fixed, steps = [Assign(own_rate, rate[queue[v]])], []
+    fixed, steps, names = [Assign(own_rate, rate[queue[v]])], [], sp.numbered_symbols("factor")
     for entry, value in values.items():
         terms = {factor: Assign(next(names), weight) for factor, weight in separated(value, t).items()}
         fixed += terms.values()
-        total = sp.Add(*(each.target * factor for factor, each in terms.items()))
-        steps.append(Assign(entry, sp.collect(total, present[t], exact=True), add=entry.base != descendants))
+        whole = sp.Add(*(each.target * factor for factor, each in terms.items()))
+        steps.append(Assign(entry, whole, add=entry == added[t]))
     return (
         *fixed,
         Assign(present[t], descendants[queue[v], t]),
@@ -56,38 +52,55 @@ def _visit() -> tuple[Statement, ...]:
     )
 
 
-def descendants_begun() -> Kernel:
-    marked = sp.KroneckerDelta(target[t], v)
+def _followed_back(name: str, source: sp.Expr, inputs: tuple[sp.IndexedBase, ...]) -> Kernel:
+    marked, low, high = sp.KroneckerDelta(target[t], v), array("low", T), array("high", T)
     begin = (
         Assign(descendants[queue[v], t], marked, add=True, comment="A column begins at its own visit."),
-        Assign(arriving[t], rate[queue[v]] * marked, add=True),
+        Assign(arriving[t], own_rate * marked, add=True),
+    )
+    step = (
+        Assign(new_rate, rate[queue[v]] * opens[v]),
+        *_visit(source),
+        Assign(afresh[t], new_rate * descendants[queue[v], t], add=True),
+    )
+    cycle = (
+        Assign(total[t], added[t], add=True),
+        Assign(added[t], 0),
+        Assign(afresh[t], 0),
+        Loop((v, 0, V - 1), step, reverse=True),
+        Assign(arriving[t], afresh[t], comment="Summed afresh, so that rounding does not build up."),
+    )
+    bounds = (
+        Assign(low[t], sp.Min(low[t], (descendants[j, t] + tiny) / (before[j, t] + tiny))),
+        Assign(high[t], sp.Max(high[t], descendants[j, t] / (before[j, t] + tiny))),
+    )
+    body = (
+        Loop((v, 0, last), (*_visit(source), *begin), reverse=True),
+        Loop((turn, 2, cycles), cycle),
+        Assign(before[j, t], descendants[j, t]),
+        *cycle,
+        Assign(low[t], 1),
+        Loop((j, 0, N - 1), bounds),
     )
     doc = (
-        "The descendants as the cycle starts, for the visits in `target`, of which `last` is the latest; and "
-        "what the visits before each add to the mean and the second cumulant of the number that it finds."
+        f"For each visit in `target`, of which `last` is the latest: the {name} of the number that it finds, "
+        "from so many `cycles` before its own. The earliest of them gives `added`, and the rest `total`. In "
+        "that cycle the descendants shrink by ratios from `low` to `high`, where those below `tiny` count as "
+        "none. `opens` is 1 at a queue's first visit, and else 0."
     )
-    body = (Loop((v, 0, last), (*_visit(), *begin), reverse=True),)
-    return Kernel("descendants_begun", doc, (*MODEL, target, last), body, (descendants, mean, cumulant))
+    used = (moments.derivative["theta_z"], moments.derivative["theta_s"], *inputs)
+    given = (queue, opens, target, last, cycles, tiny, rate, *used)
+    return Kernel(f"descendant_{name}s", doc, given, body, (total, added, low, high))
 
 
-def descendants_earlier() -> Kernel:
-    total_mean, total_cumulant = array("total_mean", T), array("total_cumulant", T)
-    cycle = (
-        Assign(mean[t], 0),
-        Assign(cumulant[t], 0),
-        Assign(
-            arriving[t],
-            sp.Sum(rate[j] * descendants[j, t], (j, 0, N - 1)),
-            comment="Summed afresh, so that rounding does not build up.",
-        ),
-        Loop((v, 0, V - 1), _visit(), reverse=True),
-        Assign(total_mean[t], mean[t], add=True),
-        Assign(total_cumulant[t], cumulant[t], add=True),
-    )
-    doc = "The descendants so many `cycles` earlier, and what those cycles add to the mean and the cumulant."
-    body = (Loop((turn, 1, cycles), cycle),)
-    outputs = (descendants, total_mean, total_cumulant)
-    return Kernel("descendants_earlier", doc, (*MODEL, descendants, cycles), body, outputs)
+def descendant_means() -> Kernel:
+    return _followed_back("mean", moments.mean_step().xreplace({found[v]: 0}), (moments.r,))
+
+
+def descendant_cumulants() -> Kernel:
+    source = moments.cumulant_step().as_independent(moments.row, own, as_Add=True)[0]
+    curvature = (moments.derivative[name] for name in ("theta_zz", "theta_zs", "theta_ss"))
+    return _followed_back("cumulant", source, (moments.r_variance, found, *curvature))
 
 
 def left_at_starts() -> Kernel:

@@ -43,8 +43,8 @@ def kernels() -> list[Kernel]:
         cycle_noise(),
         time_averages(),
         direct.direct(),
-        descendants.descendants_begun(),
-        descendants.descendants_earlier(),
+        descendants.descendant_means(),
+        descendants.descendant_cumulants(),
         descendants.left_at_starts(),
     ]
 

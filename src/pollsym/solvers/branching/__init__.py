@@ -29,7 +29,9 @@ def solve(model: Model, request: Request) -> Result:
     columns = state.fields(means_only=not (request.wants_wait_law or request.laws))
     system = {name: columns.pop(name) for name in ("mean_cycle", "utilization")}
     queues = by_queue(columns)
-    notes = [*[NO_SWITCHOVER] * (not state.network.scale), *unjoined_notes(model, joined_queues(model))]
+    notes = [NO_SWITCHOVER] * (not state.network.scale)
+    if not state.inputs.rate.all():
+        notes += unjoined_notes(model, joined_queues(model))
     if request.wants_wait_law or request.laws:
         # Imported late, since the means do without the inversion of transforms.
         from pollsym.solvers.branching.laws import add_laws

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pollsym.errors import TooLargeError
-from pollsym.generated.series import descendants_earlier, direct
+from pollsym.generated.series import descendant_cumulants, direct
 from pollsym.numerics.backend import is_compiled
 from pollsym.solvers.branching.cycle import Averages, Inputs, by_matrices
 from pollsym.solvers.branching.descendants import by_descendants, has_one_sum, numpy_seconds
@@ -27,7 +27,7 @@ def compiled_for(inputs: Inputs, points: int) -> bool:
     if not (is_small(inputs) or (stations >= MANY_COMPILED and has_one_sum(inputs))):
         return False
     each = numpy_seconds(visits) if stations >= MANY else _ENTRY_SECONDS * stations * visits
-    kernel = direct if is_small(inputs) else descendants_earlier
+    kernel = direct if is_small(inputs) else descendant_cumulants
     return is_compiled(kernel.__module__, _CALL_SECONDS + points * each, kernel.__name__)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -110,7 +111,7 @@ def _checked_network(model: Model, arithmetic: Arithmetic) -> Network:
     refuse_others(model, "branching")
     refuse_size(network := Network.of(model), arithmetic, means_only=True)
     refuse_traps(model)
-    for law in (law for queue in model.queues for law in queue.times.values()):
+    for law in chain.from_iterable((queue.service, queue.switchover, queue.setup) for queue in model.queues):
         if isinstance(law, General):
             known_moment(law, 2)
     return network

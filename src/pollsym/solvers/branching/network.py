@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -39,18 +40,22 @@ class Network:
 
     @classmethod
     def of(cls, model: Model) -> "Network":
-        polling, reached = Polling.of(model), joined_queues(model)
-        # The routes of a queue that nobody joins could only make the traffic equations singular.
-        stations = tuple(
-            each if index in reached or index != each.queue else replace(each, routes={})
-            for index, each in enumerate(polling.with_gates())
-        )
+        polling = Polling.of(model)
+        stations = polling.with_gates()
+        if any(model.routes):
+            # The routes of a queue that nobody joins could only make the traffic equations singular.
+            reached = joined_queues(model)
+            stations = tuple(
+                each if index in reached or index != each.queue else replace(each, routes={})
+                for index, each in enumerate(stations)
+            )
         outer = {stations[index].queue: index for index in range(len(model.queues), len(stations))}
         visits = [index for queue, index in outer.items() if stations[queue].policy.has_gate]
         gates, spans = len(visits), []
-        for classes in map(polling.classes, range(len(polling.visits))):
+        for classes in map(model.station_of.__getitem__, polling.visits):
             first = len(visits)
-            visits += [outer[queue] for queue in polling.behind_own_gate(classes)]
+            if len(classes) > 1:
+                visits += [outer[queue] for queue in polling.behind_own_gate(classes)]
             visits += classes[:1] if len(classes) == 1 or stations[classes[0]].policy.exhausts else classes
             spans.append(range(first, len(visits)))
         gaps: list[tuple[Distribution, ...]] = [] if model.has_next else [()] * len(visits)
@@ -58,7 +63,7 @@ class Network:
             gaps[span[-1]] = gap if model.switches else (_UNIT,)
         return cls(polling, stations, tuple(visits), tuple(gaps), gates, int(model.switches), tuple(spans))
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """Whether single queues are visited in a fixed order, in continuous time."""
         model = self.polling.model
@@ -112,7 +117,7 @@ class Network:
     def inputs(self, convert: Convert) -> Inputs:
         # Exact moments are most of the work for a large model, so a law that queues share is asked once.
         laws = {id(law): law for gap in self.gaps for law in gap}
-        spreads = {key: (mean := law.moment(1), law.moment(2) - mean**2) for key, law in laws.items()}
+        spreads = {key: _mean_and_variance(law) for key, law in laws.items()}
         gaps = [[spreads[id(law)] for law in gap] for gap in self.gaps]
         return self.flows(convert)._replace(
             pairs=convert([_batched(each, 2) for each in self.stations]),
@@ -133,8 +138,17 @@ class Network:
         return tuple(rules)
 
 
+def _mean_and_variance(law: Distribution) -> tuple[Scalar, Scalar]:
+    mean, second = law.moment(1), law.moment(2)
+    if type(mean) is type(second) is Fraction:
+        # One reduction to lowest terms, where the operators would make two.
+        (a, b), (c, d) = mean.as_integer_ratio(), second.as_integer_ratio()
+        return mean, Fraction(c * b * b - a * a * d, d * b * b)
+    return mean, second - mean**2
+
+
 def _total(values: list[Scalar]) -> Scalar:
-    return sum(values[1:], values[0]) if values else 0
+    return values[0] if len(values) == 1 else sum(values[1:], values[0]) if values else 0
 
 
 def _batched(station: Station, order: int) -> Scalar:
