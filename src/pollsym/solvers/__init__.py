@@ -9,6 +9,7 @@ from typing import Any
 from pollsym.errors import InputError, located, quoted, suggestion, written
 from pollsym.model import Model
 from pollsym.model.arguments import MAX_MOMENTS, as_list, read_percentiles, read_times, read_whole
+from pollsym.model.queue import TIMES
 from pollsym.numerics.arithmetic import FLOATS, Multiprecision
 from pollsym.results import Result
 from pollsym.solvers.request import Request
@@ -23,7 +24,7 @@ METHODS = {"exact": None, "mva": "mva", "tran-gia": "tran_gia", "decomposition":
 
 def exact_solver(model: Model) -> str:
     """The name of the subpackage that solves an expanded model exactly."""
-    return "resting" if model.family == "branching" and model.wake_at else model.family
+    return "resting" if model.wake_at and model.family == "branching" else model.family
 
 
 def solve(
@@ -64,7 +65,8 @@ def solve(
     )
     solver = import_module(f"pollsym.solvers.{METHODS[method] or exact_solver(numeric)}")
     with located(model.source):
-        if any(law.tail_index() < inf for queue in numeric.queues for law in queue.times.values()):
+        laws = [getattr(queue, key) for queue in numeric.queues for key in TIMES]
+        if any(law.tail_index() < inf for law in laws if law is not None):
             from pollsym.solvers import heavy_tails
 
             result = heavy_tails.solve(numeric, request, solver.solve, method)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from pollsym.errors import UnsupportedError, quoted
 from pollsym.model import Model, Queue
 from pollsym.model.distributions import General, Moments
+from pollsym.model.queue import TIMES
 from pollsym.solvers.policies import FatePolicy, Policy, policy_of
 
 EXHAUSTIVE = "exhaustive service"
@@ -116,11 +117,11 @@ def takes(model: Model, solver: str) -> bool:
 
 
 def uses(model: Model) -> Iterator[Use]:
-    """Every feature of an expanded model."""
+    """Every feature of an expanded model. A discipline that neighbours share is named at the first."""
     yield from (Use(key, None, key) for key in _given(model, _MODEL_KEYS))
     if len(model.visits) > len(model.queues):
         yield Use("table", None, "table", "a table that repeats a queue")
-    polled = model.model == "polling"
+    polled, last = model.model == "polling", None
     for queue, routes in zip(model.queues, model.routes, strict=True):
         for key in _given(queue, _QUEUE_KEYS):
             yield Use(key, queue, key)
@@ -130,16 +131,16 @@ def uses(model: Model) -> Iterator[Use]:
             yield Use("batch_sizes", queue, "batch_sizes", "a model with batches")
         if queue.waiting_room == 0:
             yield Use(NO_PLACE, queue, "waiting_room", NO_PLACE)
-        if polled:
-            yield Use(
-                feature := behaviour(policy_of(queue.discipline)), queue, "discipline", queue.discipline
-            )
-            if feature == BRANCHING and queue.station is not None:
-                yield Use(MIXED_CLASSES, queue, "station", f"a station under {queue.discipline}")
-        if queue.discipline.has_counter and not queue.bounded:
+        if queue.discipline is not last:
+            last, has_counter = queue.discipline, queue.discipline.has_counter
+            if feature := polled and behaviour(policy_of(last)):
+                yield Use(feature, queue, "discipline", last)
+        if feature == BRANCHING and queue.station is not None:
+            yield Use(MIXED_CLASSES, queue, "station", f"a station under {queue.discipline}")
+        if has_counter and not queue.bounded:
             yield Use(UNBOUNDED_COUNTER, queue, "capacity", f"{queue.discipline} with no buffer")
-        for key, time in queue.times.items():
-            if isinstance(time, _PARTIAL_LAWS) and time.moment(1) != 0:
+        for key in TIMES:
+            if isinstance(time := getattr(queue, key), _PARTIAL_LAWS) and time.moment(1) != 0:
                 yield Use(PARTIAL, queue, key, time)
     if polled and not model.switches:
         yield Use(NO_GAP, None, "switchover", f"a model with {NO_GAP}")
@@ -172,6 +173,8 @@ def behaviour(policy: Policy) -> str:
 
 
 def _given(holder: Model | Queue, keys: list[Field[object]]) -> list[str]:
-    values = vars(holder)
-    changed = [key for key in keys if values[key.name] is not key.default]
-    return [key.name for key in changed if values[key.name] not in (key.default, None, {}, ())]
+    return [
+        key.name
+        for key in keys
+        if (value := getattr(holder, key.name)) is not None and value not in (key.default, {}, ())
+    ]

@@ -25,6 +25,7 @@ Gaps = tuple[tuple[Distribution, ...], ...]
 
 EVERYONE_ONCE, WHOLE_BUSY_PERIOD = Discipline("everyone-once"), Discipline("whole-busy-period")
 _NO_TIME = Deterministic(0)
+_UNCHANGED = ((1, 1),)
 RAREST_MOVE = 1e-7
 
 
@@ -74,8 +75,13 @@ class Polling:
 
     @classmethod
     def of(cls, model: Model) -> "Polling":
-        stations = tuple(map(_station, range(len(model.queues)), model.queues, model.routes))
-        return cls(model, stations, model.visits)
+        disciplines = {id(queue.discipline): queue.discipline for queue in model.queues}
+        policies = {key: policy_of(each) for key, each in disciplines.items()}
+        stations = (
+            _station(index, queue, routes, policies[id(queue.discipline)])
+            for index, (queue, routes) in enumerate(zip(model.queues, model.routes, strict=True))
+        )
+        return cls(model, tuple(stations), model.visits)
 
     def classes(self, visit: int) -> tuple[int, ...]:
         """The stations that a visit serves, the highest priority first."""
@@ -84,6 +90,8 @@ class Polling:
     @cached_property
     def gaps(self) -> Gaps:
         """The independent times that follow each visit, if their order is fixed."""
+        if law.GAP == _UNCHANGED:
+            return self.model.gaps
         return tuple(tuple(map(gap_time, gap)) for gap in self.model.gaps)
 
     @cached_property
@@ -179,7 +187,7 @@ def refuse_rare_moves(legs: Sequence[Sequence[Leg]], arithmetic: Arithmetic) -> 
             )
 
 
-def _station(index: int, queue: Queue, routes: Mapping[int, Scalar]) -> Station:
+def _station(index: int, queue: Queue, routes: Mapping[int, Scalar], policy: Policy) -> Station:
     room = top = None
     if queue.bounded:
         holds_served = int(queue.capacity is not None)
@@ -194,8 +202,8 @@ def _station(index: int, queue: Queue, routes: Mapping[int, Scalar]) -> Station:
         arrival_rate=queue.arrival_rate and law.arrival_rate(queue.arrival_rate),
         batch_sizes=queue.batch_sizes,
         service=_stretched(queue.service, law.SERVICE),
-        policy=policy_of(queue.discipline),
-        routes=dict(zip(routes, map(law.route_chance, routes.values()), strict=True)),
+        policy=policy,
+        routes={target: law.route_chance(chance) for target, chance in routes.items()} if routes else {},
         room=room,
         top=top,
         timer=queue.time_limit,
@@ -208,4 +216,4 @@ def gap_time(time: Distribution) -> Distribution:
 
 
 def _stretched(time: Distribution, ratios: tuple[tuple[int, int], ...]) -> Distribution:
-    return time if ratios == ((1, 1),) else Total(time, tuple(Fraction(*ratio) for ratio in ratios))
+    return time if ratios == _UNCHANGED else Total(time, tuple(Fraction(*ratio) for ratio in ratios))

@@ -118,12 +118,15 @@ class Network:
         # Exact moments are most of the work for a large model, so a law that queues share is asked once.
         laws = {id(law): law for gap in self.gaps for law in gap}
         spreads = {key: _mean_and_variance(law) for key, law in laws.items()}
-        gaps = [[spreads[id(law)] for law in gap] for gap in self.gaps]
+        gaps = [
+            spreads[id(gap[0])] if len(gap) == 1 else _total([spreads[id(law)] for law in gap])
+            for gap in self.gaps
+        ]
         return self.flows(convert)._replace(
             pairs=convert([_batched(each, 2) for each in self.stations]),
             b_m2=convert([each.service.moment(2) for each in self.stations]),
-            r=convert([_total([mean for mean, _ in gap]) for gap in gaps]),
-            r_variance=convert([_total([variance for _, variance in gap]) for gap in gaps]),
+            r=convert([mean for mean, _ in gaps]),
+            r_variance=convert([variance for _, variance in gaps]),
             rules=self._rules(convert),
         )
 
@@ -147,8 +150,9 @@ def _mean_and_variance(law: Distribution) -> tuple[Scalar, Scalar]:
     return mean, second - mean**2
 
 
-def _total(values: list[Scalar]) -> Scalar:
-    return values[0] if len(values) == 1 else sum(values[1:], values[0]) if values else 0
+def _total(spreads: list[tuple[Scalar, Scalar]]) -> tuple[Scalar, ...]:
+    """The mean and the variance of a sum of independent times."""
+    return tuple(sum(each[1:], each[0]) for each in zip(*spreads, strict=True)) or (0, 0)
 
 
 def _batched(station: Station, order: int) -> Scalar:
