@@ -65,7 +65,7 @@ def sweeping(work: str, model: Model) -> Comparison:
     model, factors = at_rates(model, Symbol("x")), np.linspace(0.1, 1.3, 1000)
 
     def together() -> Any:
-        return pollsym.sweep(model, {"x": factors})["blocking"][::50, 0]
+        return pollsym.sweep(model, {"x": factors}).to_array("blocking")[::50, 0]
 
     def looping() -> Any:
         return [
