@@ -47,18 +47,18 @@ NOTATION = (
 @cache
 def steps() -> tuple[Step, ...]:
     return (
-        _service(),
+        service_step(),
         _busy_period(),
         _busy_moments(),
         _polling(),
         _g_and_u(),
         _polling_moments(),
-        _time_averages(),
+        averages_step(),
         _infinite_buffers(),
     )
 
 
-def _service() -> Step:
+def service_step() -> Step:
     argument = periods.during(lambda s: s, [rate], [z], theta)
     slope = argument.diff(z)
     return Step(
@@ -183,7 +183,7 @@ def _polling_moments() -> Step:
     )
 
 
-def _time_averages() -> Step:
+def averages_step() -> Step:
     d, h, T = sp.Function("d"), sp.Function("h"), sp.Symbol("E[T]")
     return Step(
         "Time averages",

@@ -56,22 +56,24 @@ def work_without_switchovers() -> sp.Expr:
     return calculus.linear_root(work(found + same_batch() * b) - found, found)
 
 
-def work_in_switchover() -> sp.Expr:
-    """A queue that was left j visits ago has had arrivals for j of a cycle's N equal parts."""
+def work_in_switchover(left: sp.Expr) -> sp.Expr:
+    """A queue that was `left` with so many j visits ago has had arrivals for j of a cycle's N equal parts."""
     j = sp.Symbol("j", integer=True)
-    return b * sp.summation(left_behind() + throughput * (j * cycle() / N + r_residual), (j, 0, N - 1))
+    return b * sp.summation(left + throughput * (j * cycle() / N + r_residual), (j, 0, N - 1))
 
 
 class Means(NamedTuple):
-    """`at_polling` is in terms of E[W]."""
+    """`busy` is the mean number served in a visit over the most that it can be, so it must be below 1.
+    `at_polling` is in terms of E[W]."""
 
+    busy: sp.Expr
     wait: sp.Expr
     at_polling: sp.Expr
 
 
 def balance() -> sp.Expr:
     """It vanishes in the steady state."""
-    return work(wait) - work_without_switchovers() - work_in_switchover()
+    return work(wait) - work_without_switchovers() - work_in_switchover(left_behind())
 
 
 @cache
@@ -80,5 +82,7 @@ def means() -> Means:
     above, below = (sp.cancel(each) for each in (-per_load.subs(wait, 0), per_load.diff(wait)))
     terms = sp.collect(sp.expand(above), [b_m2, r_residual, r], sp.factor)
     return Means(
-        terms.subs(load / throughput, N * b) / below, left_behind() + throughput * cycle() * (1 - load / N)
+        averages.served_per_visit(throughput, cycle(), 1) * share,
+        terms.subs(load / throughput, N * b) / below,
+        left_behind() + throughput * cycle() * (1 - load / N),
     )

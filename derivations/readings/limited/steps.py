@@ -3,6 +3,7 @@
 import sympy as sp
 
 from pollsym.derivations.law import averages
+from pollsym.derivations.readings.limited import rounds
 from pollsym.derivations.readings.limited import symmetric as s
 from pollsym.derivations.record import Equation, Step
 
@@ -15,7 +16,7 @@ FLOW_NOTATION = (
     (s.load, "load: the fraction of time spent serving"),
     (_walk, "mean switchover time of a whole cycle"),
 )
-NOTATION = (
+_EQUAL_QUEUES = (
     *FLOW_NOTATION,
     (s.N, "number of queues"),
     (s.rate, "rate of batches at each queue"),
@@ -24,6 +25,14 @@ NOTATION = (
         "E[K] and E[K(K − 1)] for the batch size K; 1 and 0 for single arrivals",
     ),
     (sp.Tuple(s.b, s.r), "mean service time, and mean time from one queue to the next"),
+)
+ROUND_NOTATION = (
+    *_EQUAL_QUEUES,
+    (rounds.share, "visits for each service at a queue that never runs empty"),
+    (rounds.kept, "mean number of its own customers that a round leaves, less those waiting in its services"),
+)
+NOTATION = (
+    *_EQUAL_QUEUES,
     (s.own, "mean number that a poll finds at the queue polled"),
     (
         sp.Tuple(s.others_if_busy, s.others_if_idle),
@@ -32,16 +41,48 @@ NOTATION = (
 )
 
 
-def stability() -> Step:
+def stability(in_rounds: bool) -> Step:
+    """`in_rounds`, some queue has Bernoulli or decrementing service."""
     text = (
         "Whoever arrives is served, and a cycle is its switchovers and that work. The system is stable "
         "exactly when ρ < 1 and α_i < k_i at each k_i-limited queue."
     )
+    if in_rounds:
+        text = text[:-1] + (
+            ", and η_i = α_i h_i < 1 at each Bernoulli or decrementing one. There 1/h_i is the mean number "
+            "served in a visit to a queue that never runs empty: h_i is 1 − p under Bernoulli service, and "
+            "under decrementing service it is 1 less the mean number who join during a service."
+        )
     equations = (
         Equation(_cycle, averages.mean_cycle(_walk, s.load)),
         Equation(_demand, averages.served_per_visit(_gamma, _cycle, _visits)),
     )
     return Step("Stability", text, equations)
+
+
+def wait_by_rounds() -> tuple[Step, ...]:
+    left, work, alone, switching = sp.symbols("E[Z] E[V] E[V_0] E[Y]")
+    return (
+        Step(
+            "What a visit leaves",
+            "The server may leave after each round, which is one service under Bernoulli service and the "
+            "busy period of one customer under decrementing service. A service starts with those waiting "
+            "who came during its wait, or behind it in its batch. That gives the length Z as a visit ends.",
+            (Equation(left, rounds.left_behind()),),
+        ),
+        Step(
+            "The decomposition of work",
+            "The mean work V is the work V_0 of the same system with no switchovers, plus the work Y during "
+            "a switchover (Boxma and Groenendijk, 1987). Both sides are linear in the mean wait.",
+            (
+                Equation(work, alone + switching),
+                Equation(work, rounds.work(s.wait)),
+                Equation(alone, rounds.work_without_switchovers()),
+                Equation(switching, sp.factor_terms(rounds.work_in_switchover(left))),
+            ),
+        ),
+        Step("The mean wait", "Solve that balance.", (Equation(s.wait, rounds.means().wait),)),
+    )
 
 
 def symmetric_wait() -> tuple[Step, ...]:

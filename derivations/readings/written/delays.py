@@ -11,7 +11,7 @@ import sympy as sp
 
 from pollsym.derivations.law import averages, periods
 from pollsym.derivations.law.periods import Transform, Vector
-from pollsym.derivations.readings.written.motion import Joint, Motion, replaced
+from pollsym.derivations.readings.written.motion import Joint, Motion, in_time, replaced
 from pollsym.derivations.symbols import moment_of
 
 
@@ -57,14 +57,35 @@ class Delays:
         )
 
     def _left_waiting(self, queue: int, mark: sp.Expr) -> sp.Expr:
-        visits = (visit for visit, each in enumerate(self.motion.visits) if each == queue)
-        return (
-            sum(self._service_starts(v, self.motion.marked(queue, mark)) for v in visits) / self.served[queue]
+        classes, z = self.motion.model.station_of[queue], self.motion.marked(queue, mark)
+        visits = [visit for visit, each in enumerate(self.motion.visits) if each == classes[0]]
+        if len(classes) > 1:
+            return self._class_starts(queue, visits, z) / self.served[queue]
+        return sum(self._service_starts(visit, z) for visit in visits) / self.served[queue]
+
+    def _class_starts(self, queue: int, visits: Sequence[int], z: Vector) -> sp.Expr:
+        """The same sum for a priority class, over these visits. Those of higher classes count with their
+        fates. Among exhaustive classes these also delay its every service, and so does each service of a
+        lower class, which starts with none of ours present."""
+        motion, classes = self.motion, self.motion.model.station_of[queue]
+        place, exhausts = classes.index(queue), motion.exhausts(queue)
+        before = motion.after_classes(classes[:place], z)
+        after = motion.after_classes(classes if exhausts else classes[: place + 1], z)
+        begun, completed = (
+            sum(self._counted(self._at_poll(visit)(marks)) for visit in visits) for marks in (before, after)
+        )
+        for lower in classes[place + 1 :] if exhausts else ():
+            completed += self.served[lower] * (1 - motion.service(lower, before))
+        return averages.service_starts(
+            begun, completed, z[queue], motion.service(queue, before if exhausts else z)
         )
 
-    def _rate(self, queue: int) -> sp.Expr:
-        """The rate of batches that the law gives a queue."""
-        return self.motion.exponent(self.motion.marked(queue, sp.S.Zero))
+    def _turn(self, queue: int, s: sp.Expr) -> sp.Expr:
+        """A service, and the time until the next at this queue may start."""
+        motion, classes = self.motion, self.motion.model.station_of[queue]
+        if not (higher := classes[: classes.index(queue)]) or not motion.exhausts(queue):
+            return motion.service_time(queue, s)
+        return motion.service_time(queue, motion.exponent(motion.after_classes(higher, motion.ones, s), s))
 
     def _mean_batch(self, queue: int) -> sp.Expr:
         return self.motion.batch(queue, x := sp.Dummy()).diff(x).subs(x, 1)
@@ -79,9 +100,10 @@ class Delays:
         """With no routed input, those left waiting as a service starts arrived during that customer's wait.
         A batch waits as one customer would, and then each customer waits for those ahead in it."""
         batched = self.motion.model.queues[queue].batched
-        lumps = replace(self, motion=Motion(self.motion.model, queue)) if batched else self
-        first = lumps._left_waiting(queue, 1 - s / self._rate(queue)) * self._mean_batch(queue)
-        return first * self._ahead(queue, self.motion.service_time(queue, s))
+        lumps = replace(self, motion=type(self.motion)(self.motion.model, queue)) if batched else self
+        first = lumps._left_waiting(queue, self.motion.timing_mark(queue, s)) * self._mean_batch(queue)
+        first = in_time(first) if self.motion.model.slotted else first
+        return first * self._ahead(queue, self._turn(queue, s))
 
     def length(self, queue: int, z: sp.Expr) -> sp.Expr:
         """With no routed input, departures leave behind what arrivals find."""
@@ -98,11 +120,11 @@ class Delays:
             mean = moment_of(motion.model.queues[at].service, 1)
             if mean != 0 and self.served[at] != 0:
                 lasting = (
-                    averages.elapsed(partial(motion.service_time, at), exponent) if exponent != 0 else mean
+                    motion.elapsed(partial(motion.service_time, at), exponent) if exponent != 0 else mean
                 )
                 total += self._service_starts(visit, marks) * marks[at] * lasting
             mean = sum(moment_of(each, 1) for each in motion.model.gaps[visit])
-            lasting = averages.elapsed(partial(motion.gap_time, visit), exponent) if exponent != 0 else mean
+            lasting = motion.elapsed(partial(motion.gap_time, visit), exponent) if exponent != 0 else mean
             total += mean if self.vanishing else self._ended(visit, marks) * lasting
         return total / self.cycle
 
@@ -112,7 +134,7 @@ class Delays:
         Sum over the periods in which a customer may join. Each one present then is replaced by the time that
         it adds to the wait: a service if it is ahead in the same queue, and else its fate until then."""
         motion, own = self.motion, self.motion.service_time(queue, s)
-        rate, total = self._rate(queue) * self._mean_batch(queue) * self._ahead(queue, own), sp.S.Zero
+        rate, total = self.motion.rate(queue) * self._mean_batch(queue) * self._ahead(queue, own), sp.S.Zero
         for visit, at in enumerate(motion.visits):
             later, factor = self._until_served(queue, visit, s)
             present = replaced(later, motion.entry[queue], own)

@@ -35,10 +35,11 @@ class Member(NamedTuple):
     load: sp.Expr
 
 
-def work_variance(queue: Member) -> sp.Expr:
-    """A queue's term of σ²: the variance of the work that it brings in one unit of time."""
+def work_variance(queue: Member, slotted: bool = False) -> sp.Expr:
+    """A queue's term of σ²: the variance of the work that it brings in one unit of time, or in one slot."""
     missing = 1 - _time(queue.b, queue.b_m2)
     exponent = periods.during(sp.S, [queue.flow], [1 - missing]) - queue.pairs * missing**2 / 2
+    exponent = periods.slot_exponent(exponent, sp.S.Zero) if slotted else exponent
     return -calculus.moment(exponent, _s, 2)
 
 
@@ -73,10 +74,17 @@ def weighted_waits(
     return (load * in_service + (variance - in_service)) / (2 * (1 - load)) + load * spread / 2 + fluid
 
 
-def left_by_one_limited(queue: Member, wait: sp.Expr) -> sp.Expr:
-    """A departure leaves behind the arrivals during its sojourn, and those after it in its own batch."""
-    sojourn = averages.queue_means(queue.flow * wait, queue.flow, queue.b).sojourn
-    return queue.flow * sojourn + queue.pairs / (2 * queue.flow)
+def spread_in_slots(spread: sp.Expr) -> sp.Expr:
+    """What stands for `spread` in slotted time. A slot's arrivals land as it ends, so the elapsed part of a
+    switchover R is E[R(R − 1)]/2E[R]. The half slot that a service loses likewise cancels in the balance."""
+    return spread - 1
+
+
+def left_by_rounds(queue: Member, wait: sp.Expr, share: sp.Expr, kept: sp.Expr) -> sp.Expr:
+    """The mean number that a visit leaves, for each customer that it serves, under 1-limited, Bernoulli or
+    decrementing service. A service starts with those waiting who came during its wait, or behind it in its
+    batch. `share` and `kept` are the h and d of `readings.limited.rounds`."""
+    return share * (queue.flow * wait + queue.pairs / (2 * queue.flow) + kept)
 
 
 def gated_residual_cycle(load: sp.Expr, variance: sp.Expr, walk: sp.Expr, spread: sp.Expr) -> sp.Expr:

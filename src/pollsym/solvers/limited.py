@@ -1,6 +1,5 @@
 """Unbounded queues, some with a counter: a closed form where there is one, else growing buffers."""
 
-from collections.abc import Callable
 from fractions import Fraction
 
 from pollsym.errors import located
@@ -11,8 +10,8 @@ from pollsym.results import Result
 from pollsym.solvers.assembly import NO_SWITCHOVER, assembled
 from pollsym.solvers.capabilities import refuse_others
 from pollsym.solvers.flows import Flows, stable_flows
-from pollsym.solvers.policies import FatePolicy, policy_of
-from pollsym.solvers.polling import EVERYONE_ONCE, WHOLE_BUSY_PERIOD, Polling, Station
+from pollsym.solvers.policies import FatePolicy, Policy, policy_of
+from pollsym.solvers.polling import EVERYONE_ONCE, WHOLE_BUSY_PERIOD, Polling
 from pollsym.solvers.request import Request
 from pollsym.solvers.symmetry import acts_as_symmetric_one_limited, serves_symmetric_rounds
 from pollsym.solvers.times import two_moments
@@ -44,9 +43,11 @@ def _symmetric(model: Model, flows: Flows, arithmetic: Arithmetic) -> Result:
         *two_moments(first.service),
         *two_moments(*polling.gaps[0]),
     )
-    values = (
-        kernels.symmetric_means(*given) if first.policy.limit else kernels.round_means(*given, *rounds(first))
-    )
+    if first.policy.limit:
+        values = kernels.symmetric_means(*given)
+    else:
+        flows_in = (first.arrival_rate * first.batch_moment(order) for order in (1, 2))
+        values = kernels.round_means(*given, *rounds(first.policy, *flows_in, *two_moments(first.service)))
     system, notes = (
         {"mean_cycle": flows.mean_cycle, "utilization": flows.load},
         [NO_SWITCHOVER] * (not flows.mean_cycle),
@@ -54,13 +55,10 @@ def _symmetric(model: Model, flows: Flows, arithmetic: Arithmetic) -> Result:
     return assembled(model, arithmetic, system, [values._asdict()] * len(model.queues), notes)
 
 
-def rounds(station: Station, number: Callable[[Scalar], Scalar] = Fraction) -> tuple[Scalar, Scalar]:
+def rounds(policy: Policy, rate: Scalar, pairs: Scalar, b: Scalar, b_m2: Scalar) -> tuple[Scalar, Scalar]:
     """The h and d of the kernel `round_means`. A round of decrementing service is one customer's busy period,
-    and any other is one service."""
-    rate, pairs = (number(station.arrival_rate * station.batch_moment(order)) for order in (1, 2))
-    b, b_m2 = (number(station.service.moment(order)) for order in (1, 2))
-    share = station.policy.converted(number).visits_per_service
-    a_round = policy_of(WHOLE_BUSY_PERIOD if station.policy.decrements else EVERYONE_ONCE)
+    and any other is one service. `rate` is λE[K] and `pairs` is λE[K(K − 1)], for batches of size K."""
+    a_round = policy_of(WHOLE_BUSY_PERIOD if policy.decrements else EVERYONE_ONCE)
     assert isinstance(a_round, FatePolicy)
     fate = a_round.derivatives(rate, pairs, b, b_m2, 0 * b)
-    return share(rate * b), fate.theta_z - fate.nu_z / fate.nu
+    return policy.visits_per_service(rate * b), fate.theta_z - fate.nu_z / fate.nu

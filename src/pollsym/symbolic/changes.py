@@ -13,7 +13,7 @@ from pollsym.derivations import calculus
 from pollsym.derivations.calculus.expansion import NoSeries
 from pollsym.derivations.calculus.numbers import Quotients
 from pollsym.derivations.record import Derivation, Formula
-from pollsym.derivations.symbols import moment_of, to_sympy
+from pollsym.derivations.symbols import to_sympy
 from pollsym.errors import (
     InputError,
     TooLargeError,
@@ -31,7 +31,7 @@ from pollsym.model.syntax import to_value
 from pollsym.model.values import Symbol
 from pollsym.solvers.polling import Polling
 from pollsym.symbolic.expressions import substituted
-from pollsym.symbolic.flows import loads_of, named_loads
+from pollsym.symbolic.flows import loads_of, mean_walk, named_loads
 from pollsym.symbolic.parts import Parts, put_in
 from pollsym.symbolic.shortest import MAX_SIZE, shortest, size
 
@@ -125,6 +125,10 @@ def changed(model: Model, counts: Sequence[sp.Expr] | None, whole: Derivation, c
             "values "
             "or make it smaller, or use sweep for numbers"
         )
+    if endless := next((each for each in whole.formulas if each.value == sp.oo), None):
+        raise UnsupportedError(
+            f"{endless.quantity} is infinite, so it has no --{change.kind}; ask for another"
+        )
     page = _Page(model, counts, whole, change)
     formulas = tuple(map(getattr(page, change.kind), whole.formulas))
     margins = tuple(page.margins())
@@ -159,8 +163,7 @@ class _Page:
             self.shown, self.unit = self.parts.symbol("rho"), sp.Add(*map(sp.Mul, sizes, loads_of(model)))
             self.notes.append("The load changes with all arrival rates in proportion.")
         elif change.variable == SWITCHOVERS:
-            means = (sum(moment_of(law, 1) for law in gap) for gap in Polling.of(model).gaps)
-            total = sp.Add(*(mean * (counts[0] if counts else 1) for mean in means))
+            total = mean_walk(Polling.of(model)) * (counts[0] if counts else 1)
             self.shown, self.unit = self.parts.symbol("R"), total
             self.notes.append(
                 "Every switchover and setup is stretched by one factor, and R is the sum of their means."

@@ -7,13 +7,16 @@ from importlib import import_module
 import sympy as sp
 
 from pollsym.derivations.readings.series import steps
+from pollsym.derivations.readings.written import rules
 from pollsym.derivations.record import Derivation
 from pollsym.errors import UnsupportedError, located
 from pollsym.model import Model
+from pollsym.solvers.branching.network import Network
 from pollsym.symbolic import transformed
-from pollsym.symbolic.allowed import refuse_other_models
+from pollsym.symbolic.allowed import family_name, refuse_other_models
 from pollsym.symbolic.budget import BUDGET, OutOfBudget, within
 from pollsym.symbolic.families import any_size
+from pollsym.symbolic.infinite import with_infinities
 from pollsym.symbolic.quantities import TRANSFORMS, moment_named
 
 _MODULES = {"sources": "finite"}
@@ -30,25 +33,26 @@ def derivation_of(
     """Without `with_steps`, the steps may be left out where there are formulas. With `counts`, each queue of
     the model stands for so many."""
     model = model.expanded
-    by_moments = model.family == "branching" and counts is None and _is_by_family(model, quantity)
+    by_moments = family_name(model) == "branching" and counts is None and _is_by_family(model, quantity)
     with located(model.source):
         refuse_other_models(model)
         try:
             with within(budget):
-                found = _derived(model, quantity, counts)
+                found = with_infinities(model, quantity, lambda own: _derived(own, quantity, counts))
         except OutOfBudget as error:
             if not by_moments:
                 raise
             found = Derivation(steps.TITLE, notes=(f"There is no closed form here because {error}.",))
     if by_moments and (with_steps or not found.formulas):
-        return replace(found, notation=steps.notation(model), steps=steps.steps(model))
+        page = steps if Network.of(model).is_plain else rules
+        return replace(found, notation=page.notation(model), steps=page.steps(model))
     return found
 
 
 def _is_by_family(model: Model, quantity: str | None) -> bool:
     """Whether the family's own module gives a quantity, which otherwise comes from the transforms."""
     if moment := moment_named(quantity):
-        own = model.family == "branching" and moment.variable != "busy_period"
+        own = family_name(model) == "branching" and moment.variable != "busy_period"
         return own or (model.family == "closed" and quantity == "cycle_m2")
     return quantity not in (*TRANSFORMS, "busy_period_moments", "conservation_law")
 
@@ -62,5 +66,5 @@ def _derived(model: Model, quantity: str | None, counts: Sequence[sp.Expr] | Non
         return any_size.derivation(model, quantity, counts)
     if quantity is not None and not _is_by_family(model, quantity):
         return transformed.derivation(model, quantity)
-    module = import_module(f"pollsym.symbolic.families.{_MODULES.get(model.family, model.family)}")
+    module = import_module(f"pollsym.symbolic.families.{_MODULES.get(model.family, family_name(model))}")
     return module.derivation(model, quantity)

@@ -76,6 +76,7 @@ def _changed(scope: Scope, quantity: str | None, budget: float, change: changes.
     model, counts = scope.model, scope.counts
     refuse_other_models(model)
     general = change.kind == "limit" and quantity in (None, *any_size.LIMITS) and is_ring(model)
+    general &= not model.slotted  # the variance of a slot's work is not proportional to the load
     several = counts is not None or sum(queue.arrival_rate != 0 for queue in model.queues) > 1
     with within(budget):
         if general and several and change[1:3] == (changes.LOAD, 1) and model.family == "branching":

@@ -25,7 +25,11 @@ _KINDS = {
 }
 _FIELDS = {"scv": "squared coefficient of variation", "low": "lower end", "high": "upper end", "k": "shape"}
 _FIELDS |= {"probs": "probabilities", "sd": "standard deviation", "initial": "initial probabilities"}
-_DISCIPLINES = {"globally-gated": "globally gated"}
+_DISCIPLINES = {"globally-gated": "globally gated", "bernoulli": "Bernoulli"}
+_RULES = {
+    "bernoulli": "After each service the server stays with probability $p$, unless the queue is empty.",
+    "decrementing": "A visit lasts until the queue holds one customer fewer than at the poll.",
+}
 
 
 def model_paragraphs(model: Model | Scope) -> list[str]:
@@ -75,7 +79,26 @@ class _Description:
             count = self.math(sp.Add(*self.counts) if self.counts else len(model.queues))
             order = [str(at + 1) for at in model.visits]
             how = f"in the order {', '.join(order[:200])}" if model.table else "in cyclic order"
-            yield f"One server visits {count} queues {how}, and serves each first come first served."
+            how = "in a random order" if model.has_next else how
+            if len(model.visits) == 1 and len(model.queues) > 1:
+                yield f"One server serves {count} queues, each first come first served."
+            else:
+                yield f"One server visits {count} queues {how}, and serves each first come first served."
+        for classes in (each for each in model.stations[:MAX_LISTED_QUEUES] if len(each) > 1):
+            yield (
+                f"Queues {_listed([str(at + 1) for at in classes])} are the priority classes of one station, "
+                "the first highest. They are polled together, and no service is preempted."
+            )
+        if model.wake_at is not None:
+            yield (
+                "A visit that leaves the system empty is followed by rest, until the number present reaches "
+                f"{self.math(model.wake_at)}. Then the switchover and the setup that were due begin."
+            )
+        if model.slotted:
+            yield (
+                "Time is slotted, and every time is a whole number of slots. Arrivals land as a slot ends, "
+                "after a departure and before the server decides, and a wait runs from the landing."
+            )
         if model.customers is not None:
             yield f"The network is closed, and holds {self.math(model.customers)} customers."
         if model.sources is not None:
@@ -96,7 +119,11 @@ class _Description:
         if queue.arrival_rate != 0:
             who = "Batches" if queue.batched else "Customers"
             stream = "" if self.model.sources is not None else " in a Poisson stream"
-            yield f"{who} arrive{stream} at rate {self.math(queue.arrival_rate)}."
+            rate = self.math(queue.arrival_rate)
+            if self.model.slotted:
+                yield f"A slot brings a {'batch' if queue.batched else 'customer'} with probability {rate}."
+            else:
+                yield f"{who} arrive{stream} at rate {rate}."
         if queue.batched:
             yield f"Their size is {self._chances({f'${size}$': p for size, p in queue.batch_sizes.items()})}."
         yield f"The service time is {self._law(queue.service)}."
@@ -106,6 +133,8 @@ class _Description:
             ]
             name = escape(_DISCIPLINES.get(queue.discipline.name, queue.discipline.name))
             yield f"The discipline is {name}{f', with {_listed(values)}' if values else ''}."
+            if queue.discipline.law is None and queue.discipline.kind in _RULES:
+                yield _RULES[queue.discipline.kind]
         if queue.capacity is not None:
             yield f"The queue holds at most {self.math(queue.capacity)}, with the customer in service."
         if queue.waiting_room is not None:
@@ -117,6 +146,10 @@ class _Description:
         if queue.routing:
             targets = {f"queue {self.model.positions[name] + 1}": p for name, p in queue.routing.items()}
             yield f"A served customer joins {self._chances(targets)}."
+        if self.model.has_next and (at := self.model.positions[queue.name]) in self.model.visits:
+            moves = self.model.moves[self.model.visits.index(at)]
+            targets = {f"queue {self.model.visits[to] + 1}": p for to, p in moves.items()}
+            yield f"The server then goes to {self._chances(targets)}."
 
     def _chances(self, chances: Mapping[str, object]) -> str:
         return _listed(

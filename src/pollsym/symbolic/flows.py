@@ -1,4 +1,4 @@
-"""The throughputs and the load of unbounded queues, in a model's own symbols."""
+"""The throughputs, the load and the stability of unbounded queues, in a model's own symbols."""
 
 import sympy as sp
 
@@ -10,7 +10,7 @@ from pollsym.errors import UnstableError
 from pollsym.model import Model
 from pollsym.solvers.branching.cycle import station_throughputs
 from pollsym.solvers.branching.network import Network
-from pollsym.solvers.polling import Polling
+from pollsym.solvers.polling import Polling, Station, frequencies
 from pollsym.symbolic.parts import Parts
 
 
@@ -22,6 +22,36 @@ def throughputs(network: Network) -> list[sp.Expr]:
     field = RationalFunctions(unknowns_in(sp.Add(*listed.rate, *listed.chances, *listed.b, evaluate=False)))
     found = station_throughputs(network.flows(field.array), field.solve)
     return [field.expression(each) for each in found[: len(model.queues)]]
+
+
+def visit_frequencies(polling: Polling) -> list[sp.Expr]:
+    """The mean number of each visit in a cycle."""
+    if not polling.model.has_next:
+        return [sp.S.One] * len(polling.visits)
+    chances = (to_sympy(leg.chance) for legs in polling.legs for leg in legs)
+    field = RationalFunctions(unknowns_in(sp.Add(*chances, evaluate=False)))
+    return list(map(field.expression, frequencies(polling.legs, field)))
+
+
+def mean_walk(polling: Polling) -> sp.Expr:
+    """The mean of all the switchovers and setups of a cycle."""
+    visits = zip(visit_frequencies(polling), polling.legs, strict=True)
+    return sp.Add(
+        *(n * to_sympy(p) * moment_of(law, 1) for n, legs in visits for p, _, times in legs for law in times)
+    )
+
+
+def visits_per_service(station: Station) -> sp.Expr:
+    """The reciprocal of the mean number served in a visit to a queue that never runs empty."""
+    arriving = to_sympy(station.arrival_rate * station.batch_moment(1)) * moment_of(station.service, 1)
+    offspring = arriving + to_sympy(station.routes.get(station.queue, 0))
+    return to_sympy(station.policy.converted(to_sympy).visits_per_service(offspring))
+
+
+def counter_margin(station: Station, demand: sp.Expr) -> sp.Expr:
+    """Positive where the counter of a queue lets its visits serve `demand` customers on average."""
+    limit = station.policy.limit
+    return 1 - demand * visits_per_service(station) if limit is None else to_sympy(limit) - demand
 
 
 def refuse_overload(load: sp.Expr) -> None:
@@ -56,10 +86,15 @@ def stability_margins(model: Model) -> tuple[sp.Expr, ...]:
     if model.family not in ("branching", "limited"):
         return ()
     polling, load = Polling.of(model), sp.Add(*loads_of(model))
-    cycle = averages.mean_cycle(sp.Add(*(moment_of(law, 1) for gap in polling.gaps for law in gap)), load)
+    cycle = averages.mean_cycle(mean_walk(polling), load)
     limited = (
-        to_sympy(limit) - averages.served_per_visit(flow, cycle, polling.visits.count(each.queue))
+        counter_margin(each, averages.served_per_visit(flow, cycle, polling.visits.count(each.queue)))
         for flow, each in zip(throughputs(Network.of(model)), polling.stations, strict=True)
-        if (limit := each.policy.limit) is not None
+        if each.policy.discipline.has_counter
     )
-    return (1 - load, *limited)
+    return (1 - load, *limited, *slot_margins(model, cycle))
+
+
+def slot_margins(model: Model, cycle: sp.Expr) -> tuple[sp.Expr, ...]:
+    """Whole slots cannot shrink, so a slotted formula with switchovers does not hold where all are 0."""
+    return (cycle,) if model.slotted and model.switches else ()

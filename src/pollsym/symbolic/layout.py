@@ -14,7 +14,8 @@ INLINE, READABLE = 5, 120
 
 
 class Layout:
-    """The sources are monomials in the `outer` symbols. `total` is a sum to be written as `total_name`."""
+    """The sources are monomials in the `outer` symbols. `total` is a sum to be written as `total_name`,
+    and `named` has other factors as they are to be written."""
 
     def __init__(
         self,
@@ -24,9 +25,10 @@ class Layout:
         total: Any,
         total_name: Any,
         is_higher: bool,
+        named: dict[sp.Expr, sp.Expr],
     ) -> None:
         self.field, self.parts, self.outer = field, parts, outer
-        self.total, self.total_name = total, total_name
+        self.total, self.total_name, self.named = total, total_name, named
         self.readable = READABLE * (10 if is_higher else 1)
         self.denominators: dict[sp.Expr, sp.Expr] = {}
 
@@ -52,7 +54,9 @@ class Layout:
     def _factor(self, base: sp.Expr, power: int) -> sp.Expr:
         if len(base.args) > self.readable:
             raise TooLargeError("a weight is too long to read")
-        if self.total.is_Add:
+        if base in self.named:
+            base = self.named[base]
+        elif self.total.is_Add:
             first = next(term for term in self.total.args if term.free_symbols)
             multiple = base.as_coefficients_dict()[first.as_coeff_Mul()[1]] / first.as_coeff_Mul()[0]
             base = min(

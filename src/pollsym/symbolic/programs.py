@@ -41,6 +41,10 @@ def program_source(
     several as the class `record`. They may use the derivation's parts."""
     outputs = {label: list(map(_written_out, listed)) for label, listed in outputs.items()}
     values = [value for listed in outputs.values() for value in listed]
+    if sp.oo in values:
+        raise UnsupportedError(
+            "a result is infinite, so there is nothing to compute; use solve for the others"
+        )
     if unknown := unknowns(derivation, values, set(signature.renamed)):
         raise UnsupportedError(
             f"the formulas hold {min(map(str, unknown))}, which is not a number; "

@@ -49,10 +49,11 @@ def scope_of(model: Model, fixed: Mapping[str, Any] | None = None) -> Scope:
             for symbol in given.mentioned
             if is_copy(name, symbol) and name != symbol
         )
-        if model.table or any(queue.routing for queue in model.queues) or next(single, None):
+        linked = any(queue.routing or queue.next or queue.station for queue in model.queues)
+        if model.table or model.wake_at is not None or linked or next(single, None):
             raise UnsupportedError(
-                "copies: a table, routing or a value for one copy needs the number of queues; give it "
-                "with --set"
+                "copies: a table, routing, station, next, wake_at or a value for one copy needs the number "
+                "of queues; give it with --set"
             )
     blocks = replace(given, queues=tuple(replace(each, copies=None) for each in given.queues))
     return Scope(*with_symbols(blocks, fixed), counts)
@@ -79,7 +80,7 @@ def with_symbols(model: Model, fixed: Mapping[str, Any] | None = None) -> tuple[
 
 def _sizes(model: Model) -> set[str]:
     """The symbols that decide how many terms a formula has."""
-    values = []
+    values = [model.wake_at] if any(queue.batched for queue in model.queues) else []
     for queue in model.queues:
         values += [queue.copies, queue.capacity, queue.waiting_room]
         values += queue.discipline.sizes

@@ -80,7 +80,7 @@ def module_of(model: Model, defaults: dict[str, Fraction], derivation: Derivatio
             tools_for(each.value for each in derivation.formulas),
             _from_formulas(model, derivation, signature),
         )
-    elif model.family == "branching" and not derivation.formulas:
+    elif model.family == "branching" and not derivation.formulas and Network.of(model).is_plain:
         tools, fields = (
             bundled(within_ranges, in_runs, stacked, Inputs, Rule),
             _from_kernels(model, signature),

@@ -95,7 +95,7 @@ class _Page:
         return self._applied("sojourn_transform", queue, f"T_{queue + 1}_star", self.s, value)
 
     def cycle_transform(self, queue: int) -> list[Formula]:
-        value = self.family.cycle(self._visits(queue)[0], self.s)
+        value = self.family.cycle(self._visits(self.model.station_of[queue][0])[0], self.s)
         return self._applied("cycle_transform", queue, f"C_{queue + 1}_star", self.s, value)
 
     def length_transform(self, queue: int) -> list[Formula]:

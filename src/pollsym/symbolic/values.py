@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from pollsym.derivations.record import Derivation, Formula
 from pollsym.derivations.symbols import to_sympy
@@ -21,7 +22,7 @@ def values_at(derivation: Derivation, point: dict[str, Fraction]) -> dict[Formul
     def is_known(value: Any) -> bool:
         return not unknowns(derivation, [to_sympy(value)], set(signature.renamed))
 
-    formulas = [each for each in derivation.formulas if is_known(each.value)]
+    formulas = [each for each in derivation.formulas if each.value != sp.oo and is_known(each.value)]
     if not formulas:
         return {}
     margins = list(filter(is_known, derivation.positive))

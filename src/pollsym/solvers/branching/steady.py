@@ -232,10 +232,10 @@ class SteadyState(Means):
         return closure
 
 
-def transform_obstacle(network: Network) -> str | None:
-    """Why the law of motion cannot be followed back, if it cannot."""
+def transform_obstacle(network: Network, *, fixed_order: bool = True) -> str | None:
+    """Why the law of motion cannot be followed back, if it cannot. One step needs no `fixed_order`."""
     model = network.polling.model
-    if model.has_next:
+    if model.has_next and fixed_order:
         return "the order of visits is random"
     for classes in (each for each in map(network.served, network.visits) if len(each) > 1):
         if model.slotted:

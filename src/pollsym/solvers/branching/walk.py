@@ -95,7 +95,7 @@ class Walk:
             )
             return sum(map(self.arrivals, classes, fates)) / rate
 
-        longest = max(self.means[each] for each in classes)
+        longest = max((self.means[each] for each in classes), key=abs)
         return s + self.algebra.root(mean_fate, self.algebra.raw(s), s * longest) * rate
 
     def serve(self, station: int, x: Element, s: Element = 0, y: Element = 0) -> Element:

@@ -8,6 +8,7 @@ import sympy as sp
 
 from pollsym.derivations.law import averages
 from pollsym.derivations.readings.written import ring as law
+from pollsym.derivations.readings.written import rules
 from pollsym.derivations.record import Derivation, Equation, Formula, Step
 from pollsym.errors import UnstableError, UnsupportedError
 from pollsym.model import Model
@@ -73,7 +74,7 @@ def derivation(model: Model, quantity: str | None, counts: Sequence[sp.Expr] | N
         "mean_wait" not in known and not quantity
     )
     wanted = [each for each in formulas if quantity in (None, each.quantity)]
-    return replace(_finished(ring, wanted, notes, counts), steps=_STEPS)
+    return replace(_finished(ring, wanted, notes, counts), steps=(*_STEPS, *rules.conservation_steps(model)))
 
 
 def for_many(model: Model, quantity: str | None) -> Derivation | None:
@@ -180,6 +181,11 @@ def _means(ring: Ring) -> Iterator[Formula]:
             _, sojourn, length = averages.queue_means(member.flow * wait, member.flow, member.b)
             for quantity, each in zip(LIMITS, (wait, sojourn, member.flow * wait, length), strict=True):
                 yield formula(quantity, group.queue, f"E[{_LETTERS[quantity]}{label}]", sp.factor_terms(each))
+            if not isinstance(group.policy, FatePolicy):
+                found = group.left_by_counter(member, wait) + 1 - member.load
+                yield formula(
+                    "mean_at_polling", group.queue, f"E[X{label}]", member.flow * ring.cycle * found
+                )
     if not has_waits(ring):
         yield _conservation(ring)
 
@@ -211,9 +217,9 @@ def long_switchovers(model: Model, quantity: str | None, counts: Sequence[sp.Exp
     """The limit of each mean over R, the mean of all switchovers, as they grow in proportion and vary
     little."""
     ring = Ring(model, counts)
-    if any(each.policy.limit for each in ring.groups):
+    if any(each.share != 0 for each in ring.groups):
         raise UnstableError(
-            "a limited queue becomes unstable as the switchovers grow, so there is no such limit"
+            "a queue with a counter becomes unstable as the switchovers grow, so there is no such limit"
         )
     waits = {
         group: averages.mean_cycle(ring.twice_share(group), ring.load) / 2

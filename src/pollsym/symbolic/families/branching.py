@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
+from itertools import accumulate, product
 from math import comb
 from typing import Any
 
@@ -26,7 +26,7 @@ from pollsym.solvers.branching.steady import SteadyState
 from pollsym.symbolic import transformed
 from pollsym.symbolic.expressions import raw_moments
 from pollsym.symbolic.families import any_size
-from pollsym.symbolic.flows import refuse_overload, throughputs
+from pollsym.symbolic.flows import refuse_overload, slot_margins, throughputs, visit_frequencies
 from pollsym.symbolic.layout import Layout
 from pollsym.symbolic.needed import needed_parts
 from pollsym.symbolic.parts import Parts, put_in
@@ -75,16 +75,16 @@ def derivation(model: Model, quantity: str | None = None) -> Derivation:
             tuple(sorted(formulas + more.formulas, key=lambda f: f.queue or 0)),
             notes + more.notes,
         )
-    return Derivation(
-        TITLE, parts=page.parts.equations, formulas=formulas, notes=notes, positive=(1 - page.load,)
-    )
+    positive = (1 - page.load, *slot_margins(model, page.cycle))
+    return Derivation(TITLE, parts=page.parts.equations, formulas=formulas, notes=notes, positive=positive)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Time(Distribution):
     """A time known by its first moments."""
 
     moments: tuple[Any, ...]
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __post_init__(self) -> None:
         """The moments are no values of a model, and are not read as such."""
@@ -110,11 +110,18 @@ class _Page:
         self.b = [moment_of(queue.service, 1) for queue in self.queues]
         self.loads, self.load = self._named_loads(list(map(sp.Mul, self.flow, self.b)))
         refuse_overload(self.load)
-        self.gaps = [
-            self._gap_cumulants(visit - self.network.gates + 1, gap)
-            for visit, gap in enumerate(self.network.gaps)
-        ]
-        self.switching = sp.Add(*(gap[0] for gap in self.gaps))
+        self.partial_loads = self._partial_loads()
+        self.gaps: list[list[sp.Expr]] = []
+        self.switching = sp.S.Zero
+        ends = {span[-1]: at for at, span in enumerate(self.network.spans)}
+        frequencies = visit_frequencies(self.network.polling)
+        for visit, legs in enumerate(self.network.legs):
+            at = ends.get(visit, 0)
+            for number, (chance, _, times) in enumerate(legs, 1):
+                alike = all(each.times == times for each in legs)
+                self.gaps.append(self._gap_cumulants(f"{at + 1}" + f"_{number}" * (not alike), times))
+                self.switching += frequencies[at] * to_sympy(chance) * self.gaps[-1][0]
+        self.switching = shortest(self.switching) if model.has_next else self.switching
         self.cycle = name("E[C]", self.network.scale * self.switching * mean_cycle(1, self.load))
 
     def _named_loads(self, loads: list[sp.Expr]) -> tuple[list[sp.Expr], sp.Expr]:
@@ -129,7 +136,16 @@ class _Page:
         named = [self.parts.name(f"rho_{i}", each) for i, each in enumerate(loads, 1)]
         return named, self.parts.name("rho", sum(named))
 
-    def _gap_cumulants(self, number: int, laws: tuple[Any, ...]) -> list[sp.Expr]:
+    def _partial_loads(self) -> dict[sp.Expr, sp.Expr]:
+        """σ_k, the load of the classes of a station down to class k, by what it stands for."""
+        sums = (
+            (queue, total)
+            for classes in self.model.stations
+            for queue, total in zip(classes, accumulate(self.loads[each] for each in classes), strict=True)
+        )
+        return {total: self.parts.name(f"sigma_{queue + 1}", total) for queue, total in sums if total.is_Add}
+
+    def _gap_cumulants(self, number: str, laws: tuple[Any, ...]) -> list[sp.Expr]:
         """The mean r, the variance v and the higher cumulants of the time between two visits."""
         totals = [sp.S.Zero] * self.order
         for law in laws:
@@ -188,7 +204,7 @@ class _Page:
         opened = put_in(
             arranged, [each for each in self.parts.equations if not each.left.name.startswith(kept)]
         )
-        loads = [each for each in self.parts.equations if each.left in (*self.loads, self.load)]
+        loads = [each for each in self.parts.equations if each.left in self._all_loads]
         return min(
             arranged,
             shortest(arranged, loads),
@@ -200,9 +216,11 @@ class _Page:
     def _size(self, value: sp.Expr) -> float:
         """With the parts that it needs, apart from the loads."""
         needed = needed_parts(Derivation("", parts=self.parts.equations), [value])
-        return size(value) + sum(
-            size(each.right) for each in needed if each.left not in (*self.loads, self.load)
-        )
+        return size(value) + sum(size(each.right) for each in needed if each.left not in self._all_loads)
+
+    @property
+    def _all_loads(self) -> tuple[sp.Expr, ...]:
+        return (*self.loads, *self.partial_loads.values(), self.load)
 
     def _means(self) -> Iterator[Formula]:
         fields, formula = self.state.fields(), self.parts.formula
@@ -242,13 +260,16 @@ class _Page:
     def layout(self) -> Layout:
         stations = self.network.stations
         chances = [to_sympy(each) for s in stations for each in (*s.routes.values(), *s.policy.parameters)]
+        chances += [to_sympy(leg.chance) for legs in self.network.legs for leg in legs]
         inner = _unknowns([*self.loads, *chances, *(self.flow if any(self.model.routes) else ())])
-        if len(inner) > MAX_WEIGHT_SYMBOLS[len(self.model.queues)]:
+        if len(inner) > MAX_WEIGHT_SYMBOLS[len(self.model.queues) if len(self.model.visits) > 1 else 1]:
             raise TooLargeError(_TOO_LONG)
         sizes = [to_sympy(chance) for station in stations for chance in station.batch_sizes.values()]
         outer = _unknowns([self.cycle, *(each for row in (*self.gaps, *self.higher) for each in row)])
         field = RationalFunctions([*inner, *_unknowns([*self.flow, *sizes, *self.b]), *outer])
-        return Layout(field, self.parts, set(outer) - set(inner), sum(self.loads), self.load, self.order > 2)
+        idle = {1 - total: 1 - name for total, name in self.partial_loads.items()}
+        sources = set(outer) - set(inner)
+        return Layout(field, self.parts, sources, sum(self.loads), self.load, self.order > 2, idle)
 
     @cached_property
     def state(self) -> SteadyState:
@@ -270,13 +291,16 @@ class _Page:
             sizes = {count: number(chance) for count, chance in station.batch_sizes.items()}
             stations.append(replace(station, arrival_rate=rate, batch_sizes=sizes, service=_Time(moments)))
         gaps = tuple((self._gap(each),) if each[0] != 0 else () for each in self.gaps)
-        return SteadyState(self.model, field, replace(network, stations=tuple(stations), gaps=gaps))
+        restated = replace(network, stations=tuple(stations), gaps=() if self.model.has_next else gaps)
+        times = iter(gaps)
+        vars(restated)["legs"] = [tuple(leg._replace(times=next(times)) for leg in v) for v in network.legs]
+        return SteadyState(self.model, field, restated)
 
     def _gap(self, cumulants: list[sp.Expr]) -> _Time:
         """One mean switchover is written through E[C], so that their sum appears as that."""
         means = [gap[0] for gap in self.gaps if gap[0].is_Symbol and gap[0] in self.layout.outer]
         mean, *higher = cumulants
-        if means and mean == means[-1]:
+        if means and mean == means[-1] and not self.model.has_next:
             mean += (self.cycle / mean_cycle(1, sum(self.loads)) - self.switching) / self.switching.diff(mean)
         own, moments = list(map(self.layout.field.number, (mean, *higher))), [self.layout.field.number(1)]
         for n in range(1, len(own) + 1):

@@ -7,6 +7,7 @@ import sympy as sp
 
 from pollsym.derivations.law import averages
 from pollsym.derivations.readings.buffers import steps
+from pollsym.derivations.readings.written import rules
 from pollsym.derivations.record import Derivation, Equation
 from pollsym.derivations.symbols import moment_of, to_sympy, transform_of
 from pollsym.errors import TooLargeError, UnsupportedError
@@ -42,7 +43,7 @@ def derivation(model: Model, quantity: str | None = None) -> Derivation:
     general = (
         Derivation("Polling with finite sources")
         if has_sources
-        else Derivation(TITLE, steps.NOTATION, steps.steps())
+        else Derivation(TITLE, steps.NOTATION, rules.counter_steps(model) or steps.steps())
     )
     few = isinstance(room := polling.stations[0].room, int) and room < GEOMETRIC_FROM
     if is_birth_death(model) and not few and quantity != "polling_moments":

@@ -1,30 +1,35 @@
-"""The formulas of one model with unbounded queues and limited service, in its own symbols."""
+"""The formulas of one model with unbounded queues, some with a counter, in its own symbols."""
 
 from collections import Counter
 from dataclasses import replace
 
 import sympy as sp
 
+from pollsym.codegen.typeset import plain
 from pollsym.derivations.law import averages
-from pollsym.derivations.readings.limited import steps, symmetric
+from pollsym.derivations.readings.limited import rounds, steps, symmetric
 from pollsym.derivations.record import Derivation, Equation, Formula
 from pollsym.derivations.symbols import moment_of, shortened, to_sympy
 from pollsym.errors import UnstableError
 from pollsym.model import Model
+from pollsym.solvers import limited as solver
 from pollsym.solvers.polling import Polling
-from pollsym.solvers.symmetry import acts_as_symmetric_one_limited
+from pollsym.solvers.symmetry import acts_as_symmetric_one_limited, serves_symmetric_rounds
+from pollsym.symbolic.flows import counter_margin, visits_per_service
 from pollsym.symbolic.parts import Parts
+from pollsym.symbolic.shortest import shortest
 
 TITLE = "Polling with limited service"
 
 _NO_CLOSED_FORM = (
-    "Waits and lengths have a closed form only for equal 1-limited queues with no routing. For this model, "
-    "solve computes them with growing buffers."
+    "Waits and lengths have a closed form only for equal 1-limited, Bernoulli or decrementing queues with no "
+    "routing. For this model, solve computes them with growing buffers."
 )
 
 
 def derivation(model: Model, quantity: str | None = None) -> Derivation:
-    whole = (_symmetric if acts_as_symmetric_one_limited(model) else _flows_only)(Polling.of(model))
+    equal = acts_as_symmetric_one_limited(model) or serves_symmetric_rounds(model)
+    whole = (_symmetric if equal else _flows_only)(Polling.of(model))
     return replace(
         whole, formulas=tuple(each for each in whole.formulas if quantity in (None, each.quantity))
     )
@@ -39,7 +44,7 @@ def _require_below(limit: sp.Expr, value: sp.Expr, name: str) -> None:
 
 
 def _symmetric(polling: Polling) -> Derivation:
-    s, means, parts = symmetric, symmetric.means(), Parts(polling.model)
+    s, parts = symmetric, Parts(polling.model)
     queue, gap = polling.stations[0], polling.gaps[0]
     walk = sum(moment_of(law, 1) for law in gap)
     given = {
@@ -54,24 +59,32 @@ def _symmetric(polling: Polling) -> Derivation:
     }
     known = {symbol: parts.name(symbol.name, value) for symbol, value in given.items()}
     definitions = s.named_parts() | ({} if walk != 0 else {s.r_residual: sp.S.Zero})
-    for symbol, value in (definitions | {s.busy: means.busy, s.wait: means.wait}).items():
+    for symbol, value in definitions.items():
         known[symbol] = parts.name(symbol.name, value.xreplace(known))
-        if symbol in (s.load, s.busy):
-            _require_below(1, known[symbol], symbol.name)
+    _require_below(1, known[s.load], "rho")
+    if in_rounds := queue.policy.limit is None:
+        local = (known[s.throughput], known[s.rate] * known[s.batch_pairs], known[s.b], known[s.b_m2])
+        known[rounds.share], kept = solver.rounds(queue.policy.converted(to_sympy), *local)
+        known[rounds.kept] = parts.name("d", shortest(kept)) if kept.has(sp.Add) else kept
+    means = rounds.means() if in_rounds else s.means()
+    known[s.busy] = parts.name(s.busy.name, means.busy.xreplace(known))
+    _require_below(1, known[s.busy], s.busy.name)
+    known[s.wait] = parts.name(s.wait.name, means.wait.xreplace(known))
     formulas = [
         parts.formula("mean_cycle", None, "E[C]", averages.mean_cycle(s.N * s.r, s.load).xreplace(known)),
         parts.formula("utilization", None, "rho", known[s.load]),
     ]
-    for field, (name, value) in s.queue_fields().items():
+    for field, (name, value) in s.queue_fields(means.at_polling).items():
         shared = parts.formula(field, 0, name, value.xreplace(known))
         formulas += [
             replace(shared, queue=index, symbol=parts.symbol(_numbered(name, index + 1)))
             for index in range(len(polling.stations))
         ]
-    shown = (steps.stability(), *steps.symmetric_wait())
+    shown = (steps.stability(in_rounds), *(steps.wait_by_rounds() if in_rounds else steps.symmetric_wait()))
+    notation = steps.ROUND_NOTATION if in_rounds else steps.NOTATION
     positive = (1 - known[s.load], 1 - known[s.busy])
     note = "These formulas hold where the system is stable: where the denominator of the wait is positive."
-    return Derivation(TITLE, steps.NOTATION, shown, parts.equations, tuple(formulas), (), (note,), positive)
+    return Derivation(TITLE, notation, shown, parts.equations, tuple(formulas), (), (note,), positive)
 
 
 def _numbered(name: str, number: int) -> str:
@@ -98,13 +111,16 @@ def _flows_only(polling: Polling) -> Derivation:
     for index, (gamma, queue) in enumerate(zip(throughputs, polling.stations, strict=True)):
         if not traffic:
             formulas.append(parts.formula("throughput", index, f"gamma_{index + 1}", gamma))
-        if (limit := queue.policy.limit) is not None:
+        if queue.policy.discipline.has_counter:
             demand = averages.served_per_visit(gamma, cycle, visits[index])
-            name = f"alpha_{index + 1}"
+            name, limit = f"alpha_{index + 1}", queue.policy.limit
+            positive.append(counter_margin(queue, demand))
+            if limit is None:
+                name, demand, limit = f"eta_{index + 1}", demand * visits_per_service(queue), 1
             _require_below(to_sympy(limit), demand, name)
-            positive.append(to_sympy(limit) - demand)
             conditions.append(Equation(parts.symbol(name), demand, f"must be below {limit}"))
-    stability = steps.stability()
+    in_rounds = any(each.policy.kernels.drift and each.policy.limit is None for each in polling.stations)
+    stability = steps.stability(in_rounds)
     shown = (replace(stability, equations=(*stability.equations, *conditions)),)
     return Derivation(
         TITLE,
@@ -113,9 +129,14 @@ def _flows_only(polling: Polling) -> Derivation:
         parts.equations,
         tuple(formulas),
         traffic,
-        (_NO_CLOSED_FORM,),
+        (_NO_CLOSED_FORM, *_stable_where(positive)),
         tuple(positive),
     )
+
+
+def _stable_where(margins: list[sp.Expr]) -> list[str]:
+    conditions = [f"{plain(each)} > 0" for each in margins if each.free_symbols]
+    return [f"The system is stable exactly where {', and '.join(conditions)}."] * bool(conditions)
 
 
 def _throughputs(polling: Polling, parts: Parts) -> tuple[list[sp.Expr], tuple[Equation, ...]]:

@@ -15,9 +15,11 @@ from pollsym.derivations.symbols import moment_of, to_sympy
 from pollsym.errors import TooLargeError, UnstableError, UnsupportedError, quoted
 from pollsym.model import Model
 from pollsym.model.distributions import Distribution
-from pollsym.solvers.policies import FatePolicy, Policy
+from pollsym.solvers.limited import rounds
+from pollsym.solvers.policies import FatePolicy, Policy, policy_of
 from pollsym.solvers.polling import Polling, gap_time
-from pollsym.symbolic.flows import refuse_overload
+from pollsym.symbolic.allowed import family_name
+from pollsym.symbolic.flows import refuse_overload, slot_margins
 from pollsym.symbolic.parts import Parts
 from pollsym.symbolic.shortest import shortest
 
@@ -28,9 +30,11 @@ _COPY = re.compile(r"_i(?=[_\]^]|$)")
 
 
 def is_ring(model: Model) -> bool:
-    """Whether an expanded model has unbounded queues, each visited once, and no routing."""
-    once = len(model.visits) == len(model.queues)
-    return model.family in ("branching", "limited") and once and not any(model.routes)
+    """Whether an expanded model has single unbounded queues, each visited once in turn, and no routing, rest
+    or global gate in slotted time."""
+    once = len(model.visits) == len(model.queues) == len(model.stations) and not model.has_next
+    gated = model.slotted and any(policy_of(queue.discipline).has_gate for queue in model.queues)
+    return family_name(model) in ("branching", "limited") and once and not (gated or any(model.routes))
 
 
 def indexed(expression: sp.Expr, index: sp.Expr) -> sp.Expr:
@@ -59,6 +63,16 @@ class Group:
     setup: sp.Expr
     variance: sp.Expr
 
+    @property
+    def share(self) -> sp.Expr:
+        """The visits for each service, were the queue never empty. It is 0 for a branching discipline."""
+        return to_sympy(self.policy.converted(to_sympy).visits_per_service(self.member.load))
+
+    def left_by_counter(self, member: ring.Member, wait: sp.Expr) -> sp.Expr:
+        """What a visit leaves for each service, were the queue this `member`."""
+        share, kept = rounds(self.policy.converted(to_sympy), *member[:4])
+        return ring.left_by_rounds(member, wait, share, kept)
+
     def total(self, term: sp.Expr, last: sp.Expr | None = None, index: sp.Symbol = i) -> sp.Expr:
         """The sum of `term` over the group, or over its queues up to `last`."""
         last = self.first + self.count - 1 if last is None else last
@@ -66,6 +80,11 @@ class Group:
         if self.count == 1 or not own.has(index):
             return (last - self.first + 1) * term
         return common * sp.Sum(own, (index, self.first, last))
+
+
+def _fluid(load: sp.Expr) -> ring.Member:
+    """A queue of this load, with no second moments."""
+    return ring.Member(sp.S.One, sp.S.Zero, load, sp.S.Zero, load)
 
 
 class Ring:
@@ -76,8 +95,9 @@ class Ring:
     ) -> None:
         if not is_ring(model):
             raise UnsupportedError(
-                "this formula needs unbounded queues that are each visited once in a cycle, with no routing; "
-                "give every size a value, and derive mean_wait or use solve"
+                "this formula needs unbounded queues that are each visited once in a cycle, with no routing, "
+                "station, next or wake_at, and no global gate in slotted time; give every size a value, and "
+                "derive mean_wait or use solve"
             )
         if len(model.queues) > MAX_LISTED:
             raise TooLargeError(
@@ -98,7 +118,7 @@ class Ring:
         self.walk = self._named_sum("R", self.total(lambda each: each.switchover + each.setup))
         self.cycle = self.parts.name("E[C]", averages.mean_cycle(self.walk, self.load))
         for group in self.groups:
-            if not isinstance(group.policy, FatePolicy) and group.policy.limit != 1:
+            if group.policy.limit not in (None, 1):
                 raise UnsupportedError(
                     f"queue {quoted(model.queues[group.queue].name)}: with a limit above 1 the work that "
                     "a visit "
@@ -106,7 +126,7 @@ class Ring:
                 )
         if not may_overload and any(margin.is_nonpositive for margin in self.margins()):
             raise UnstableError(
-                "the model is unstable: a 1-limited queue gets more than one customer a cycle"
+                "the model is unstable: a queue gets more customers in a cycle than its visit can serve"
             )
 
     def _named_sum(self, name: str, value: sp.Expr) -> sp.Expr:
@@ -160,17 +180,17 @@ class Ring:
 
     def margins(self) -> Iterator[sp.Expr]:
         yield 1 - self.load
-        limited = (each for each in self.groups if each.policy.limit and not each.unequal)
-        yield from (1 - averages.served_per_visit(each.member.flow, self.cycle, 1) for each in limited)
+        for each in (group for group in self.groups if group.share != 0 and not group.unequal):
+            yield 1 - averages.served_per_visit(each.member.flow, self.cycle, 1) * each.share
+        yield from slot_margins(self.model, self.cycle)
 
     @cached_property
     def work_variance(self) -> sp.Expr:
         """σ²."""
         return self.in_service + self.total(lambda each: self._in_batches(each.member))
 
-    @staticmethod
-    def _in_batches(member: ring.Member) -> sp.Expr:
-        return sp.factor(ring.work_variance(member) - member.flow * member.b_m2)
+    def _in_batches(self, member: ring.Member) -> sp.Expr:
+        return sp.factor(ring.work_variance(member, self.model.slotted) - member.flow * member.b_m2)
 
     @cached_property
     def in_service(self) -> sp.Expr:
@@ -179,7 +199,10 @@ class Ring:
     @cached_property
     def spread(self) -> sp.Expr:
         """The variance of all the switchovers of a cycle, over their mean."""
-        return self.total(lambda each: each.variance) / self.walk if self.walk != 0 else sp.S.Zero
+        if self.walk == 0:
+            return sp.S.Zero
+        spread = self.total(lambda each: each.variance) / self.walk
+        return ring.spread_in_slots(spread) if self.model.slotted else spread
 
     def twice_share(
         self, group: Group, load: Callable[[Group], sp.Expr] = lambda each: each.member.load
@@ -191,7 +214,7 @@ class Ring:
         elif isinstance(group.policy, FatePolicy):
             left = ring.found_and_left(group.policy.discipline, own)[1]
         else:
-            left = ring.left_by_one_limited(ring.Member(sp.S.One, sp.S.Zero, own, sp.S.Zero, own), sp.S.Zero)
+            left = group.left_by_counter(_fluid(own), sp.S.Zero)
         return shortest(2 * ring.fluid_share(own, left))
 
     def fluid_work(self, load: Callable[[Group], sp.Expr], whole: sp.Expr) -> sp.Expr:
@@ -202,19 +225,23 @@ class Ring:
         return self.total(lambda each: load(each) * self.twice_share(each, load)) / 2
 
     def weight(self, group: Group) -> sp.Expr:
-        """That of E[W_i] in the law. The work that a 1-limited visit leaves grows with the wait."""
+        """That of E[W_i] in the law. The work that a counter leaves grows with the wait."""
         member, wait = group.member, sp.Dummy()
-        if group.policy.limit is None or member.flow == 0:
+        if group.share == 0 or member.flow == 0:
             return member.load
-        return member.load * (1 - self.cycle * ring.left_by_one_limited(member, wait).diff(wait).expand())
+        return member.load * (1 - self.cycle * group.left_by_counter(member, wait).diff(wait))
 
     def weighted_waits(self) -> sp.Expr:
         """The right side of the pseudo-conservation law."""
 
         def rest(group: Group) -> sp.Expr:
             member = group.member
-            if group.policy.limit and member.pairs != 0:
-                return member.load * self.cycle * ring.left_by_one_limited(member._replace(b=0), sp.S.Zero)
+            if group.share != 0 and member.flow != 0:
+                left, fluid = (
+                    group.left_by_counter(each, sp.S.Zero)
+                    for each in (member, _fluid(member.flow * member.b))
+                )
+                return member.load * self.cycle * sp.factor(left - fluid)
             return member.load * self.earlier_walk(group) if group.policy.has_gate else sp.S.Zero
 
         fluid = self.cycle * self.fluid_work(lambda each: each.member.load, self.load) + self.total(rest)

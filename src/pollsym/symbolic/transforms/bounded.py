@@ -189,7 +189,10 @@ class Bounded(Family):
         queue, motion = self.model.visits[visit], self.motion
         station, others = self.polling_model.stations[queue], replaced(z, queue, sp.S.One)
         if station.room is None:
-            if station.policy.discipline.has_counter and not isinstance(station.policy.limit, int):
+            in_rounds = station.policy.kernels.drift and station.policy.limit is None
+            if station.policy.discipline.has_counter and not (
+                in_rounds or isinstance(station.policy.limit, int)
+            ):
                 raise UnsupportedError("at a queue with no bound, a step needs a fate or a given limit")
             return motion.after_visit(visit, partial(self.unknown, visit), z)
         chances, theta = motion.chances(queue), motion.exponent(others)

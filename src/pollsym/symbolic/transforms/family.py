@@ -50,6 +50,11 @@ class Family:
         raise NotImplementedError
 
     def busy_period(self, queue: int, found: sp.Expr, u: sp.Expr, s: sp.Expr) -> sp.Expr:
+        if self.model.station_of[queue][0] != queue:
+            raise UnsupportedError(
+                f"higher classes interrupt the busy period of {quoted(self.model.queues[queue].name)}, so it "
+                "has none of its own; ask for its wait or its cycle"
+            )
         return self.motion.busy_period(queue, u, s) ** found
 
     def wait(self, queue: int, s: sp.Expr) -> sp.Expr:

@@ -118,7 +118,7 @@ class Transforms:
         return queue
 
     def _visits(self, queue: str | int, visit: int | None) -> list[int]:
-        index = self._index(queue)
+        index = self._model.station_of[self._index(queue)][0]
         visits = [at for at, each in enumerate(self._model.visits) if each == index]
         if visit is not None and not (type(visit) is int and 0 <= visit < len(visits)):
             raise InputError(f"visit is {quoted(visit)}; give a whole number from 0 to {len(visits) - 1}")

@@ -12,7 +12,7 @@ from pollsym.derivations.law import averages
 from pollsym.derivations.law.periods import Vector
 from pollsym.derivations.readings.closed import customer
 from pollsym.derivations.readings.written.delays import Delays
-from pollsym.derivations.readings.written.motion import Motion, replaced
+from pollsym.derivations.readings.written.motion import Motion, RareSlots, replaced
 from pollsym.derivations.symbols import moment_of, to_sympy
 from pollsym.errors import TooLargeError, UnsupportedError, quoted
 from pollsym.model import Model
@@ -23,7 +23,7 @@ from pollsym.solvers.closed.network import Network as ClosedNetwork
 from pollsym.solvers.policies import FatePolicy, policy_of
 from pollsym.solvers.polling import Polling
 from pollsym.symbolic.families import limited
-from pollsym.symbolic.flows import refuse_overload, throughputs
+from pollsym.symbolic.flows import mean_walk, refuse_overload, throughputs, visits_per_service
 from pollsym.symbolic.transforms.family import Family
 
 # A walk through the cycle nests each fate in the next, which doubles the expression at each visit.
@@ -55,6 +55,7 @@ class _Substituted(Family):
             )
         if not senders(self.model)[queue]:
             return self.delays.wait(queue, s)
+        self._refuse_routed(queue, "wait", self.model.slotted)
         if not {takes.EXHAUSTIVE, takes.GATED, takes.GATE}.issuperset(map(takes.behaviour, policies)):
             raise UnsupportedError(
                 f"customers are routed to {quoted(name)}, and its wait then has a transform only if every "
@@ -67,7 +68,18 @@ class _Substituted(Family):
     def length(self, queue: int, z: sp.Expr) -> sp.Expr:
         if self.delays.served[queue] == 0:
             return sp.S.One
-        return (self.delays.length_by_periods if senders(self.model)[queue] else self.delays.length)(queue, z)
+        if not senders(self.model)[queue]:
+            return self.delays.length(queue, z)
+        self._refuse_routed(queue, "length")
+        return self.delays.length_by_periods(queue, z)
+
+    def _refuse_routed(self, queue: int, what: str, slotted: bool = False) -> None:
+        if slotted or len(self.model.stations) < len(self.model.queues):
+            raise UnsupportedError(
+                f"customers are routed to {quoted(self.model.queues[queue].name)}, and its {what} then has "
+                f"no transform {'in slotted time' if slotted else 'in a model with priority classes'}; "
+                f"derive mean_{what}, or simulate"
+            )
 
     def cycle(self, visit: int, s: sp.Expr) -> sp.Expr:
         self._refuse_nesting()
@@ -97,29 +109,30 @@ class Branching(_Substituted):
             queues = tuple(
                 replace(
                     each,
-                    switchover="deterministic(1)",
+                    switchover="deterministic(1)" if at in model.visits else None,
                     setup=None,
                     discipline="exhaustive" if alone else each.discipline,
                 )
-                for each in model.queues
+                for at, each in enumerate(model.queues)
             )
             model = replace(model, queues=queues).expanded
-        walk = sp.Add(*(moment_of(law, 1) for gap in Polling.of(model).gaps for law in gap))
-        cycle, joined = averages.mean_cycle(walk, load), joined_queues(model)
+        cycle, joined = averages.mean_cycle(mean_walk(Polling.of(model)), load), joined_queues(model)
         served = [flow * cycle * int(at in joined) for at, flow in enumerate(flows)]
-        self.delays = Delays(Motion(model), self._polled, served, cycle, vanishing)
+        motion = (RareSlots if vanishing and model.slotted else Motion)(model)
+        self.delays = Delays(motion, self._polled, served, cycle, vanishing)
 
     def _polled(self, motion: Motion, visit: int, z: Vector) -> sp.Expr:
         return motion.steady(visit, z)
 
 
 class Limited(Branching):
-    """The generating function at polling instants stays unknown, except for one 1-limited queue."""
+    """The generating function at polling instants stays unknown, except for one 1-limited, Bernoulli or
+    decrementing queue."""
 
     def __init__(self, model: Model) -> None:
         limited.derivation(model)  # refuses an unstable model
         limits = [policy_of(each.discipline).limit for each in model.queues if each.discipline.has_counter]
-        if not all(isinstance(each, int) and each <= MAX_LIMIT for each in limits):
+        if not all(each is None or (isinstance(each, int) and each <= MAX_LIMIT) for each in limits):
             raise UnsupportedError(
                 f"the transforms of limited service need each limit as a number up to {MAX_LIMIT}; give "
                 "it one"
@@ -130,18 +143,21 @@ class Limited(Branching):
                 "use solve"
             )
         super().__init__(model)
-        self._explicit = limits == [1] and len(model.visits) == 1
+        self._explicit = limits in ([1], [None]) and len(model.visits) == 1
 
     def _polled(self, motion: Motion, visit: int, z: Vector) -> sp.Expr:
         if self.delays.vanishing:
             return motion.steady(visit, z)
         if not self._explicit or z[0] == 1:
             return self.unknown(visit, z)
-        # A poll finds the queue empty unless it leads to a service, and the step is then linear in F(z).
-        lump = 1 if motion.lumped is None else motion.batch(0, x := sp.Dummy()).diff(x).subs(x, 1)
-        empty, whole, mark = 1 - self.delays.served[0] / lump, sp.Dummy(), sp.Dummy()
-        step = motion.step(0, lambda marks: empty if marks[0] == 0 else whole, [mark])
-        return empty if z[0] == 0 else sp.together(calculus.linear_root(step - whole, whole)).subs(mark, z[0])
+        # The step is linear in F(z) and in F at one point, which is the part of the visits that the counter
+        # does not end. It ends as many as the services times the visits for each.
+        station, whole, mark = self.polling_model.stations[0], sp.Dummy(), sp.Dummy()
+        empty = 1 - self.delays.served[0] * visits_per_service(station)
+        if z[0] == (0 if station.policy.limit else motion.stayed(0, [mark])):
+            return empty
+        step = motion.step(0, lambda marks: whole if marks[0] == mark else empty, [mark])
+        return sp.together(calculus.linear_root(step - whole, whole)).subs(mark, z[0])
 
     def wait(self, queue: int, s: sp.Expr) -> sp.Expr:
         if self.model.queues[queue].batched and self.model.queues[queue].discipline.has_counter:
