@@ -9,6 +9,7 @@ from pollsym.errors import UnsupportedError
 from pollsym.model import Model
 from pollsym.model.reach import joined_queues
 from pollsym.numerics.arithmetic import FLOATS, Array
+from pollsym.numerics.launch import in_threads
 from pollsym.results import Result
 from pollsym.solvers.assembly import NO_SWITCHOVER, assembled, by_queue, unjoined_notes
 from pollsym.solvers.branching import traffic
@@ -58,5 +59,7 @@ def solve_batch(model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
     columns = list(values.values())
     first = gather(1, *(np.ravel(each)[:1] for each in columns))
     compiled = compiled_for(first, np.broadcast(*columns).size if columns else 1)
-    entries = len(network.stations) * (1 if compiled and is_small(first) else len(network.visits))
-    return in_runs(gather, columns, entries, partial(solve_means, compiled=compiled))
+    solve_run = partial(solve_means, compiled=compiled)
+    if compiled and is_small(first):
+        return in_runs(gather, columns, len(network.visits), solve_run, in_threads)
+    return in_runs(gather, columns, len(network.stations) * len(network.visits), solve_run)

@@ -49,11 +49,17 @@ def fields_or_nan(inputs: Inputs, solve: Callable[[Inputs], Averages] = by_matri
     return fields
 
 
+def in_turn(work: Callable[[int], None], starts: range) -> None:
+    for start in starts:
+        work(start)
+
+
 def in_runs(
     gather: Callable[..., Inputs],
     values: Sequence[Scalar],
     entries: int,
     solve: Callable[[Inputs], Averages] = by_matrices,
+    each_run: Callable[[Callable[[int], None], range], None] = in_turn,
 ) -> dict[str, Array]:
     """The fields wherever `values` broadcast. `gather(points, *values)` gives the inputs of a run of points,
     each of which needs arrays of `entries` numbers."""
@@ -61,11 +67,13 @@ def in_runs(
     columns = [np.broadcast_to(np.asarray(each, dtype=float), shape).ravel() for each in values]
     total, run = int(np.prod(shape)), max(1, WORKING_ENTRIES // entries)
     fields: dict[str, Array] = {}
+
+    def work(start: int) -> None:
+        part = gather(min(run, total - start), *(each[start : start + run] for each in columns))
+        for name, found in fields_or_nan(part, solve).items():
+            whole = fields.setdefault(name, np.empty((total, *found.shape[1:]), order="F"))
+            whole[start : start + run] = found
+
     with np.errstate(all="ignore"):
-        for start in range(0, total, run):
-            part = gather(min(run, total - start), *(each[start : start + run] for each in columns))
-            for name, found in fields_or_nan(part, solve).items():
-                if name not in fields:
-                    fields[name] = np.empty((total, *found.shape[1:]))
-                fields[name][start : start + run] = found
+        each_run(work, range(0, total, run))
     return {name: found.reshape(shape + found.shape[1:])[()] for name, found in fields.items()}
