@@ -17,6 +17,7 @@ MANY_COMPILED, MANY = 16, 600
 HEAVY_LOAD = 0.995
 # Visits squared times cycles, where doubling cannot take over: about a minute when compiled.
 MAX_STEPS = 10**11
+_USUAL_CYCLES, _NUMPY_SLOWNESS = 24, 40
 # NumPy's time for doubling: for a call, and for each point and entry of its matrices.
 _CALL_SECONDS, _ENTRY_SECONDS = 5e-4, 3e-7
 
@@ -39,19 +40,21 @@ def solve_means(inputs: Inputs, compiled: bool) -> Averages:
     if not (stations >= (MANY_COMPILED if compiled else MANY) and has_one_sum(inputs)):
         return by_matrices(inputs)
     if not batch:
-        return _of_many(inputs)
-    found = [_of_many(inputs.converted(lambda each, at=at: each[at])) for at in np.ndindex(batch)]  # type: ignore[misc]
+        return _of_many(inputs, compiled)
+    found = [_of_many(inputs.converted(lambda each, at=at: each[at]), compiled) for at in np.ndindex(batch)]  # type: ignore[misc]
     return Averages(*(np.reshape(each, batch + np.shape(each[0])) for each in zip(*found, strict=True)))
 
 
-def _of_many(inputs: Inputs) -> Averages:
+def _of_many(inputs: Inputs, compiled: bool) -> Averages:
     stations, visits = len(inputs.owners), len(inputs.visits)
     fits, load = stations * visits <= MAX_ENTRIES, (inputs.rate * inputs.b).sum()
     if np.isnan(load + inputs.b_m2.sum() + inputs.r_variance.sum()):
         return by_matrices(inputs) if fits else Averages(np.nan, np.nan * inputs.r, np.nan * inputs.rate)
     if fits and load > HEAVY_LOAD:
         return by_matrices(inputs)
-    if found := by_descendants(inputs, 40 + stations // 8 if fits else MAX_STEPS // visits**2):
+    # Where doubling can take over, the attempt may cost about as much as that will.
+    cycles = (stations // 2 if fits else MAX_STEPS // visits**2) // (1 if compiled else _NUMPY_SLOWNESS)
+    if found := by_descendants(inputs, _USUAL_CYCLES + cycles):
         return found
     if fits:
         return by_matrices(inputs)
