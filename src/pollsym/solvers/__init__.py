@@ -65,8 +65,8 @@ def solve(
     )
     solver = import_module(f"pollsym.solvers.{METHODS[method] or exact_solver(numeric)}")
     with located(model.source):
-        laws = [getattr(queue, key) for queue in numeric.queues for key in TIMES]
-        if any(law.tail_index() < inf for law in laws if law is not None):
+        times = [getattr(queue, key) for queue in numeric.queues for key in TIMES]
+        if any(law.tail_index() < inf for law in times if law is not None):
             from pollsym.solvers import heavy_tails
 
             result = heavy_tails.solve(numeric, request, solver.solve, method)
