@@ -20,6 +20,7 @@ from pollsym.numerics.launch import in_threads
 # A customer moves a grade of up to this many states as a dense matrix.
 _DENSE_GRADE = 40
 _GATHERED_ENTRIES = 50_000
+_LARGE_MATRIX, _STATES_A_MATRIX = 600, 16
 # The columns are worked off in groups, which depend on the sizes alone and may go to different threads.
 _SHARED_ENTRIES, _GROUP_ENTRIES, _MOST_GROUPS = 2_000_000, 300_000, 8
 
@@ -54,6 +55,12 @@ def has_wide_grades(shape: tuple[int, ...]) -> bool:
     return any(len(grade.blocks) > _DENSE_GRADE for grade in _grading(shape)[2])
 
 
+def band(shape: Sequence[int], matrix: int) -> int:
+    """How many grades are weighed at once. A large `matrix` should not be read for just a few states."""
+    states = prod(length - 1 for length in shape) / (highest_grade(shape) + 1)
+    return max(1, round(_STATES_A_MATRIX / states)) if matrix >= _LARGE_MATRIX else 1
+
+
 def powers_held(shape: Sequence[int]) -> float:
     """How many pairs there are of a state and a number of customers that can lead to it."""
     return prod(shape) * (1 + sum((length - 2) * (length - 1) / (2 * length) for length in shape))
@@ -75,7 +82,7 @@ class GradedPolynomial:
             _raiser(grade, len(lower.blocks), shares[grade.blocks] * grade.has_below, compiled)
             for lower, grade in pairwise(self._grades)
         ]
-        groups = 1
+        self._band, groups = band(shape, columns * self._width), 1
         if entries > _SHARED_ENTRIES:
             widest = max(len(grade.blocks) * at for at, grade in enumerate(self._grades, 1)) * columns
             groups = min(2 * (1 + widest // (2 * _GROUP_ENTRIES)), _MOST_GROUPS, columns)
@@ -97,13 +104,31 @@ class GradedPolynomial:
 
     def _applied(self, graded: Array, weights: Array) -> Array:
         """`powers` holds what each lower grade has become on its way to the present one, side by side."""
-        found, powers = np.empty((len(graded), self._width)), graded[:0]
+        found, powers, waiting = np.empty((len(graded), self._width)), graded[:0], []
         for at, grade in enumerate(self._grades):
             powers = self._raisers[at - 1](powers, graded[grade.states]) if at else graded[grade.states]
-            own, terms = found[grade.states], weights[:, -powers.shape[1] :]
-            for block, run in grade.runs:
-                powers[run].dot(terms[block], own[run])
+            terms = weights[:, -powers.shape[1] :]
+            if self._band == 1:
+                own = found[grade.states]
+                for block, run in grade.runs:
+                    powers[run].dot(terms[block], own[run])
+                continue
+            waiting.append((grade, powers))
+            if len(waiting) == self._band or grade is self._grades[-1]:
+                _weighed_together(waiting, terms, found[waiting[0][0].states.start : grade.states.stop])
+                waiting.clear()
         return found
+
+
+def _weighed_together(band: list[tuple[_Grade, Array]], terms: Array, found: Array) -> None:
+    blocks = np.concatenate([grade.blocks for grade, _ in band])
+    rows, start = np.zeros((len(blocks), terms.shape[1])), 0
+    for _, powers in band:
+        rows[start : start + len(powers), -powers.shape[1] :] = powers
+        start += len(powers)
+    for block, _ in band[0][0].runs:
+        own = np.flatnonzero(blocks == block)
+        found[own] = rows[own] @ terms[block]
 
 
 def _raiser(grade: _Grade, sources: int, shares: Array, compiled: Compiled | None) -> Raiser:

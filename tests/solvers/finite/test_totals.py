@@ -114,6 +114,9 @@ def test_every_way_to_raise_a_grade_agrees_and_threads_change_no_bit(monkeypatch
 
     monkeypatch.setattr(graded, "_DENSE_GRADE", 10**4)
     dense = applied()
+    with monkeypatch.context() as patch:
+        patch.setattr(graded, "band", lambda *_: 4)
+        np.testing.assert_allclose(applied(), dense, rtol=1e-13)
     monkeypatch.setattr(graded, "_DENSE_GRADE", 0)
     monkeypatch.setattr(graded, "_SHARED_ENTRIES", 0)
     for kernel in (None, after_pooled_arrival):

@@ -42,7 +42,7 @@ def seconds(plan: Plan) -> float:
     grades = graded.highest_grade(pooled) + 1
     products = 2 ** len(pooled) * (grades + 1) / 2
     powers = graded.powers_held(pooled) * columns * (0.3e-9 * (len(pooled) + 1) + 0.07e-9 * width)
-    weights = products * grades / 3 * columns * width * 0.2e-9
+    weights = products * grades / 3 * columns * width * 0.2e-9 / graded.band(pooled, columns * width)
     return powers + weights + 1e-6 * products + 5e-6 * (grades + 4) + 3e-9 * prod(pooled) * (columns + width)
 
 
