@@ -80,6 +80,13 @@ def service_moves(counts: Array, queue: int, room: int, chances: Array, leaving:
     return moves
 
 
+def lengths_found(like: Array, queue: int) -> Array:
+    """Measures of the same shape, for a period in which nothing happens."""
+    measures, found = np.zeros_like(like, order="C"), np.arange(like.shape[1])
+    measures.reshape(*like.shape[:2], -1)[:, found, found * prod(like.shape[queue + 3 :])] = 1
+    return measures
+
+
 class Countdown:
     """A visit whose number of services is settled at the poll."""
 
@@ -96,9 +103,7 @@ class Countdown:
 
     def endings(self) -> Iterator[Array]:
         """For each number of services in turn, the measure of the visits that end after so many."""
-        present, axes = np.zeros_like(self._serve.measures, order="C"), self._serve.measures.ndim - 2
-        found = np.arange(present.shape[1])
-        present.reshape(*present.shape[:2], -1)[:, found, found * prod(present.shape[self._queue + 3 :])] = 1
+        present, axes = lengths_found(self._serve.measures, self._queue), self._serve.measures.ndim - 2
         empty = self._along(np.eye(1, present.shape[1])[0])
         for just, more in zip(self._just, self._more, strict=True):
             yield present * (np.multiply.outer(more, empty) + just.reshape(-1, *[1] * axes))

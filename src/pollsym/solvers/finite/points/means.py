@@ -2,7 +2,7 @@
 whose first axis holds the points."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, reduce
 from math import prod
 from typing import NamedTuple
 
@@ -11,8 +11,15 @@ import numpy as np
 from pollsym.generated import buffers as kernels
 from pollsym.generated.averages import length_averages, mean_time
 from pollsym.numerics.arithmetic import Array
-from pollsym.numerics.dense_chains import stationary_laws
-from pollsym.solvers.finite.points.chain import Countdown, Exhaustive, Place, Step, service_moves
+from pollsym.numerics.dense_chains import stationary_laws, transitions
+from pollsym.solvers.finite.points.chain import (
+    Countdown,
+    Exhaustive,
+    Place,
+    Step,
+    lengths_found,
+    service_moves,
+)
 from pollsym.solvers.finite.points.times import Arrivals, Time, arrivals
 
 # Beyond this ratio between the states, products of probabilities may leave the range of floats.
@@ -111,9 +118,21 @@ class _Cycle:
             laws = self.drivers[queue].step(before[-1])
             yield visit, before, laws
 
+    def _whole_visits(self) -> Iterator[Array]:
+        """The matrix of each gap and visit together, where no visit empties its queue. They are joined as
+        measures, which have few rows."""
+        for visit in (*range(1, len(self.layout.visits)), 0):
+            queue = self.layout.visits[visit]
+            measures = lengths_found(self.drivers[queue].step.measures, queue)
+            for step in (*map(self._gaps.__getitem__, self.layout.gaps[visit - 1]), self.drivers[queue].step):
+                measures = step(measures)
+            yield transitions(measures, self.shape, queue)
+
     def stationary(self) -> Array:
         """The law at the anchor. Where the server idles, the empty state stands for an idle period."""
         size, points = prod(self.shape), len(self.inputs.rates)
+        if self.shape == self.layout.shape and self.inputs.wakes is None:
+            return stationary_laws(reduce(np.matmul, self._whole_visits())).reshape(points, 1, *self.shape)
         rows, idle = np.eye(size), np.eye(1, size)
         rows[0, 0] = self.inputs.wakes is None
         start = np.broadcast_to(rows.astype(self.drivers[0].step.measures.dtype), (points, size, size))
