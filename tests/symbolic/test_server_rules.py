@@ -1,10 +1,12 @@
 """The formulas under priority classes, a random order, a rest, slots, and Bernoulli or decrementing service,
 against `solve` and against the textbooks."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
 import sympy as sp
+from random_models import random_model
 from sympy.core.function import AppliedUndef
 
 import pollsym
@@ -133,6 +135,32 @@ def test_higher_moments_are_those_of_solve(model):
     assert list(map(float, found)) == pytest.approx(squares, rel=1e-5)
     cycle = calculus.moment(pollsym.transforms(model).cycle(0, s), s, 2)
     assert pollsym.derive(model, "cycle_m2").expression() == cycle
+
+
+@slow
+@pytest.mark.parametrize("seed", range(16))
+def test_random_mixes_of_the_rules(seed):
+    """Every mean is that of `solve`, and so is that of every transform that is not refused."""
+    keys = {"stations": seed % 4 < 2, "order": seed % 4 == 0, "slotted": seed % 3 != 1 or seed % 4 > 1}
+    keys |= {"routing": seed % 5 < 2, "batches": seed % 2, "setup": seed % 3 == 0, "table": seed % 8 == 3}
+    kinds = ("exhaustive", "gated", "binomial-gated(p=1/2)")
+    model = random_model(
+        seed, "branching", disciplines=kinds, switchover="none" if seed % 7 == 6 else "all", **keys
+    )
+    formulas, result = pollsym.derive(model), pollsym.solve(model)
+    for each in result.queues:
+        for name in MEANS:
+            assert float(formulas.expression(name, each.name)) == close(getattr(each, name)), name
+        with suppress(UnsupportedError):
+            t = pollsym.transforms(model)
+            assert float(calculus.factorial_moment(t.length(each.name, s), s)) == close(each.mean_length)
+            assert float(calculus.moment(t.wait(each.name, s), s)) == close(each.mean_wait)
+
+
+def test_a_slotted_formula_has_no_value_without_its_switchovers():
+    model = Model([slots("1/8", switchover="deterministic(r)")], slotted=True)
+    none, some = pollsym.derive(model, "mean_wait")(r=[0, 2])[:, 0]
+    assert none != none and some == close(pollsym.solve(model.with_parameters(r=2)).queues[0].mean_wait)
 
 
 def test_cobhams_formula():

@@ -46,8 +46,8 @@ def _symmetric(model: Model, flows: Flows, arithmetic: Arithmetic) -> Result:
     if first.policy.limit:
         values = kernels.symmetric_means(*given)
     else:
-        flows_in = (first.arrival_rate * first.batch_moment(order) for order in (1, 2))
-        values = kernels.round_means(*given, *rounds(first.policy, *flows_in, *two_moments(first.service)))
+        rate, pairs = (first.arrival_rate * first.batch_moment(order) for order in (1, 2))
+        values = kernels.round_means(*given, *rounds(first.policy, rate, pairs, *two_moments(first.service)))
     system, notes = (
         {"mean_cycle": flows.mean_cycle, "utilization": flows.load},
         [NO_SWITCHOVER] * (not flows.mean_cycle),

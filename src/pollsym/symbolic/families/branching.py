@@ -293,6 +293,7 @@ class _Page:
         gaps = tuple((self._gap(each),) if each[0] != 0 else () for each in self.gaps)
         restated = replace(network, stations=tuple(stations), gaps=() if self.model.has_next else gaps)
         times = iter(gaps)
+        # The network would work its legs out from the model's own times.
         vars(restated)["legs"] = [tuple(leg._replace(times=next(times)) for leg in v) for v in network.legs]
         return SteadyState(self.model, field, restated)
 
