@@ -342,6 +342,7 @@ def change_law(tmp_path, monkeypatch):
         regenerate(tmp_path, only=[name for name in families() if name not in METHODS])
         for path in tmp_path.glob("[a-z]*.py"):
             module = import_module(f"pollsym.generated.{path.stem}")
+            monkeypatch.setattr(module, "__file__", str(path))  # from which a stand-alone kernel copies
             for name, value in runpy.run_path(str(path)).items():
                 held = getattr(module, name, None)
                 if isinstance(held, FunctionType) and held.__module__ == module.__name__:

@@ -30,6 +30,19 @@ MEAN_FIELDS = (
     "mean_length",
     "mean_at_polling",
 )
+# The means of the whole system and of each queue, where a model has them.
+SYSTEM_MEANS = ("mean_cycle", "utilization", "cycle_m2")
+QUEUE_MEANS = (
+    *(name for name in MEAN_FIELDS if name not in SYSTEM_MEANS),
+    *(
+        "blocking",
+        "job_blocking",
+        "routed_blocking",
+        "workload_service",
+        "workload_vacation",
+        "workload_cycle",
+    ),
+)
 
 
 class _Record:
@@ -91,7 +104,7 @@ class Result(_Record, Displayed):
         import numpy as np
 
         queues = [queue.to_dict() for queue in self.queues]
-        known = {name for queue in queues for name in queue} - {"name", "half_widths"}
+        known = {name for queue in queues for name in queue} - {"name", "half_widths", "sensitivity"}
         if field not in known:
             raise InputError(f"no queue has a field {quoted(field)}; {suggestion(str(field), sorted(known))}")
         values = [np.array(queue.get(field), dtype=float) for queue in queues]

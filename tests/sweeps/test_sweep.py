@@ -168,5 +168,7 @@ def test_a_checkpoint_knows_the_law_of_an_own_discipline(tmp_path):
 def test_a_sweep_leaves_out_the_laws_of_a_closed_network():
     model = pollsym.example("closed-network")
     swept = pollsym.sweep(model, {"M": [6, 10**6]})
-    assert swept.to_array("mean_wait")[0].tolist() == pollsym.solve(model).to_array("mean_wait").tolist()
+    assert swept.to_array("mean_wait")[0] == pytest.approx(
+        pollsym.solve(model).to_array("mean_wait"), rel=1e-14
+    )
     assert not any(swept.to_dict()["note"])

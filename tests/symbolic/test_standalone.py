@@ -1,4 +1,5 @@
 import ast
+import sys
 
 import numpy as np
 import pytest
@@ -12,12 +13,8 @@ NAME = 'a"""\\n\'b'
 def compiled(model):
     source = pollsym.generate(model)
     imports = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Import | ast.ImportFrom)]
-    assert {getattr(node, "module", None) or node.names[0].name for node in imports} <= {
-        "decimal",
-        "numpy",
-        "typing",
-        "collections.abc",
-    }
+    names = {(getattr(node, "module", None) or node.names[0].name).partition(".")[0] for node in imports}
+    assert names - sys.stdlib_module_names == {"numpy"}
     assert source == pollsym.generate(model)
     namespace = {"__name__": "kernel"}
     exec(source, namespace)

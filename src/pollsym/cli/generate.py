@@ -11,6 +11,7 @@ from pollsym.errors import InputError
 
 EXAMPLES = """
 pollsym generate model.toml -o kernel.py
+pollsym generate model.toml -o kernel.py --target numba --sensitivity lambda_1
 pollsym generate --check
 """
 
@@ -20,6 +21,10 @@ OUT_OF_DATE = 1
 def configure(parser: ArgumentParser) -> None:
     options.add_model(parser, nargs="?", help="a model file; without it, the built-in kernels are rewritten")
     options.add_output(parser)
+    parser.add_argument("--target", metavar="T", help="numpy (the default), or numba for compiled loops")
+    options.add_list(
+        parser, "--sensitivity", "SYMBOL", "add the derivative of every mean with respect to this symbol"
+    )
     parser.add_argument(
         "--check", action="store_true", help="write nothing; exit 1 if a built-in kernel is stale"
     )
@@ -29,13 +34,16 @@ def run(arguments: Namespace) -> int:
     if arguments.model is None:
         if arguments.output is not None or arguments.set:
             raise InputError("-o and --set are for one model's kernel; name the model file")
+        if arguments.target is not None or arguments.sensitivity:
+            raise InputError("--target and --sensitivity are for one model's kernel; name the model file")
         return _built_in(arguments.check)
     if arguments.check:
         raise InputError("--check is for the built-in kernels; drop it, or the model")
     options.check_output(arguments.output, arguments.model)
     model = options.read_model(arguments)
+    target = "numpy" if arguments.target is None else arguments.target
     with progress_bars():
-        source = pollsym.generate(model)
+        source = pollsym.generate(model, target=target, sensitivity=arguments.sensitivity)
     deliver(source, arguments.output)
     return 0
 

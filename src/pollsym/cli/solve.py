@@ -18,6 +18,7 @@ EXAMPLES = """
 pollsym solve model.toml
 pollsym solve model.toml --set lambda_1=1/4 --digits 30 --json
 pollsym solve model.toml --moments 2 --tail 5,10 --percentiles 95
+pollsym solve model.toml --sensitivity lambda_1
 pollsym solve model.toml --compare
 pollsym solve model.toml -o results.xlsx --plot laws.pdf
 """
@@ -37,6 +38,9 @@ def configure(parser: ArgumentParser) -> None:
     options.add_questions(parser)
     parser.add_argument("--laws", action="store_true", help="add the probability laws of the queue lengths")
     options.add_list(parser, "--queue", "NAME", "compute moments, tails and laws for this queue only")
+    options.add_list(
+        parser, "--sensitivity", "SYMBOL", "add the derivative of every mean with respect to this symbol"
+    )
 
 
 def run(arguments: Namespace) -> None:
@@ -46,6 +50,11 @@ def run(arguments: Namespace) -> None:
     settings = {"laws": arguments.laws, "queues": arguments.queue or None}
     method = options.method(arguments) | options.simulation(arguments)
     method |= {"digits": arguments.digits}
+    if arguments.sensitivity:
+        if arguments.compare:
+            raise InputError("--sensitivity is for the exact method; drop --compare")
+        settings["sensitivity"] = arguments.sensitivity
+        read_method(method | {"sensitivity": arguments.sensitivity})
     if not arguments.compare:
         method = read_method(method)
     settings |= method

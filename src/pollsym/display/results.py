@@ -31,7 +31,11 @@ def scalars(record: Record, points: Points | None = None) -> dict[str, Any]:
     for field, value in record.items():
         if field in _NOT_FIELDS or field.endswith("_pmf"):
             continue
-        if not isinstance(value, list | dict):
+        if field == "sensitivity":
+            found |= {
+                f"d({name})/d({symbol})": each for symbol in value for name, each in value[symbol].items()
+            }
+        elif not isinstance(value, list | dict):
             found[field] = value
         elif isinstance(value, dict) or not any(isinstance(item, list | dict) for item in value):
             found |= _entries(field, value, points or {})

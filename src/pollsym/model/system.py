@@ -147,12 +147,15 @@ class Model(Displayed):
             queues = tuple(_with_matched_routes(queue, match) for queue in queues)
             check_names(queues)
             queues, table = arranged(queues, self.table)
-            model = replace(self, queues=queues, table=table, parameters={}, **populations)
+            return replace(self, queues=queues, table=table, parameters={}, **populations)._as_expanded()
+
+    def _as_expanded(self) -> "Model":
+        """A model whose queues are written out and arranged, once its keys are found to fit together."""
+        model = self.__dict__["expanded"] = self
+        check_structure(model)
+        if model.customers is not None:
+            model = replace(model, queues=tuple(map(closed_queue, model.queues)))
             model.__dict__["expanded"] = model
-            check_structure(model)
-            if model.customers is not None:
-                model = replace(model, queues=tuple(map(closed_queue, queues)))
-        model.__dict__["expanded"] = model
         return model
 
     def _written_out(self) -> Iterator[Queue]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pollsym.numerics.arithmetic import Array
+from pollsym.numerics.dense_chains import mean_visits
 from pollsym.numerics.scaling import excess_exponent, shifted
 
 
@@ -49,3 +50,23 @@ class Absorption:
             first = senders[0] if len(senders) else state - 1
             passing[state] += self._table[first:state, state] @ passing[first:state]
         return passing
+
+
+class Absorptions:
+    """The same for a chain at each index of the first axis, with a mask of the `transient` states. Nothing is
+    scaled, so a number of steps that is too large for doubles is not finite."""
+
+    def __init__(self, matrices: Array, transient: Array) -> None:
+        self._transient, rows = transient, matrices[:, transient]
+        self._leaving = rows[..., ~transient]
+        self._steps = mean_visits(rows[..., transient], self._leaving.sum(-1, keepdims=True))
+
+    def ended(self, starts: Array) -> Array:
+        found = starts * ~self._transient
+        found[..., ~self._transient] += starts[..., self._transient] @ self._steps @ self._leaving
+        return found
+
+    def steps(self, start: Array) -> tuple[Array, int]:
+        found = start * 0
+        found[:, self._transient] = (start[:, None, self._transient] @ self._steps)[:, 0]
+        return found, 0

@@ -30,6 +30,8 @@ class Arithmetic:
     digits: int | None = None
     dtype: Any = float
     epsilon: Any = 2.0**-52
+    # The shape of a number, where it stands for many points.
+    batch: tuple[int, ...] = ()
 
     def number(self, value: Any) -> Any:
         """An int or Fraction of the model, in this system."""
@@ -128,7 +130,7 @@ class Rationals(_Objects):
     epsilon = 0
 
     def number(self, value: Any) -> Any:
-        return Fraction(value)
+        return value if isinstance(value, Fraction) else Fraction(value)
 
     def function(self, name: str) -> Callable[[Any], Any]:
         raise UnsupportedError(f"{name} has no exact rational value; ask for a number of digits instead")

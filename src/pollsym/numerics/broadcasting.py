@@ -107,13 +107,3 @@ def fill_run(
 def as_decimals(column: Array) -> Array:
     """Each double as the decimal that it prints as, so that 0.1 is 1/10."""
     return np.array([decimal.Decimal(repr(each)) for each in column.tolist()], dtype=object)
-
-
-def within_ranges(domain: Domain, fields: dict[str, Any], values: Sequence[Any]) -> dict[str, Any]:
-    """The `fields` that were computed at `values`, with NaN at each point outside the domain."""
-    given = [np.asarray(each, dtype=float) for each in values]
-    invalid = np.zeros(np.broadcast_shapes(*(each.shape for each in given)), bool)
-    with np.errstate(all="ignore"):
-        for failing in domain.ranges(*in_doubles(given)).violations():
-            invalid |= failing
-    return {name: np.where(invalid.T, np.nan, np.transpose(found)).T[()] for name, found in fields.items()}

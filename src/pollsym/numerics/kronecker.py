@@ -46,7 +46,7 @@ class KroneckerSum:
         from scipy.sparse import dia_array
 
         size = axes[0][0] * axes[0][1]
-        diagonals: dict[int, Array] = defaultdict(lambda: np.zeros(size))
+        diagonals: dict[int, Array] = defaultdict(lambda: np.zeros(size, np.result_type(axes[0][2], float)))
         for length, after, weight in axes:
             staying, rising = bands(self.move, length, weight)
             diagonals[0].reshape(-1, length, after)[...] += staying[:, None]

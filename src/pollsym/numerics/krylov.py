@@ -9,6 +9,7 @@ import numpy as np
 from pollsym import progress
 from pollsym.errors import NotConvergedError
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array
+from pollsym.numerics.dual import STEP
 
 Operator = Callable[[Array], Array]
 
@@ -89,6 +90,8 @@ def refined(
 ) -> Array:
     """The same at any precision: `step` gives residuals, and its `twin` in floats gives corrections."""
     solver, scale, x = _Corrections(twin, total, inverse), estimate + floor, arithmetic.array(estimate)
+    if arithmetic.dtype is complex:
+        return _with_step(step, solver, estimate, scale)
     previous = math.inf
     while True:
         x = x / total(x)
@@ -101,6 +104,25 @@ def refined(
             raise _stalled()
         change = solver.correction(estimate, FLOATS.array(residual / error), scale, _DEEPER / 10)
         x, previous = x + arithmetic.array(change) * error, error
+
+
+def _with_step(step: Operator, solver: "_Corrections", real: Array, scale: Array) -> Array:
+    """The complex step of a stationary vector, which solves a linear equation with the same operator."""
+    imaginary, previous = np.zeros_like(real), math.inf
+    while True:
+        moved = step(real + 1j * imaginary)
+        moved /= solver.total(moved)
+        residual = moved.imag - imaginary
+        error, size = np.max(np.abs(residual) / scale), max(STEP, np.max(np.abs(imaginary) / scale))
+        if error <= TOLERANCE * size or previous / 2 < error <= 100 * TOLERANCE * size:
+            return moved
+        if error > previous / 2:
+            raise _stalled()
+        gain = min(0.01, max(_GAIN, TOLERANCE * size / (20 * error)))
+        imaginary, previous = (
+            imaginary + solver.correction(real, residual / error, scale, gain) * error,
+            error,
+        )
 
 
 def exact_stationary_vector(step: Operator, size: int, arithmetic: Arithmetic) -> Array:
@@ -147,10 +169,10 @@ class _Corrections:
             raise _stalled()
         size = len(x)
         basis = min(size, _BASIS_VECTORS, _BASIS_ENTRIES // size)
-        return expanded(_gmres(deflated, residual / scale, gain, basis))
+        return expanded(gmres(deflated, residual / scale, gain, basis))
 
 
-def _gmres(operator: Operator, right: Array, gain: float, most: int) -> Array:
+def gmres(operator: Operator, right: Array, gain: float, most: int) -> Array:
     """x from at most `most` steps, or as soon as |operator(x) − right| is within `gain` of |right|.
 
     SciPy's orthogonalizes against one vector at a time in Python, which costs more than a small operator.

@@ -6,6 +6,7 @@ NumPy and Numba, since stand-alone kernels carry a copy.
 """
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, lru_cache
@@ -90,7 +91,7 @@ def jitted(loops: Callable[..., None], code: CodeType) -> Any:
 
     options = {"nogil": True, "error_model": "numpy", "_nrt": False, "pipeline_class": Disjoint}
     try:
-        return numba.njit(cache=True, **options)(loops)
+        return numba.njit(cache=loops.__module__ in sys.modules, **options)(loops)
     except RuntimeError:
         return numba.njit(**options)(loops)
 

@@ -30,20 +30,24 @@ def within_range() -> Iterator[None]:
 
 def shifted(values: Array, exponents: Array | int) -> Array:
     """values · 2^exponents. Number systems other than doubles are never scaled."""
+    if values.dtype == complex:
+        return np.ldexp(values.real, exponents) + 1j * np.ldexp(values.imag, exponents)
     return values if values.dtype == object else np.ldexp(values, exponents)
 
 
 def excess_exponent(above: object, below: object) -> int:
     """The power of 2 to take out of a quotient of doubles that is too large to work with; else 0."""
-    if not (isinstance(above, float) and isinstance(below, float) and above):
+    if not (isinstance(above, float | complex) and isinstance(below, float | complex) and above):
         return 0
-    exponent = math.frexp(above)[1] - math.frexp(below)[1]
+    exponent = math.frexp(above.real)[1] - math.frexp(below.real)[1]
     return exponent - _SCALED_EXPONENT if exponent > _LARGEST_EXPONENT else 0
 
 
 def restored(value: Any, exponent: int) -> Any:
     """value · 2^exponent, or None if that is beyond the range of doubles."""
     try:
+        if exponent and isinstance(value, complex):
+            return np.complex128(math.ldexp(value.real, exponent), math.ldexp(value.imag, exponent))
         return math.ldexp(value, exponent) if exponent else value
     except OverflowError:
         return None
@@ -61,9 +65,9 @@ class Scaled:
     def of(cls, values: Array, exponents: Array) -> "Scaled":
         if values.dtype == object:
             return cls(values, exponents)
-        own = np.where(values > 0, np.frexp(values)[1] + exponents, np.int32(_NO_EXPONENT))
+        own = np.where(values > 0, np.frexp(values.real)[1] + exponents, np.int32(_NO_EXPONENT))
         largest = np.maximum.accumulate(own)
-        return cls(np.ldexp(values, exponents - largest), largest)
+        return cls(shifted(values, exponents - largest), largest)
 
     def steps(self) -> Array:
         """The unit of the entry before, over each entry's own."""

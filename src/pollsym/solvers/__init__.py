@@ -1,12 +1,12 @@
 """Numbers from the generated kernels: one subpackage for each family of models."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from importlib import import_module
 from math import inf
 from typing import Any
 
-from pollsym.errors import InputError, located, quoted, suggestion, written
+from pollsym.errors import InputError, UnsupportedError, located, quoted, suggestion, written
 from pollsym.model import Model
 from pollsym.model.arguments import MAX_MOMENTS, as_list, read_percentiles, read_times, read_whole
 from pollsym.model.queue import TIMES
@@ -27,6 +27,22 @@ def exact_solver(model: Model) -> str:
     return "resting" if model.wake_at and model.family == "branching" else model.family
 
 
+def has_heavy_tail(model: Model) -> bool:
+    laws = [getattr(queue, key) for queue in model.queues for key in TIMES]
+    return any(law.tail_index() < inf for law in laws if law is not None)
+
+
+def solved_by(
+    solver: Callable[[Model, Request], Result], model: Model, request: Request, method: str = "exact"
+) -> Result:
+    """The answer of one `solver` for a numeric model, with infinity where a heavy tail demands it."""
+    if has_heavy_tail(model):
+        from pollsym.solvers import heavy_tails
+
+        return heavy_tails.solve(model, request, solver, method)
+    return solver(model, request)
+
+
 def solve(
     model: Model,
     *,
@@ -37,6 +53,7 @@ def solve(
     percentiles: Iterable[Any] = (),
     laws: bool = False,
     queues: Iterable[str] | None = None,
+    sensitivity: Iterable[str] = (),
     **options: Any,
 ) -> Result:
     """The steady state of `model`.
@@ -44,12 +61,14 @@ def solve(
     `digits` works in mpmath. For the wait and the sojourn, `moments` adds the raw moments up to that order,
     `tail` the chance of exceeding each time, and `percentiles` those percentiles. `laws` adds the probability
     laws that are costly or large. `queues` names the queues for which those four are wanted; the default is
-    all.
+    all. `sensitivity` names symbols, and adds the derivatives of every mean with respect to each.
     """
     if not isinstance(model, Model):
         raise InputError(f"{quoted(model)} is not a model; read a file with pollsym.load(path)")
     if written(method) not in METHODS:
         raise InputError(f"unknown method {quoted(method)}; {suggestion(written(method), METHODS)}")
+    if (symbols := as_list(() if sensitivity is None else sensitivity)) and method != "exact":
+        raise UnsupportedError("sensitivity: only the exact method has derivatives; drop --method")
     numeric = model.numeric
     request = Request(
         arithmetic=FLOATS if digits is None else Multiprecision(read_whole("digits", digits, 1, MAX_DIGITS)),
@@ -65,13 +84,11 @@ def solve(
     )
     solver = import_module(f"pollsym.solvers.{METHODS[method] or exact_solver(numeric)}")
     with located(model.source):
-        times = [getattr(queue, key) for queue in numeric.queues for key in TIMES]
-        if any(law.tail_index() < inf for law in times if law is not None):
-            from pollsym.solvers import heavy_tails
+        result = solved_by(solver.solve, numeric, request, method)
+        if symbols:
+            from pollsym.solvers.sensitivity import with_sensitivities
 
-            result = heavy_tails.solve(numeric, request, solver.solve, method)
-        else:
-            result = solver.solve(numeric, request)
+            result = with_sensitivities(result, solver.solve, model, symbols, request)
     if (remarks := numeric.remarks) or model.time_unit != result.time_unit:
         result = replace(result, time_unit=model.time_unit, notes=(*result.notes, *remarks))
     return result

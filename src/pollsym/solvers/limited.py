@@ -1,13 +1,18 @@
 """Unbounded queues, some with a counter: a closed form where there is one, else growing buffers."""
 
+from collections.abc import Mapping
 from fractions import Fraction
+
+import numpy as np
 
 from pollsym.errors import located
 from pollsym.generated import limited as kernels
+from pollsym.generated.averages import mean_cycle, served_per_visit
 from pollsym.model import Model
-from pollsym.numerics.arithmetic import Arithmetic, Scalar
+from pollsym.numerics.arithmetic import Arithmetic, Array, Scalar
 from pollsym.results import Result
 from pollsym.solvers.assembly import NO_SWITCHOVER, assembled
+from pollsym.solvers.batches import AtPoints, in_runs, one_by_one
 from pollsym.solvers.capabilities import refuse_others
 from pollsym.solvers.flows import Flows, stable_flows
 from pollsym.solvers.policies import FatePolicy, Policy, policy_of
@@ -15,6 +20,9 @@ from pollsym.solvers.polling import EVERYONE_ONCE, WHOLE_BUSY_PERIOD, Polling
 from pollsym.solvers.request import Request
 from pollsym.solvers.symmetry import acts_as_symmetric_one_limited, serves_symmetric_rounds
 from pollsym.solvers.times import two_moments
+
+# Nearer to instability, a point is left to the exact fractions of `solve`.
+_NEARLY_FULL = 1 - 1e-4
 
 
 def solve(model: Model, request: Request) -> Result:
@@ -30,6 +38,43 @@ def solve(model: Model, request: Request) -> Result:
     name = next(queue.discipline.name for queue in model.queues if queue.discipline.has_counter)
     with located(f"{name} service has no closed form here, so it is solved with growing buffers"):
         return finite.solve(model, request)
+
+
+def solve_batch(model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
+    """The closed form at each point, as `points.BatchSolver` describes it."""
+    refuse_others(model, "limited")
+    polling = Polling.of(model)
+    first, count = polling.stations[0], len(model.queues)
+    symmetric = acts_as_symmetric_one_limited(model) or serves_symmetric_rounds(model)
+    if not symmetric or first.policy.visits_per_service(Fraction(0)) is None:
+        raise one_by_one()
+
+    def fields(points: AtPoints) -> dict[str, Array]:
+        service, gaps = points.time(first.service), list(map(points.time, polling.gaps[0]))
+        rate, size, pairs = map(points.number, (first.arrival_rate, *map(first.batch_moment, (1, 2))))
+        r, variance = sum(each.first for each in gaps), sum(each.second - each.first**2 for each in gaps)
+        given = (count, rate, size, pairs, service.first, service.second, r, r**2 + variance)
+        load = count * rate * size * service.first
+        cycle = mean_cycle(count * r, load)
+        if first.policy.limit:
+            means, share = kernels.symmetric_means(*given), 1
+        else:
+            share, surplus = rounds(
+                first.policy.converted(points.number),
+                rate * size,
+                rate * pairs,
+                service.first,
+                service.second,
+            )
+            means = kernels.round_means(*given, share, surplus)
+        # The load, or else what a visit must serve over what it can.
+        strain = np.where(load < 1, np.maximum(load, served_per_visit(rate * size, cycle, 1) * share), load)
+        found = {name: np.asarray(each)[..., None] for name, each in means._asdict().items()}
+        return points.vouched(
+            found | {"mean_cycle": cycle, "utilization": load}, count, strain < _NEARLY_FULL, strain
+        )
+
+    return in_runs(model, values, count, fields)
 
 
 def _symmetric(model: Model, flows: Flows, arithmetic: Arithmetic) -> Result:

@@ -293,4 +293,4 @@ def _added(state: State, place: int, more: int) -> State:
 
 def _plain(value: Scalar) -> Scalar:
     """A kernel may hand a single number back inside an array."""
-    return np.asarray(value).item()
+    return array.item() if (array := np.asarray(value)).size == 1 else array

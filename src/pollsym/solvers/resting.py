@@ -1,5 +1,7 @@
 """Unbounded queues whose server rests: a closed form for one exhaustive queue, and else growing buffers."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, partial, reduce
 
 import numpy as np
@@ -13,6 +15,7 @@ from pollsym.numerics.inversion import MAX_TERMS
 from pollsym.numerics.series import Series
 from pollsym.results import Result
 from pollsym.solvers.assembly import Fields, assembled
+from pollsym.solvers.batches import AtPoints, in_runs, one_by_one
 from pollsym.solvers.branching.algebras import Algebra, Element, PowerSeries
 from pollsym.solvers.branching.traffic import overloaded
 from pollsym.solvers.branching.walk import power
@@ -61,6 +64,24 @@ def solve(model: Model, request: Request) -> Result:
         law, error = count_law(length, fields["mean_length"], max(queue.sizes), request.arithmetic)
         fields |= {"length_pmf": law, "length_pmf_error": error}
     return assembled(model, request.arithmetic, system, [fields], notes)
+
+
+def solve_batch(model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
+    """The closed form at each point, as `points.BatchSolver` describes it."""
+    refuse_others(model, "resting")
+    if not (has_closed_form(model) and isinstance(model.wake_at, int)):
+        raise one_by_one()
+    polling = Polling.of(model)
+
+    def fields(points: AtPoints) -> dict[str, Array]:
+        queue = RestingQueue(polling, points)
+        queue.station = replace(queue.station, service=points.time(queue.station.service))
+        queue.setups = tuple(map(points.time, queue.setups))
+        found = {name: np.reshape(each, (-1, 1)) for name, each in queue.means().items()}
+        found |= {"mean_cycle": queue.batches / queue.rate, "utilization": queue.load}
+        return points.vouched(found, 1, load=queue.load)
+
+    return in_runs(model, values, model.wake_at + 10, fields)
 
 
 class RestingQueue:
@@ -133,24 +154,28 @@ class RestingQueue:
 
     def _series(self, size: int) -> tuple[PowerSeries, Element]:
         algebra = PowerSeries(self.arithmetic, size)
-        return algebra, Series(algebra.variable(self.arithmetic.array([1])))
+        return algebra, Series(algebra.variable(self.arithmetic.zeros(*self.arithmetic.batch or (1,)) + 1))
 
     def wait_series(self, order: int) -> Series:
         """E[exp(tW)] up to t^order."""
         algebra, t = self._series(order + 3)
         return Series(self.wait(algebra, -t).terms[: order + 1, 0])
 
+    def _slope(self, series: Element) -> Scalar:
+        return series.terms[1] if self.arithmetic.batch else series.terms[1, 0]
+
     def means(self) -> Fields:
         throughput, service = self.rate * self.size, self.arithmetic.number(self.station.service.moment(1))
-        queued = -self.length(*self._series(3), queued=True).terms[1, 0]
-        wait, sojourn, length = queue_means(*(np.array([each]) for each in (queued, throughput, service)))
+        queued = -self._slope(self.length(*self._series(3), queued=True))
+        given = (np.asarray(each)[..., None] for each in (queued, throughput, service))
+        wait, sojourn, length = (each[..., 0][()] for each in queue_means(*given))
         return {
             "throughput": throughput,
-            "mean_wait": wait[0],
-            "mean_sojourn": sojourn[0],
+            "mean_wait": wait,
+            "mean_sojourn": sojourn,
             "mean_queued": queued,
-            "mean_length": length[0],
-            "mean_at_polling": self.polled(*self._series(2)).terms[1, 0],
+            "mean_length": length,
+            "mean_at_polling": self._slope(self.polled(*self._series(2))),
         }
 
     def waits(self, mean: Scalar) -> Waits:

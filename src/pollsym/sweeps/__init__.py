@@ -31,8 +31,11 @@ from pollsym.sweeps.table import Sweep
 
 MAX_AXES = 20
 
-# A batch of this many matrix entries stays in the processor's cache.
-_BATCH_ENTRIES = 2**17
+# The matrix entries of a task, which repay reading the model again. The solvers work on smaller runs.
+_BATCH_ENTRIES = 2**20
+# A released checkpoint has this many tasks for each of those.
+_RELEASED_RUNS = 8
+_CHAINS_A_TASK = 250
 _MOST_TASKS_WAITING = 2000
 
 
@@ -77,7 +80,7 @@ def run_sweep(
     count = math.prod(map(len, axes.values()))
     size = _task_size(plan, axes, count)
     saved = None if checkpoint is None else Checkpoint(checkpoint, partial(identity, plan, axes), size)
-    finished = saved.read() if saved else {}
+    finished = saved.read(max(1, size // _RELEASED_RUNS)) if saved else {}
     size = saved.size if saved else size
 
     def so_far() -> Sweep:
@@ -161,7 +164,12 @@ def _task_size(plan: Plan, axes: Mapping[str, Array], count: int) -> int:
     check_rows(count * queues)
     if plan.method == SIMULATION:
         return 1
-    return max(1, _BATCH_ENTRIES // queues**2) if plan.batched else min(1 + count // 1000, 50)
+    if not plan.batched:
+        return min(1 + count // 1000, 50)
+    # A point with a chain of its own takes far longer, and progress is saved task by task.
+    return (
+        _CHAINS_A_TASK if plan.model.family in ("finite", "sources") else max(1, _BATCH_ENTRIES // queues**2)
+    )
 
 
 def _points(axes: Mapping[str, Array], first: int, end: int) -> Values:

@@ -67,7 +67,13 @@ class Answers:
         queues = tuple(dict.fromkeys(name for _, part in parts for name in part.queues))
         column = {name: at for at, name in enumerate(queues)}
         ranks = {name: array.ndim for _, part in parts for name, array in part.fields.items()}
-        fields = {name: np.full((count, len(queues))[:rank], np.nan) for name, rank in ranks.items()}
+        # The points are adjacent in memory, as in the parts.
+        fields = {name: np.empty((len(queues), count)[-rank:]).T for name, rank in ranks.items()}
+        covered = np.zeros(count, bool)
+        for place, part in parts:
+            covered[place] |= part.queues == queues and len(part.fields) == len(fields)
+        for array in fields.values() if not covered.all() else ():
+            array[~covered] = np.nan
         status, notes = np.full(count, PENDING, dtype=np.int8), {}
         for place, part in parts:
             status[place] = part.status

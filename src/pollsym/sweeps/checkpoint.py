@@ -21,9 +21,10 @@ class Checkpoint:
     def _header(self, size: int) -> bytes:
         return _line({"pollsym_sweep": self.identity(size)})
 
-    def read(self) -> dict[int, Answers]:
+    def read(self, *other_sizes: int) -> dict[int, Answers]:
         """The answers saved earlier, by their first point. A line that was cut short is left out.
-        `size` becomes the file's own, since another version may have cut the sweep otherwise."""
+        `size` becomes the file's own, since another version may have cut the sweep otherwise: into the
+        longest run that the file holds, or into runs of one of the `other_sizes`."""
         if not self.path.exists():
             return {}
         finished = {}
@@ -41,7 +42,8 @@ class Checkpoint:
             raise InputError(
                 f"{self.path}: it cannot be read as a checkpoint; delete it to start again"
             ) from None
-        for size in (self.size, max((len(each.status) for each in finished.values()), default=self.size)):
+        longest = max((len(each.status) for each in finished.values()), default=self.size)
+        for size in (self.size, longest, *other_sizes):
             if header in (self._header(size), b""):
                 self.size = size
                 return finished

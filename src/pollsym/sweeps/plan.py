@@ -16,13 +16,10 @@ from pollsym.numerics.arithmetic import Array
 from pollsym.progress import listening
 from pollsym.solvers import exact_solver
 from pollsym.solvers.branching.traffic import offered_load
+from pollsym.solvers.points import together
 from pollsym.sweeps.answers import OK, PENDING, UNSTABLE, Answers
 from pollsym.sweeps.axes import exact
 from pollsym.sweeps.load import at_load, scaled
-from pollsym.sweeps.screen import plainly_valid
-
-# Rounding cannot tell a load this near to 1 from 1 itself, so such a point is solved from exact fractions.
-_NEARLY_FULL = 1 - 1e-9
 
 # The symbol by which arrival rates are scaled. No model can have one that starts with @.
 _FACTOR = "@"
@@ -46,7 +43,7 @@ class Plan:
 
     def with_batches(self, first: Values) -> "Plan":
         """The plan on the batch axis, if the model's solver takes the `first` point that way."""
-        if self.options not in ({}, {"method": "exact"}):
+        if any(value not in ("exact", []) for value in self.options.values()):
             return self
         try:
             if not hasattr(self._solver, "solve_batch"):
@@ -97,17 +94,9 @@ class Plan:
         with np.errstate(all="ignore"):
             model, inputs = self._batch_input(values)
             factor = inputs.get(_FACTOR, 1)
-            valid = plainly_valid(model, inputs, count) & (factor > 0) & (factor < np.inf)
-            if not valid.any():
-                return Answers(np.full(count, PENDING))
-            if not valid.all():
-                stand_in = np.argmax(valid)
-                inputs = {name: np.where(valid, column, column[stand_in]) for name, column in inputs.items()}
-            fields = self._solver.solve_batch(model, inputs)
-        busy = fields["utilization"]
-        status = np.where(valid & ~(busy > _NEARLY_FULL), np.where(np.isnan(busy), UNSTABLE, OK), PENDING)
-        if (status == PENDING).any():
-            fields = {name: np.where(status == OK, array.T, np.nan).T for name, array in fields.items()}
+        wanted = np.broadcast_to((factor > 0) & (factor < np.inf), count)
+        fields, solved, unstable = together(model, self._solver.solve_batch, inputs, wanted)
+        status = np.where(solved, OK, np.where(unstable, UNSTABLE, PENDING))
         return Answers(status, tuple(model.positions), fields)
 
     @cached_property

@@ -1,9 +1,9 @@
-"""Where a stand-alone kernel has values: the model's own checks and its stability, printed as code."""
+"""Where a stand-alone kernel has values: the model's own checks and its stability."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import combinations, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -13,29 +13,30 @@ from pollsym.errors import PollsymError
 from pollsym.model import Model
 from pollsym.model.conditions import conditions_of
 from pollsym.solvers.closed.network import Network
-from pollsym.symbolic.programs import program_source
-from pollsym.symbolic.signature import Signature
 
 # Every choice among twelve probabilities, which is the most that three queues have.
 MAX_SUBSETS = 4095
 
 
-def domain_sources(model: Model, derivation: Derivation, signature: Signature) -> Iterator[str]:
-    """The functions `_ranges` and `_inflows`, and the `Domain` that holds them."""
-    # These two run in doubles only.
+class Domain(NamedTuple):
+    """The `conditions` are the values that must be positive, not negative and whole. Those of `existence` are
+    among them, and decide whether there is a steady state. An inflow is 0 only where nobody joins its queue.
+    They may use the parts of the `derivation`."""
+
+    derivation: Derivation
+    conditions: dict[str, list[sp.Expr]]
+    existence: list[sp.Expr]
+    inflows: list[sp.Expr]
+
+
+def domain_of(model: Model, derivation: Derivation) -> Domain:
+    # These run in doubles only.
     parts = tuple(replace(part, right=shortened(part.right)) for part in derivation.parts)
-    derivation, conditions = replace(derivation, parts=parts), conditions_of(model)
-    positive = [*conditions.positive, *derivation.positive, *derivation.counts, *_mixing(model)]
-    conditions = conditions._replace(whole=[*conditions.whole, *derivation.counts])
-    kinds = {
-        kind: _symbolic(values) for kind, values in conditions._replace(positive=positive)._asdict().items()
-    }
-    doc = "What must be positive, what must not be negative, and what must be whole."
-    yield program_source("_ranges", doc, signature, derivation, kinds, "Ranges")
-    doc = "For each queue, a number that is 0 only where nobody joins it. It is empty if that cannot be."
-    inflows = _inflows(model) if derivation.formulas and model.customers is None else []
-    yield program_source("_inflows", doc, signature, derivation, {"inflow": inflows})
-    yield f"_DOMAIN = Domain(_ranges, _inflows, {signature.orders})"
+    existence, own = [*derivation.positive, *derivation.counts, *_mixing(model)], conditions_of(model)
+    own = own._replace(positive=[*own.positive, *existence], whole=[*own.whole, *derivation.counts])
+    conditions = {kind: _symbolic(values) for kind, values in own._asdict().items()}
+    inflows = _inflows(model) if model.customers is None else []
+    return Domain(replace(derivation, parts=parts), conditions, _symbolic(existence), inflows)
 
 
 def _symbolic(values: Iterable[Any]) -> list[sp.Expr]:

@@ -99,7 +99,9 @@ class Formulas:
         given = {names.get(name, name): value for name, value in {**(values or {}), **more}.items()}
         function = self._kernel[self._quantity or "solve"]
         try:
-            inspect.signature(function).bind(**given)
+            own = inspect.signature(function)
+            unused = set(names.values()) - set(own.parameters)
+            own.bind(**{name: value for name, value in given.items() if name not in unused})
         except TypeError as error:
             raise InputError(f"{error}; the symbols are {', '.join(names) or 'none'}") from None
         return function(**_as_arrays(given))

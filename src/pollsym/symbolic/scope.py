@@ -59,14 +59,17 @@ def scope_of(model: Model, fixed: Mapping[str, Any] | None = None) -> Scope:
     return Scope(*with_symbols(blocks, fixed), counts)
 
 
-def with_symbols(model: Model, fixed: Mapping[str, Any] | None = None) -> tuple[Model, dict[str, Fraction]]:
+def with_symbols(
+    model: Model, fixed: Mapping[str, Any] | None = None, *, any_law: bool = False
+) -> tuple[Model, dict[str, Fraction]]:
     """The expanded model, and the values that its parameters give its symbols. A parameter is put in only
-    where it sets a size, is written in other symbols, or is among `fixed`."""
+    where it sets a size, is written in other symbols, or is among `fixed`. With `any_law`, a law's
+    parameters stay symbols even where it has no formula in them."""
     if not isinstance(model, Model):
         raise InputError(f"{quoted(model)} is not a model; read a file with pollsym.load(path)")
     model = model.with_parameters(fixed) if fixed else model
     _ = model.expanded  # a value out of range is refused even where it stays a symbol
-    kept = _sizes(model) | set(fixed or ())
+    kept = _sizes(model, any_law) | set(fixed or ())
     put_in = {
         name: value
         for name, value in model.parameters.items()
@@ -78,13 +81,13 @@ def with_symbols(model: Model, fixed: Mapping[str, Any] | None = None) -> tuple[
     return symbolic, {name: value for name, value in values.items() if isinstance(value, Fraction)}
 
 
-def _sizes(model: Model) -> set[str]:
+def _sizes(model: Model, any_law: bool) -> set[str]:
     """The symbols that decide how many terms a formula has."""
     values = [model.wake_at] if any(queue.batched for queue in model.queues) else []
     for queue in model.queues:
         values += [queue.copies, queue.capacity, queue.waiting_room]
         values += queue.discipline.sizes
-        values += [size for law in queue.times.values() for size in law.sizes]
+        values += [size for law in queue.times.values() for size in law.sizes if not any_law]
     names = [name for value in values for name in symbols_in(value)]
     names += [
         numbered(name, number + 1)

@@ -1,6 +1,8 @@
 """The names in a stand-alone kernel."""
 
+import copy
 import textwrap
+from collections.abc import Collection
 from fractions import Fraction
 from typing import Any
 
@@ -9,20 +11,9 @@ import sympy as sp
 from pollsym.codegen.layout import INDENT, WIDTH
 from pollsym.codegen.names import identifier
 
-# Names that the functions with a model's symbols as arguments also use.
-_OWN: tuple[str, ...] = (
-    "points",
-    "exp",
-    "log",
-    "sqrt",
-    "stacked",
-    "Inputs",
-    "Rule",
-    "Ranges",
-    "in_cache_runs",
-    "tuple",
-)
-_OWN += ("listed", "implicit_root", "recursion_value", "at_any_point")
+# Names that closed forms use, or that released kernels used. An argument so named gains an underscore.
+_OWN: tuple[str, ...] = ("points", "exp", "log", "sqrt", "stacked", "Inputs", "Rule", "Ranges", "tuple")
+_OWN += ("in_cache_runs", "listed", "implicit_root", "recursion_value", "at_any_point")
 
 
 class Signature:
@@ -51,6 +42,14 @@ class Signature:
         if name not in self._locals:
             self._locals[name] = self._fresh(name)
         return self._locals[name]
+
+    def only(self, names: Collection[str]) -> "Signature":
+        """With just these arguments. Its variables still hide none of the others."""
+        fewer = copy.copy(self)
+        fewer.renamed = {symbol: own for symbol, own in self.renamed.items() if own.name in names}
+        fewer.names = [each for each in self.names if each in names]
+        fewer.arguments = [each for each in self.arguments if each.partition(":")[0] in names]
+        return fewer
 
     @property
     def orders(self) -> list[int]:

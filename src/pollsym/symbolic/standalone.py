@@ -1,67 +1,98 @@
-"""`generate MODEL`: a NumPy module for one model, which needs nothing else."""
+"""`generate MODEL`: a module for one model, which needs only NumPy.
 
-from collections.abc import Iterator, Mapping, Sequence
+The model's own functions are written as if they stood inside this package. The bundler then copies in what
+they reach: the arithmetic of closed forms, or the solver that `solve` runs.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
-from typing import Any
 
 import sympy as sp
 
-from pollsym.codegen.bundle import bundled
-from pollsym.codegen.expressions import code
-from pollsym.codegen.functions import function_source
-from pollsym.codegen.layout import INDENT
-from pollsym.codegen.names import identifier
-from pollsym.codegen.scope import Frame, Needs
-from pollsym.derivations.readings.disciplines import fate_of
-from pollsym.derivations.record import Derivation, Formula
-from pollsym.derivations.symbols import shortened
-from pollsym.errors import UnsupportedError, located
+from pollsym.codegen.bundle import Trimming, bundled
+from pollsym.derivations.record import Derivation
+from pollsym.errors import InputError, TooLargeError, UnsupportedError, located, quoted, suggestion, written
 from pollsym.exclusive import exclusive
 from pollsym.model import Model
-from pollsym.model.reach import refuse_traps
-from pollsym.numerics.arithmetic import FLOATS
-from pollsym.numerics.broadcasting import within_ranges
-from pollsym.results import MEAN_FIELDS
-from pollsym.solvers.branching.batch import in_runs, stacked
-from pollsym.solvers.branching.cycle import Inputs, Rule
-from pollsym.solvers.branching.means import refuse_size
-from pollsym.solvers.branching.network import Network
-from pollsym.solvers.capabilities import refuse_others
-from pollsym.symbolic.allowed import refuse_other_models
+from pollsym.model.arguments import as_list
+from pollsym.model.parameters import to_symbol
+from pollsym.solvers.sensitivity import refuse_whole
 from pollsym.symbolic.derivation import derivation_of
-from pollsym.symbolic.domain import domain_sources
-from pollsym.symbolic.expression_kernel import expression_module, tools_for
-from pollsym.symbolic.programs import program_source
-from pollsym.symbolic.scope import scope_of
-from pollsym.symbolic.signature import Signature, filled
+from pollsym.symbolic.expression_kernel import expression_module
+from pollsym.symbolic.kernel.describing import Describer
+from pollsym.symbolic.kernel.drivers import from_solver
+from pollsym.symbolic.kernel.forms import Part, from_formulas
+from pollsym.symbolic.kernel.literals import Bracket, after, laid_out, listed
+from pollsym.symbolic.kernel.trimming import trimming_for
+from pollsym.symbolic.scope import scope_of, with_symbols
+from pollsym.symbolic.signature import Signature
 
+TARGETS = ("numpy", "numba")
 # From three queues on, the expanded weights of a closed form would need decimals under heavy load.
 MAX_CLOSED_FORM_QUEUES = 2
+# The laws whose transforms are not elementary.
+_NO_TRANSFORM = ("lognormal", "normal", "pareto", "weibull")
 
-_IMPORTS = """import decimal
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
-
-Array = np.ndarray[Any, np.dtype[Any]]
-Scalar = Any"""
+_IMPORTS = (
+    "from numpy.typing import ArrayLike",
+    "from pollsym.numerics.arithmetic import Array",
+    "from pollsym.symbolic.kernel.calls import lenient",
+)
 
 
 @exclusive
-def generate(model: Model | sp.Expr | Mapping[str, sp.Expr]) -> str:
+def generate(
+    model: Model | sp.Expr | Mapping[str, sp.Expr], *, target: str = "numpy", sensitivity: Iterable[str] = ()
+) -> str:
     """The source of a module with a function for each result field, and `solve` for all of them. Their
     arguments are the model's symbols, which may be arrays; the model's parameters are the defaults.
 
+    With the `target` "numba" its loops are compiled. `sensitivity` names symbols, and adds a function of that
+    name for the derivatives of every mean with respect to them.
+
     A SymPy expression gives the function `formula`, and a dict of them a function for each key."""
+    if written(target) not in TARGETS:
+        raise InputError(f"unknown target {quoted(target)}; {suggestion(written(target), TARGETS)}")
+    symbols, compiled = list(dict.fromkeys(map(to_symbol, as_list(sensitivity)))), target == "numba"
     if isinstance(model, sp.Basic | Mapping):
-        return expression_module(model, _IMPORTS)
-    symbolic, defaults, counts = scope_of(model)
-    large = symbolic.family == "branching" and len(symbolic.queues) > MAX_CLOSED_FORM_QUEUES and not counts
-    with located(model.source):
-        refuse_other_models(symbolic)
-        derivation = Derivation("") if large else derivation_of(symbolic, with_steps=False, counts=counts)
-        return module_of(symbolic, defaults, derivation)
+        if compiled or symbols:
+            raise UnsupportedError("target and sensitivity are for a model; drop them, or use sympy.diff")
+        return expression_module(model)
+    with located(getattr(model, "source", None)):
+        scope = None
+        with suppress(UnsupportedError):
+            scope = scope_of(model)
+        if scope and scope.counts and not (compiled or symbols):
+            return module_of(*scope[:2], derivation_of(scope.model, with_steps=False, counts=scope.counts))
+        symbolic, defaults = with_symbols(model, any_law=True)
+        for name in symbols:
+            if name not in symbolic.symbols:
+                raise InputError(
+                    f"sensitivity: {name} is not an argument of the kernel, as it is unknown, a size, or "
+                    f"written in other symbols; {suggestion(name, symbolic.symbols)}"
+                )
+            refuse_whole(symbolic, name, name)
+        if scope and scope.model == symbolic and not compiled and (derivation := _closed_forms(symbolic)):
+            with suppress(UnsupportedError):  # where a transform has no closed form
+                return module_of(symbolic, defaults, derivation, symbols)
+        return _module(symbolic, defaults, Signature(symbolic.symbols, defaults), None, symbols, compiled)
+
+
+def _closed_forms(model: Model) -> Derivation | None:
+    if model.family == "branching" and len(model.queues) > MAX_CLOSED_FORM_QUEUES:
+        return None
+    laws = (part for queue in model.queues for law in queue.times.values() for _, part in law.branches())
+    if model.family in ("finite", "sources") and any(each.kind in _NO_TRANSFORM for each in laws):
+        return None
+    with suppress(UnsupportedError, TooLargeError):
+        derivation = derivation_of(model, with_steps=False)
+        has_waits = model.family == "closed" or any(
+            each.quantity == "mean_wait" for each in derivation.formulas
+        )
+        if derivation.formulas and has_waits and not derivation.equations:
+            return derivation
+    return None
 
 
 def signature_of(model: Model, defaults: dict[str, Fraction], derivation: Derivation) -> Signature:
@@ -72,110 +103,67 @@ def signature_of(model: Model, defaults: dict[str, Fraction], derivation: Deriva
     return Signature(tuple(dict.fromkeys([*model.symbols, *more])), defaults)
 
 
-def module_of(model: Model, defaults: dict[str, Fraction], derivation: Derivation) -> str:
-    """The source of the module: from the derivation's closed forms, or else from the solver's kernels."""
+def module_of(
+    model: Model, defaults: dict[str, Fraction], derivation: Derivation, symbols: Sequence[str] = ()
+) -> str:
+    """The source of the module: from the derivation's closed forms, or else from the solver."""
     signature = signature_of(model, defaults, derivation)
-    if derivation.formulas and not derivation.equations:
-        tools, fields = (
-            tools_for(each.value for each in derivation.formulas),
-            _from_formulas(model, derivation, signature),
+    has_forms = derivation.formulas and not derivation.equations
+    if derivation.counts and not has_forms:
+        raise UnsupportedError("copies: there is no closed form for any number of queues; give it a value")
+    forms = from_formulas(model, derivation, signature) if has_forms else None
+    return _module(model, defaults, signature, forms, symbols, any_number=bool(derivation.counts))
+
+
+def _module(
+    model: Model,
+    defaults: Mapping[str, Fraction],
+    signature: Signature,
+    forms: Part | None,
+    symbols: Sequence[str],
+    compiled: bool = False,
+    any_number: bool = False,
+) -> str:
+    """The fields come from the `forms` if there are any, and the derivatives always from the solver."""
+    own_laws: dict[str, str] = {}
+    solver = from_solver(model, defaults, signature, own_laws) if symbols or not forms else None
+    main, *_ = parts = [each for each in (forms, solver) if each]
+    describer = Describer(model, signature, main.shapes, any_number)
+    functions = {**main.uses, "solve": set().union(*main.uses.values())}
+    pieces = [describer.function(name, used) for name, used in functions.items()]
+    if solver and symbols:
+        functions["sensitivity"] = used = {signature.renamed[sp.Symbol(each)].name for each in symbols}.union(
+            *solver.uses.values()
         )
-    elif model.family == "branching" and not derivation.formulas and Network.of(model).is_plain:
-        tools, fields = (
-            bundled(within_ranges, in_runs, stacked, Inputs, Rule),
-            _from_kernels(model, signature),
-        )
-    else:
-        raise UnsupportedError(
-            "this model has no closed form to compile; use solve or sweep, or make it smaller"
-        )
-    queues = "QUEUES = [\n" + "".join(f"{INDENT}{queue.name!a},\n" for queue in model.queues) + "]"
-    banner = (
-        '"""Generated by `pollsym generate` for one model.\n\n'
-        "Arguments broadcast together. A field of the queues has them on its last axis, in the order\n"
-        "of QUEUES. A value is NaN where it is undefined, as at an unstable point or where an argument\n"
-        'is out of its range. The model\'s own functions come last.\n"""'
-    )
-    pieces = [*tools, *domain_sources(model, derivation, signature), *fields]
-    return "\n\n\n".join([f"{banner}\n\n{_IMPORTS}\n\n{queues}", *pieces]) + "\n"
-
-
-def _from_formulas(model: Model, derivation: Derivation, signature: Signature) -> Iterator[str]:
-    fields: dict[str, list[Formula]] = {}
-    for formula in derivation.formulas:
-        fields.setdefault(formula.quantity, []).append(formula)
-    for quantity, formulas in fields.items():
-        outputs = {quantity: [each.value for each in formulas]}
-        yield program_source(
-            f"_{quantity}", f"The closed form of {quantity}.", signature, derivation, outputs
-        )
-        layout = f"{_columns(model, formulas)}, {'wait' in quantity or 'sojourn' in quantity}"
-        call = f"in_cache_runs(_{quantity}, _DOMAIN, {{}}, {layout})"
-        yield signature.function(quantity, "Any", f"The field {quantity}.", call)
-    yield f"_FIELDS = [{', '.join(fields)}]"
-    yield signature.function("solve", "dict[str, Any]", "Every field, by name.", "_all({})")
-    yield (
-        "def _all(given: list[Any]) -> dict[str, Any]:\n"
-        f"{INDENT}return {{field.__name__: field(*given) for field in _FIELDS}}"
-    )
-
-
-def _columns(model: Model, formulas: Sequence[Formula]) -> list[int | None] | None:
-    """For each queue, which formula is its own; None for a field of the whole system."""
-    if formulas[0].queue is None:
-        return None
-    if len(formulas) > len({each.queue for each in formulas}):
-        return list(range(len(formulas)))
-    places = {each.queue: at for at, each in enumerate(formulas)}
-    return [places.get(index) for index in range(len(model.queues))]
-
-
-def _from_kernels(model: Model, signature: Signature) -> Iterator[str]:
-    refuse_others(model, "branching")
-    refuse_traps(model)
-    network = Network.of(model)
-    refuse_size(network, FLOATS)
-    frame = Frame((), Needs())
-
-    def column(values: Sequence[Any]) -> str:
-        entries = (shortened(value).xreplace(signature.renamed) for value in values)
-        texts = (repr(float(each)) if each.is_Rational else code(each, frame) for each in entries)
-        return f"stacked([{', '.join(texts)}], points)"
-
-    def whole(array: Any) -> str:
-        return f"np.array({array.ravel().tolist()}, int)" + (".reshape(-1, 2)" if array.ndim == 2 else "")
-
-    inputs = network.inputs(column)
-    kernels = {}
-    for number, rule in enumerate(inputs.rules):
-        discipline = network.stations[rule.stations[0]].policy.discipline
-        name = f"custom_{number}" if discipline.law else identifier(discipline.name)
-        kernels[rule.derivatives] = f"{name}_derivatives"
-        yield function_source(fate_of(discipline).kernels(name)[1])
-    rules = [
-        f"Rule({kernels[r.derivatives]}, {whole(r.stations)}, tuple([{', '.join(r.parameters)}]))"
-        for r in inputs.rules
-    ]
-    texts = {
-        name: whole(each) if hasattr(each, "ravel") else str(each) for name, each in inputs._asdict().items()
+        pieces.append(describer.function("sensitivity", used, symbols))
+    constants = {
+        "__all__": ["QUEUES", "ARGUMENTS", *functions],
+        "QUEUES": [queue.name for queue in model.queues],
+        "ARGUMENTS": signature.names,
+        "_FIELDS": list(main.uses),
     }
-    texts["rules"] = f"({', '.join(rules)},)"
-    lines = [line for name, text in texts.items() for line in filled(f"{name}={text},", 2)]
-    arguments = "".join(f", {name}: Array" for name in signature.names)
-    entries = len(network.stations) * len(network.visits)
-    yield "\n".join(
-        [
-            *filled(f"def _inputs(points: int{arguments}) -> Inputs:", 0),
-            *[f"{INDENT}one = 1.0"] * any("one" in line for line in lines),
-            f"{INDENT}return Inputs(",
-            *lines,
-            f"{INDENT})",
+    source = [
+        '"""The model and its functions."""',
+        *sorted({*_IMPORTS, *(line for part in parts for line in part.imports)}),
+        *(laid_out(after(f"{name} = ", listed(map(ascii, items)))) for name, items in constants.items()),
+        *(each for part in parts for each in part.source),
+        _evaluation(main, solver, symbols),
+        *["_lenient = lenient(ARGUMENTS, _evaluated)"] * any(each.startswith("@") for each in pieces),
+        *pieces,
+    ]
+    trimming = trimming_for(model, compiled, bool(symbols)) if solver else Trimming()
+    return f"{describer.banner(main.method)}\n\n" + bundled("\n".join(source) + "\n", trimming, own_laws)
+
+
+def _evaluation(main: Part, solver: Part | None, symbols: Sequence[str]) -> str:
+    lines = ["def _evaluated(name: str, /, **given: ArrayLike) -> object:"]
+    if solver and symbols:
+        lines += [
+            '    if name == "sensitivity":',
+            "        " + laid_out(after("fields = ", listed(map(ascii, solver.uses))), 2),
+            "        " + laid_out(Bracket("symbols = [", [*map(ascii, symbols)], "]"), 2),
+            f"        return {{each: {solver.name}.slopes(each, fields, given) for each in symbols}}",
         ]
-    )
-    yield (
-        "def _all(given: list[Any]) -> dict[str, Any]:\n"
-        f"{INDENT}return within_ranges(_DOMAIN, in_runs(_inputs, given, {entries}), given)"
-    )
-    yield signature.function("solve", "dict[str, Any]", "Every field, by name.", "_all({})")
-    for quantity in MEAN_FIELDS:
-        yield signature.function(quantity, "Any", f"The field {quantity}.", f'_all({{}})["{quantity}"]')
+    call = f"{main.name}.fields({{}}, given)"
+    lines.append(f'    return {call.format("_FIELDS")} if name == "solve" else {call.format("[name]")}[name]')
+    return "\n".join(lines)

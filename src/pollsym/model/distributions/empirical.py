@@ -35,8 +35,8 @@ class Empirical(Distribution):
 
     @cached_property
     def _counted(self) -> Atoms | None:
-        """How often each time occurs, unless the samples are symbols or arrays."""
-        return Atoms.of(Counter(self.samples)) if all(isinstance(t, Fraction) for t in self.samples) else None
+        """How often each time occurs, unless the samples are symbols or arrays, or carry slopes."""
+        return Atoms.of(Counter(self.samples)) if all(type(t) is Fraction for t in self.samples) else None
 
     def moment(self, order: int) -> Any:
         if (counted := self._counted) is None:

@@ -22,6 +22,8 @@ from pollsym.model.distributions.special import (
     normal_tail,
 )
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Scalar
+from pollsym.numerics.dual import dual, slope_of
+from pollsym.numerics.special import erfc
 
 # With its mean this many standard deviations above 0, the cut changes none of a moment's bits.
 _UNCUT = 72
@@ -61,10 +63,8 @@ class Normal(Distribution):
             )
         if self.sd == 0 or self.mean > _UNCUT * self.sd:
             return Fraction(0)
-        with balls(MOMENT_BITS + 64) as ball:
-            x = ball(self.mean / self.sd) / ball(Fraction(2)).sqrt()
-            ratio = midpoint((2 / x.pi()).sqrt() * (-x * x).exp() / (-x).erfc())
-        return self.sd * Fraction(round(ratio * 2**MOMENT_BITS), 2**MOMENT_BITS)
+        ratio = _mills_ratio(z := self.mean / self.sd)
+        return self.sd * dual(ratio, slope_of(z) and -float(ratio * (z + ratio) * slope_of(z)))
 
     def moment(self, order: int) -> Scalar:
         lower, found = 1, self.mean + self._rise
@@ -85,8 +85,8 @@ class Normal(Distribution):
         from scipy.special import erfcx
 
         below = np.real(w) < 0
-        scaled, near = erfcx(np.where(below, -w, w)) * math.exp(-(start**2)), np.where(below, s, 0)
-        return np.where(below, 2 * exp(near * (near * (sd**2 / 2) - mean)) - scaled, scaled)[()] / math.erfc(
+        scaled, near = erfcx(np.where(below, -w, w)) * exp(-(start**2)), np.where(below, s, 0)
+        return np.where(below, 2 * exp(near * (near * (sd**2 / 2) - mean)) - scaled, scaled)[()] / erfc(
             -start
         )
 
@@ -130,3 +130,11 @@ class Normal(Distribution):
 
     def decay_rate(self) -> float:
         return math.inf
+
+
+def _mills_ratio(z: Fraction) -> Fraction:
+    """φ(z)/Φ(z)."""
+    with balls(MOMENT_BITS + 64) as ball:
+        x = ball(z) / ball(Fraction(2)).sqrt()
+        ratio = midpoint((2 / x.pi()).sqrt() * (-x * x).exp() / (-x).erfc())
+    return Fraction(round(ratio * 2**MOMENT_BITS), 2**MOMENT_BITS)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pollsym.errors import UnsupportedError
+from pollsym.numerics import special
 from pollsym.numerics.arithmetic import Arithmetic, Multiprecision, Scalar
 
 # An irrational moment is held as a fraction that is right to these bits, more than any `--digits` asks for.
@@ -45,14 +46,17 @@ def mpmath_of(arithmetic: Arithmetic) -> Any:
 
 def normal_tail(x: Scalar, arithmetic: Arithmetic) -> Scalar:
     """P(Z > x) for a standard normal Z."""
-    functions = mpmath_of(arithmetic) or math
-    return functions.erfc(x / functions.sqrt(2)) / 2
+    if context := mpmath_of(arithmetic):
+        return context.erfc(x / context.sqrt(2)) / 2
+    return special.erfc(x / math.sqrt(2)) / 2
 
 
 def gamma_tail(shape: Scalar, x: Scalar, arithmetic: Arithmetic) -> Scalar:
     """P(G > x) for a gamma law of scale 1."""
     if context := mpmath_of(arithmetic):
         return context.gammainc(shape, x, regularized=True)
+    if arithmetic.dtype is complex:
+        return special.gammaincc(shape, x)
     from scipy.special import gammaincc
 
     return float(gammaincc(shape, x))

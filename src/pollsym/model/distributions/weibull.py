@@ -14,6 +14,8 @@ from pollsym.model.distributions.integrated import Integrated
 from pollsym.model.distributions.special import MOMENT_BITS, balls, midpoint, nats_of
 from pollsym.model.distributions.standard import Exponential
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Array, Scalar
+from pollsym.numerics.dual import dual, slope_of
+from pollsym.numerics.special import digamma
 
 MAX_SCV = 1000
 # What cancels in the equation for the power, at the least scv that a model may have.
@@ -39,7 +41,7 @@ class Weibull(Integrated):
             raise TooLargeError(f"scv is above the limit of {MAX_SCV:,}; give a smaller one")
 
     def form(self, arithmetic: Arithmetic) -> Form:
-        return _form(Fraction(self.scv), _bits(arithmetic))
+        return _form(self.scv, _bits(arithmetic))
 
     def moment(self, order: int) -> Scalar:
         if order <= 2 or self.scv in (0, 1):
@@ -93,8 +95,17 @@ def _bits(arithmetic: Arithmetic) -> int:
     return 4 * ((arithmetic.digits or 0) + 25)
 
 
-@lru_cache(maxsize=256)
 def _form(scv: Fraction, bits: int) -> Form:
+    power, shift = _powers(Fraction(scv), bits)
+    if not (slope := slope_of(scv)):
+        return Form(power, shift)
+    once, twice = digamma(float(1 + power)), digamma(float(1 + 2 * power))
+    rise = float(slope / (1 + scv)) / (2 * (twice - once))
+    return Form(dual(power, rise), dual(shift, once * rise))
+
+
+@lru_cache(maxsize=256)
+def _powers(scv: Fraction, bits: int) -> tuple[Fraction, Fraction]:
     """The power c solves Γ(1 + 2c) = (1 + scv) Γ(1 + c)². Its logarithm is convex, as Newton needs."""
     with balls(bits + _GUARD_BITS) as ball:
         wanted = ball(1 + scv).log()
@@ -104,11 +115,11 @@ def _form(scv: Fraction, bits: int) -> Form:
             change = excess / (2 * (1 + 2 * power).digamma() - 2 * (1 + power).digamma())
             power = (power - change).mid()
             if abs(midpoint(change / power)) * 2**bits < 1:
-                return Form(midpoint(power), midpoint((1 + power).lgamma()))
+                return midpoint(power), midpoint((1 + power).lgamma())
 
 
 @lru_cache(maxsize=1024)
 def _unit_moment(scv: Fraction, order: int) -> Fraction:
-    power, shift = _form(scv, MOMENT_BITS)
+    power, shift = _powers(scv, MOMENT_BITS)
     with balls(MOMENT_BITS) as ball:
         return midpoint((ball(1 + order * power).lgamma() - ball(order * shift)).exp())

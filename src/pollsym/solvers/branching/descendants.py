@@ -14,6 +14,7 @@ from pollsym.generated.averages import mean_cycle, served_per_visit
 from pollsym.generated.series import descendant_cumulants, descendant_means, left_at_starts
 from pollsym.numerics.arithmetic import Array
 from pollsym.numerics.backend import fastest
+from pollsym.numerics.dual import size_of
 from pollsym.numerics.launch import in_threads
 from pollsym.solvers.branching.cycle import Averages, Inputs, visit_derivatives
 
@@ -69,7 +70,8 @@ def _moment(
     allowed: range,
 ) -> Array:
     """The mean (order 1) or the second cumulant (order 2) of the number that each visit finds."""
-    followed, found, opens = fastest(kernel, 0), np.empty(len(visits)), np.zeros(len(visits), int)
+    found, opens = np.empty(len(visits), model[0].dtype), np.zeros(len(visits), int)
+    followed = kernel if found.dtype == complex else fastest(kernel, 0)
     opens[np.unique(visits, return_index=True)[1]] = 1
     width = max(1, _NUMPY_ENTRIES // len(model[0])) if followed is kernel else _COMPILED_COLUMNS
 
@@ -106,7 +108,7 @@ def _with_tail(
     high = np.where(added > 0, high, 0)
     low = np.clip(low, 0, high)
     least, greatest = total + added / (1 - low**order), total + added / (1 - high**order)
-    errors = (greatest - least) / np.where(least > 0, least, 1)
+    errors = size_of((greatest - least) / np.where(least > 0, least, 1))
     # Ratios that differ by rounding alone will come no closer.
-    settled = (high - low < 4 * _EPSILON * visits**0.5) & (errors < _WORST_ERROR)
+    settled = (size_of(high - low) < 4 * _EPSILON * visits**0.5) & (errors < _WORST_ERROR)
     return (least + greatest) / 2, np.where(settled, 0, errors).max()

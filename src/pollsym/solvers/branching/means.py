@@ -34,12 +34,12 @@ MAX_MULTIPRECISION_ENTRIES = 10_000
 def refuse_size(network: Network, arithmetic: Arithmetic, means_only: bool = False) -> None:
     """For `means_only`, descendant sets take a network of any size that has no routes, gates or batches."""
     stations, visits = len(network.stations), len(network.visits)
-    limit = MAX_ENTRIES if arithmetic.dtype is float else MAX_MULTIPRECISION_ENTRIES
+    limit = MAX_ENTRIES if arithmetic.dtype is not object else MAX_MULTIPRECISION_ENTRIES
     if stations * visits <= limit:
         return
     way = "use simulate" if limit == MAX_ENTRIES else "drop --digits"
     simple = network.is_plain and not any(each.routes or each.batched for each in network.stations)
-    if simple and arithmetic.dtype is float:
+    if simple and arithmetic.dtype is not object:
         if means_only:
             return
         way = "ask for means only, or use simulate"
@@ -88,7 +88,7 @@ class Means:
     def fields(self, means_only: bool = False) -> dict[str, Scalar]:
         """With `means_only`, nobody will ask for the `cycle`."""
         inputs, network = self.inputs, self.network
-        if means_only and network.is_plain and self.arithmetic.dtype is float:
+        if means_only and network.is_plain and self.arithmetic.dtype is not object:
             return mean_fields(inputs, self.throughput, self._averages())
         length, polled, _, queued = self.cycle
         if not network.is_plain:
@@ -101,7 +101,7 @@ class Means:
         return mean_fields(inputs, self.throughput, averages_of(inputs, length, polled, queued))
 
     def _averages(self) -> Averages:
-        averages = solve_means(self.inputs, compiled_for(self.inputs, 1))
+        averages = solve_means(self.inputs, self.arithmetic.dtype is float and compiled_for(self.inputs, 1))
         if averages.length != averages.length:
             raise traffic.too_close(self.arithmetic)
         return averages

@@ -179,7 +179,7 @@ def solve_visits(network: Network, throughput: Array, arithmetic: Arithmetic) ->
     _refuse_size(network, arithmetic)
     refuse_rare_moves(network.legs, arithmetic)
     moves = Moves(network, arithmetic)
-    precise = arithmetic.dtype is object and arithmetic.epsilon
+    precise = arithmetic.dtype is not float and arithmetic.epsilon
     twin, rough = (Moves(network, FLOATS), FLOATS.array(throughput)) if precise else (moves, throughput)
     slopes = np.array([each.slope for each in _Unknowns(moves, throughput).solved(_Unknowns(twin, rough))])
     second = _Unknowns(twin, rough, FLOATS.array(slopes) if precise else slopes)
@@ -211,7 +211,7 @@ def _relaxation(moves: Moves, slopes: Array) -> float:
 
 def _refuse_size(network: Network, arithmetic: Arithmetic) -> None:
     stations, ways = len(network.stations), sum(map(len, network.legs))
-    limit = MAX_ENTRIES if arithmetic.dtype is float else MAX_PRECISE_ENTRIES
+    limit = MAX_ENTRIES if arithmetic.dtype is not object else MAX_PRECISE_ENTRIES
     if ways * stations**2 > limit:
         way = "use simulate" if limit == MAX_ENTRIES else "drop --digits"
         raise TooLargeError(

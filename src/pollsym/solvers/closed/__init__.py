@@ -1,5 +1,6 @@
 """Closed polling networks: a fixed number of customers, routed from queue to queue for ever."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -43,11 +44,18 @@ def solve(model: Model, request: Request) -> Result:
     )
 
 
+def solve_batch(model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
+    """The means at each point, as `points.BatchSolver` describes them."""
+    from pollsym.solvers.closed.batch import solved_together
+
+    return solved_together(model, values)
+
+
 def _means(state: SteadyState) -> tuple[Scalar, Scalar, dict[str, Array]]:
     """The mean cycle, the utilization, and each field of the queues that is known."""
     service, gap, visits = state.service, state.gap, state.visits
     cycle, utilization, throughput = kernels.cycle_means(state.served, service, gap, visits)
-    if state.arithmetic.dtype is float and throughput.min() * min(cycle, 1) < _SMALLEST_FLOW:
+    if state.arithmetic.dtype is not object and throughput.min() * min(cycle, 1) < _SMALLEST_FLOW:
         raise FloatingPointError
     found = state.arithmetic.zeros(len(throughput))
     np.add.at(found, visits, state.present[np.arange(len(visits)), visits])

@@ -29,19 +29,19 @@ _PHASE_WORK = 16
 
 def steady_state(model: Model, arithmetic: Arithmetic, start: object = None) -> "SteadyState":
     """`start` places the customers when the first cycle begins. It matters only in a periodic network."""
-    _check_size(model, arithmetic)
+    check_size(model, arithmetic)
     network = Network.of(model)
     placed = None if start is None else read_start(model, start)
     if network.period == 1 or model.customers == 1:
         return SteadyState(network, arithmetic, Counter({0: model.customers}))
     if placed is None:
         return SteadyState(network, arithmetic, None)
-    _check_size(model, arithmetic, network.period)
+    check_size(model, arithmetic, network.period)
     return SteadyState(network, arithmetic, network.customers_by_phase(placed))
 
 
-def _check_size(model: Model, arithmetic: Arithmetic, period: int = 1) -> None:
-    doubles, queues, visits = arithmetic.dtype is float, len(model.queues), len(model.visits)
+def check_size(model: Model, arithmetic: Arithmetic, period: int = 1) -> None:
+    doubles, queues, visits = arithmetic.dtype is not object, len(model.queues), len(model.visits)
     limit = MAX_WORK if doubles else MAX_DIGITS_WORK
     if visits * queues * max(queues, _PHASE_WORK * period) > limit:
         cures = ["use fewer", *["drop --digits"] * (not doubles), *["drop --start"] * (period > 1)]

@@ -161,7 +161,7 @@ def _terms_needed(cap: int, nats: float) -> int:
 def _poisson_terms(means: Array, length: int, arithmetic: Arithmetic) -> Array:
     first = arithmetic.function("exp")(-means)
     terms = np.cumprod(np.column_stack([first, means[:, None] / np.arange(1, length)]), axis=-1)
-    if arithmetic.dtype is float and np.any(large := means > _SAFE_EXPONENT):
+    if arithmetic.dtype is not object and np.any(large := means > _SAFE_EXPONENT):
         factorials = np.array([math.lgamma(count + 1) for count in range(length)])
         far = means[large, None]
         terms[large] = np.exp(np.log(far) * np.arange(length) - far - factorials)

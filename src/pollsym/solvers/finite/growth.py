@@ -86,10 +86,10 @@ def grown(model: Model, arithmetic: Arithmetic, moments: int = 1, settles: bool 
             if system_of(model, wanted).states < _LEAST_GAIN * last.steady.system.states:
                 return _settled(model, last, moments, _out_of_reach(needed, reason, last))
         bounds = _towards(bounds, wanted)
-    if arithmetic.dtype is object:
-        return Grown(steady_state(model, arithmetic, bounds, rougher=last.steady), bounds)
-    if spare < _AMPLE_SPARE_ORDERS and settles:
+    if spare < _AMPLE_SPARE_ORDERS and settles and not arithmetic.digits:
         return _settled(model, last, moments, _out_of_reach(bounds, "the tail is too heavy", last))
+    if arithmetic.dtype is not float:
+        return Grown(steady_state(model, arithmetic, bounds, rougher=last.steady), bounds)
     return Grown(last.steady, bounds)
 
 

@@ -50,7 +50,7 @@ class Shortcuts:
 
     def quicker(self, law: Distribution, than: float, cut: float = 0) -> Elapse | None:
         """A shortcut with less work, if there is one. It may misplace the probability `cut`."""
-        if self.arithmetic.dtype is float and self.system.states <= _LEAST_STATES:
+        if self.arithmetic.dtype is not object and self.system.states <= _LEAST_STATES:
             return None
         by_phases = self._by_phases(law, than)
         return self._by_constant_times(law, by_phases.work if by_phases else than, cut) or by_phases

@@ -49,7 +49,7 @@ def averages(system: FiniteSystem, arithmetic: Arithmetic) -> Averages | None:
     if not twin.escape[1]:
         return None
     censored = krylov.stationary_vector(twin.step, twin.escape[0], 1.0, _total)
-    if arithmetic.dtype is object:
+    if arithmetic.dtype is not float:
         cycle = _Cycle(system, arithmetic)
         censored = krylov.refined(cycle.step, twin.step, censored, 1e-10, arithmetic, _total)
     empty, deficit = censored[-1], censored * cycle.escape[1]

@@ -117,7 +117,7 @@ def remembered(weigh: Weigh, key: Hashable, memory: dict[Hashable, Array]) -> We
 
 def _streams(weigh: Weigh, targets: Sequence[Target], precision: Precision) -> list[Stream]:
     targets = [each for each in targets if each.room and (each.rate or each.chance)]
-    unpooled = _UNPOOLED_FLOATS if precision.arithmetic.dtype is float else _UNPOOLED_OBJECTS
+    unpooled = _UNPOOLED_FLOATS if precision.arithmetic.dtype is not object else _UNPOOLED_OBJECTS
     pools = [[each] for each in targets]
     large = _batched(targets) or math.prod(each.room + 1 for each in targets) > unpooled
     if precision.cut and len(targets) > 1 and large:

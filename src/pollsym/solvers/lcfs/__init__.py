@@ -1,5 +1,7 @@
 """The preemptive LCFS queue with batch input and a finite buffer."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from pollsym.errors import TooLargeError
@@ -26,8 +28,7 @@ def solve(model: Model, request: Request) -> Result:
     refuse_others(model, "lcfs")
     request.refuse_wait_law("under LCFS with batches only the mean times are insensitive, and solved")
     queue, arithmetic = model.queues[0], request.arithmetic
-    if queue.capacity > MAX_CAPACITY:
-        raise TooLargeError(f"capacity: it is above the limit of {MAX_CAPACITY:,} for LCFS; make it smaller")
+    check_capacity(model)
     with within_range():
         buffer = Buffer(model, arithmetic)
         jobs, offered, batches = _laws(buffer, request)
@@ -44,6 +45,19 @@ def solve(model: Model, request: Request) -> Result:
     fields = means._asdict() | {"mean_wait": wait, "mean_sojourn": sojourn, "length_pmf": buffer.padded(jobs)}
     system = {"utilization": fields.pop("utilization")}
     return assembled(model, arithmetic, system, [fields | {"batches_pmf": batches}], notes)
+
+
+def solve_batch(model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
+    """The means at each point, as `points.BatchSolver` describes them."""
+    from pollsym.solvers.lcfs.batch import solved_together
+
+    refuse_others(model, "lcfs")
+    return solved_together(model, values)
+
+
+def check_capacity(model: Model) -> None:
+    if isinstance(capacity := model.queues[0].capacity, int) and capacity > MAX_CAPACITY:
+        raise TooLargeError(f"capacity: it is above the limit of {MAX_CAPACITY:,} for LCFS; make it smaller")
 
 
 def _laws(buffer: Buffer, request: Request) -> tuple[Array, Array, Array | None]:

@@ -27,16 +27,19 @@ class Buffer:
         self.largest = max(fitting, default=0)
         self.most_batches = min(self.sources or self.capacity, self.capacity)
         self.levels = min(self.capacity, self.most_batches * self.largest)
-        chances = arithmetic.zeros(self.largest + 1)
-        chances[list(fitting)] = arithmetic.array(list(fitting.values()))
+        chances = arithmetic.zeros(*arithmetic.batch, self.largest + 1)
+        chances[..., list(fitting)] = arithmetic.array(list(fitting.values()))
         self.rate = arithmetic.number(queue.arrival_rate)
-        self.loads = kernels.size_loads(self.rate, chances, arithmetic.number(queue.service.moment(1)))
+        mean = arithmetic.number(queue.service.moment(1))
+        self.loads = kernels.size_loads(self.rate, chances.T, mean).T
 
     def padded(self, by_level: Array) -> Array:
-        return np.concatenate([by_level, self.arithmetic.zeros(self.capacity - self.levels)])
+        return np.concatenate(
+            [by_level, self.arithmetic.zeros(*by_level.shape[:-1], self.capacity - self.levels)], -1
+        )
 
     def work(self, by_batches: bool) -> int:
-        entry = 1 if self.arithmetic.dtype is float else _OBJECT
+        entry = 1 if self.arithmetic.dtype is not object else _OBJECT
         if by_batches:
             return self.most_batches * (self.largest + 10) * (2 * self.levels * entry + _CALL)
         return 4 * self.levels * (self.largest * entry + _CALL)
@@ -44,7 +47,7 @@ class Buffer:
     def laws_by_batches(self) -> tuple[Array, Array, Array]:
         """The law of the number of jobs, the rate of the batches that find each number in units of the
         arrival rate, and the law of the number of batches."""
-        zeros, offering = self.arithmetic.zeros, self._offering()
+        zeros, offering = self.arithmetic.zeros, self.offering()
         by_level, batches = zeros(2, self.levels + 1), zeros(self.most_batches + 1)
         unit = 0
         for count, row in enumerate(self._rows(offering)):
@@ -57,7 +60,8 @@ class Buffer:
         jobs, offered = by_level / batches.sum()
         return jobs, offered, batches / batches.sum()
 
-    def _offering(self) -> Array:
+    def offering(self) -> Array:
+        """The rate of batches with each number of them present, in units of the arrival rate."""
         if self.sources is None:
             return self.arithmetic.array([1] * (self.most_batches + 1))
         return kernels.offering(self.sources, self.arithmetic.array(range(self.most_batches + 1)))

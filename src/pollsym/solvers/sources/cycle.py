@@ -10,6 +10,7 @@ from pollsym.errors import TooLargeError
 from pollsym.model.distributions import Distribution
 from pollsym.numerics import markov
 from pollsym.numerics.arithmetic import Array, Scalar
+from pollsym.numerics.dense_chains import stationary_laws
 from pollsym.solvers.sources.arrivals import Arrivals
 from pollsym.solvers.sources.population import Population
 from pollsym.solvers.sources.visits import Exhaustive, visit_to
@@ -47,7 +48,7 @@ class Cycle:
         population = self.population
         visits = (self.visits[queue] for queue in population.visits)
         products = sum(map(len, population.gaps)) + sum(visit.products for visit in visits)
-        limit = MAX_WORK if population.arithmetic.dtype is float else MAX_PRECISE_WORK
+        limit = MAX_WORK if population.arithmetic.dtype is not object else MAX_PRECISE_WORK
         if (work := products * max(len(self._states) * population.size**2, limit // 10**6)) > limit:
             raise TooLargeError(
                 f"sources: a cycle takes {work:.1e} operations, above the limit of {limit:.0e}; "
@@ -57,14 +58,18 @@ class Cycle:
     def stationary(self) -> Array:
         """The law as a cycle begins. With no switchover, an empty system then stands for an idle period."""
         arithmetic, size = self.population.arithmetic, self.population.size
-        rows = arithmetic.zeros(len(self._states), size)
-        rows[np.arange(len(rows)), self._states] += 1
+        rows = arithmetic.zeros(*arithmetic.batch, len(self._states), size)
+        rows[..., np.arange(len(self._states)), self._states] += 1
         for done, stage in enumerate(self.walk(rows), 1):
             rows = stage.ended
             progress.report("following a cycle from every state", done, len(self.population.visits))
-        matrix = rows[:, self._states]
-        recurrent, _ = markov.recurrent_class(matrix > (_RAREST_MOVE if arithmetic.dtype is float else 0))
-        law = arithmetic.zeros(size)
+        matrix, law = rows[..., self._states], arithmetic.zeros(*arithmetic.batch, size)
+        if arithmetic.batch:
+            law[:, self._states] = stationary_laws(matrix)
+            return law
+        recurrent, _ = markov.recurrent_class(
+            matrix > (_RAREST_MOVE if arithmetic.dtype is not object else 0)
+        )
         law[self._states[recurrent]] = markov.stationary(matrix[np.ix_(recurrent, recurrent)], arithmetic)
         return law
 
@@ -75,7 +80,7 @@ class Cycle:
         """Each visit in turn, from laws as the cycle begins, one a row."""
         population, order = self.population, self.population.visits
         idle, laws = self.idle_periods(begun), begun.copy()
-        laws[:, 0] -= idle
+        laws[..., 0] -= idle
         for visit in ((self._anchor + step) % len(order) for step in range(1, len(order) + 1)):
             gaps, queue = [], order[visit]
             for law in population.gaps[visit - 1]:
@@ -83,9 +88,8 @@ class Cycle:
                 laws = laws @ self.arrivals.ending(law, population.places_away)
             if population.wakes:
                 laws = laws.copy()
-                laws[:, population.neighbours(queue, 1)[0]] += idle * population.arithmetic.number(
-                    population.wakes[visit]
-                )
+                wakes = population.arithmetic.number(population.wakes[visit])
+                laws[..., population.neighbours(queue, 1)[0]] += (idle.T * wakes).T
             stage = Stage(queue, gaps, laws, self.visits[queue](laws))
             laws = stage.ended
             yield stage

@@ -32,7 +32,7 @@ class Population:
         self.places_away, self.places_serving = _places(self.stations[0], self.sources)
         self.size = comb(self.places_serving + len(model.queues), len(model.queues))
         limit, mode = (
-            (MAX_STATES, "") if arithmetic.dtype is float else (MAX_PRECISE_STATES, " with --digits")
+            (MAX_STATES, "") if arithmetic.dtype is not object else (MAX_PRECISE_STATES, " with --digits")
         )
         if self.size > limit:
             raise TooLargeError(

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pollsym.numerics.absorption import Absorption
+from pollsym.numerics.absorption import Absorption, Absorptions
 from pollsym.numerics.arithmetic import Array
 from pollsym.solvers.policies import count_down
 from pollsym.solvers.sources.arrivals import Arrivals
@@ -33,13 +33,13 @@ class Visit:
         """The transitions of one service and its customer's route. An empty queue starts none."""
         population, routes = self.population, self.station.routes
         ending = self.arrivals.ending(self.station.service, population.places_serving)
-        ending[self.lengths == 0] *= 0
+        ending[..., self.lengths == 0, :] *= 0
         left = population.neighbours(self.index, -1)
         ends, moves = np.flatnonzero(left >= 0), population.arithmetic.zeros(*ending.shape)
 
         def add(sources: Array, targets: Array, chance: Fraction) -> None:
             if chance:
-                moves[:, targets] += ending[:, sources] * population.arithmetic.number(chance)
+                moves[..., targets] += (ending[..., sources].T * population.arithmetic.number(chance)).T
 
         add(ends, left[ends], 1 - sum(routes.values(), Fraction(0)))
         fits = population.totals[ends] <= population.places_away
@@ -59,7 +59,9 @@ class Exhaustive(Visit):
         return self._emptying.steps(polled)
 
     @cached_property
-    def _emptying(self) -> Absorption:
+    def _emptying(self) -> Absorption | Absorptions:
+        if self.arrivals.arithmetic.batch:
+            return Absorptions(self.service(), self.lengths > 0)
         # The other queues only grow and this one falls by one at a time, so in this order nothing fills in.
         order = np.lexsort((-self.lengths, self.population.totals - self.lengths))
         return Absorption(self.service(), order[self.lengths[order] > 0])
@@ -78,9 +80,9 @@ class Countdown(Visit):
         return count_down(polled, self._allowances, self._serve_unless_empty)
 
     def service_starts(self, polled: Array) -> tuple[Array, int]:
-        starts = polled * 0
-        count_down(polled, self._allowances, self._serve_unless_empty, starts.__iadd__)
-        return starts * (self.lengths > 0), 0
+        starts = polled[..., None, :] * 0
+        count_down(polled[..., None, :], self._allowances, self._serve_unless_empty, starts.__iadd__)
+        return starts[..., 0, :] * (self.lengths > 0), 0
 
     def _serve_unless_empty(self, present: Array) -> Array:
         return present @ self._service + present * (self.lengths == 0)

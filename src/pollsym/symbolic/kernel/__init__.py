@@ -1,0 +1,1 @@
+"""The parts of `generate MODEL`. A kernel carries copies from `calls`, `evaluation` and `stand_ins`."""
