@@ -166,8 +166,8 @@ class NestPrinter:
         first, self._totals = nest.statements[0], 0
         spans = self._laned(nest.spans, first)
         axes = zip(first.target.indices, first.target.base.shape, strict=True) if nest.spans else ()
-        row = next(((size,) for each, size in axes if unit_step(each, nest.spans[-1][0])), None)
-        row = () if EACH_LANE in spans else row
+        rows = ((size,) for each, size in axes if unit_step(each, nest.spans[-1][0]))
+        row = () if EACH_LANE in spans else next(rows, None)
         yield from self._within(spans, self._frame(nest), _reductions(values), body, row)
 
     def _within(
@@ -241,7 +241,8 @@ def _renamed(value: Any, taken: Sequence[sp.Symbol]) -> Any:
     """With a new name for each summed index that a loop outside already has."""
     changes = {}
     for total in _reductions([value]):
-        function, limits = total.function, []
+        function = total.function
+        limits: list[tuple[Any, ...]] = []
         for index, low, high in total.limits:
             own = sp.Symbol(f"{index.name}2", integer=True) if index in taken else index
             function = function.xreplace({index: own})

@@ -24,7 +24,7 @@ own_rate, new_rate, tiny = sp.symbols("own_rate new_rate tiny")
 
 def _summed(expression: sp.Expr) -> sp.Expr:
     """Σ_j descendants[j] · expression, and likewise over k."""
-    sums = {}
+    sums: dict[sp.Expr, sp.Expr] = {}
     for index in (j, k):
         sums |= {moments.here[v, index]: present[t], moments.others[v, index]: elsewhere[t]}
         sums |= {rate[index]: arriving[t], moments.routes[v, index]: 0, moments.pairs[index]: 0}

@@ -35,7 +35,8 @@ def _local(expression: sp.Expr) -> sp.Expr:
 def _solved(system: sp.IndexedBase, vector: sp.IndexedBase) -> tuple[Statement, ...]:
     """Gaussian elimination, after which `vector` holds the solution and `system` its pivots."""
     (size,) = vector.shape
-    ratio, pivot, known = array(f"{vector}_ratio", size), *sp.symbols(f"{vector}_pivot {vector}_known")
+    ratio = array(f"{vector}_ratio", size)
+    pivot, known = sp.symbols(f"{vector}_pivot {vector}_known")
     below, right = (m, p + 1, size - 1), (n, p + 1, size - 1)
     forward = (
         Assign(pivot, 1 / system[p, p]),

@@ -26,8 +26,8 @@ def by_elimination(inputs: Inputs) -> Averages:
     routing = routing_matrix(inputs) if len(inputs.links) else np.zeros((len(inputs.owners),) * 2)
     fate = fate_table(inputs, routing.diagonal(axis1=-2, axis2=-1))
     model = (inputs.scale, inputs.rate, inputs.pairs, inputs.b, inputs.b_m2, inputs.r, inputs.r_variance)
-    pairs = _pairs(len(inputs.owners))
-    length, polled, queued, pivots = fastest(direct, 0)(inputs.visits, *pairs, *model, routing, fate)
+    whole = (inputs.visits, *_pairs(len(inputs.owners)))
+    length, polled, queued, pivots = fastest(direct, 0)(*whole, *model, routing, fate)
     if not pivots.min() > _LEAST_PIVOT:
         blank = np.where(pivots.min(axis=-1) > _LEAST_PIVOT, 1, np.nan)
         length, polled, queued = length * blank, polled * blank[..., None, None], queued * blank[..., None]
