@@ -112,6 +112,25 @@ def test_elimination_takes_a_batch(uncompiled_loops, no_doubling, monkeypatch):
     sweep_agrees_with_single_points(10)
 
 
+@pytest.mark.parametrize(
+    "own",
+    [
+        {"routing": {"Q2": "x"}},
+        {"switchover": "deterministic(x)"},
+        {"service": "exponential(x)"},
+        {"discipline": "binomial-gated(p=1 - x)"},
+    ],
+    ids=str,
+)
+def test_elimination_shares_what_no_symbol_changes(own, uncompiled_loops, no_doubling):
+    model, values = ring(3, "0.4", gap=None, own={0: own}).expanded, [0, 0.2, 0.3]
+    found = branching.solve_batch(model, {"x": np.array(values)})
+    for at, value in enumerate(values):
+        exact = pollsym.solve(model.with_parameters(x=value), digits=20)
+        for name in ("mean_length", "mean_at_polling"):
+            assert found[name][at] == pytest.approx(exact.to_array(name), rel=1e-13, abs=0)
+
+
 def test_descendant_sets_take_a_batch(by_descendants):
     sweep_agrees_with_single_points(10)
 

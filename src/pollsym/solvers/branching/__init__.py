@@ -53,13 +53,15 @@ def solve_batch(model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
     refuse_size(network, FLOATS, means_only=True)
     template = network.inputs(list)
 
-    def gather(points: int, *columns: Array) -> Inputs:
-        return template.converted(traffic.at_points(dict(zip(values, columns, strict=True)), points))
+    def gather(points: int, *columns: Array, shared: bool = False) -> Inputs:
+        given = dict(zip(values, columns, strict=True))
+        inputs = template.converted(traffic.at_points(given, points, shared))
+        return inputs._replace(rate=np.broadcast_to(inputs.rate, (points, len(network.stations))))
 
     columns = list(values.values())
     first = gather(1, *(np.ravel(each)[:1] for each in columns))
     compiled = compiled_for(first, np.broadcast(*columns).size if columns else 1)
     solve_run = partial(solve_means, compiled=compiled)
     if compiled and is_small(first):
-        return in_runs(gather, columns, len(network.visits), solve_run, in_threads)
+        return in_runs(partial(gather, shared=True), columns, len(network.visits), solve_run, in_threads)
     return in_runs(gather, columns, len(network.stations) * len(network.visits), solve_run)

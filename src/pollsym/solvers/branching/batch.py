@@ -42,10 +42,11 @@ def fields_or_nan(inputs: Inputs, solve: Callable[[Inputs], Averages] = by_matri
         if still.any()
         else inputs.r
     )
-    inputs = inputs._replace(rate=inputs.rate * blank, r=r)
+    inputs = inputs._replace(rate=np.multiply(inputs.rate, blank, order="F"), r=r)
     fields = mean_fields(inputs, throughput * blank, solve(inputs))
-    for name in ("mean_cycle", "mean_at_polling"):
-        fields[name][still] *= 0
+    if still.any():
+        fields["mean_cycle"] *= ~still
+        fields["mean_at_polling"] *= ~still[..., None]
     return fields
 
 

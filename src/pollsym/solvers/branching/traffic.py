@@ -1,6 +1,6 @@
 """Throughputs and stability, from the traffic equations."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -45,11 +45,16 @@ def too_close(arithmetic: Arithmetic) -> NotConvergedError:
     return NotConvergedError(f"the system is too close to instability for this precision; {way}")
 
 
-def at_points(values: Mapping[str, Array], points: int) -> Convert:
-    """The `convert` of `Network.inputs` for a run of points. An unknown moment is NaN."""
-    return lambda listed: stacked(
-        [evaluate(each, lambda name: values.get(name, np.nan), float) for each in listed], points
-    )
+def at_points(values: Mapping[str, Array], points: int, shared: bool = False) -> Convert:
+    """The `convert` of `Network.inputs` for a run of points. An unknown moment is NaN. With `shared`, values
+    that are the same at every point get one row."""
+
+    def convert(listed: Sequence[Scalar]) -> Array:
+        numbers = [evaluate(each, lambda name: values.get(name, np.nan), float) for each in listed]
+        varies = any(isinstance(each, np.ndarray) for each in numbers)
+        return stacked(numbers, points if varies or not shared else 1)
+
+    return convert
 
 
 def offered_load(model: Model, values: Mapping[str, Array]) -> Array:
