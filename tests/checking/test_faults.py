@@ -44,13 +44,17 @@ def test_no_thread_sees_the_precision_that_another_has_raised(monkeypatch):
 
 
 @pytest.mark.parametrize("bug", [TypeError, ValueError, KeyError, IndexError, AttributeError])
-def test_a_bug_is_raised_and_not_judged(monkeypatch, bug):
+def test_a_bug_is_told_and_costs_only_its_own_formula(monkeypatch, bug):
     def broken(*arguments):
         raise bug
 
     monkeypatch.setattr(trial, "satisfies", broken)
-    with pytest.raises(bug):
-        only_claim("mm1", r"U = \lambda/\mu")
+    with pytest.warns(RuntimeWarning, match=f"(?s)bug in pollsym.*{bug.__name__}"):
+        report = pollsym.check(PAPERS / "mm1.toml", ["U = lambda/mu", "x := 2*rho"])
+    assert [(each.verdict, each.cause) for each in report] == [
+        ("undecided", "a bug in pollsym"),
+        ("definition", ""),
+    ]
 
 
 @pytest.mark.parametrize("claim", ["z = F(z)", "e^{z} > F(z)", "F(z) B_1^*(z) > 0", r"F(z) E[W_1 + z] \ge 0"])

@@ -23,7 +23,12 @@ def read(latex):
     for each in cut(latex):
         parts = [each.tokens, *each.conditions]
         text = " if ".join("".join(token.text for token in part) for part in parts if parse(part))
-        shown.append(text + f" «{each.remark}»" * bool(each.remark) + " unit" * each.has_unit)
+        shown.append(
+            text
+            + f" «{each.remark}»" * bool(each.remark)
+            + " unit" * each.has_unit
+            + " loose" * each.is_loose
+        )
     return "; ".join(shown)
 
 
@@ -68,7 +73,7 @@ def test_markup(latex, meant):
         (r"a &= b && n > 1 \\ &= c", "a=b if n>1; a=c if n>1"),
         (r"a &= b, \text{ by $Z$ and $N$} \\ &= c", "a=b=c"),
         (r"a = b \implies x &= y \\ &= c", "a=b; x=y; x=c"),
-        (r"a &= b & x &= y \\ &= c & &= z", "a=b; x=y; a=c=z «its rows may go on in two columns»"),
+        (r"a &= b & x &= y \\ &= c & &= z", "a=b; x=y; a=c=z loose"),
         (r"\mathrm{tr} A = \mathbf{p} \operatorname{diag} x", "trA=pdiagx"),
         (r"a &= b \quad : \mathrm{平均} \\ &= c", "a=b=c «平均»"),
         (r"L = a W \implies W = L/a", "L=aW; W=L/a"),

@@ -74,7 +74,7 @@ def quantity_clauses(quantities: Quantities) -> list[Clause]:
         found.append(
             Clause(
                 named,
-                Origin.PRIMITIVE,
+                Origin.NOTATION,
                 meaning.splitlines()[0],
                 compute=compute,
                 roles=roles,

@@ -39,6 +39,10 @@ class Undecidable(Exception):
         return f"{place.where}, column {place.column}: {self.message}" if place.line else self.message
 
 
+class FailedDefinition(Undecidable):
+    """A name is defined by a formula that cannot be read."""
+
+
 class DividesByZero(Undecidable):
     """A formula has no value, whatever its names mean."""
 

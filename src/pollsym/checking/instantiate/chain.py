@@ -16,6 +16,7 @@ from pollsym.numerics.arithmetic import FLOATS, Arithmetic
 from pollsym.references.chain import Chain, Passage
 from pollsym.results import Result
 from pollsym.solvers.finite.growth import grown
+from pollsym.solvers.policies import policy_of
 
 MAX_GROWN_LENGTHS = 1000
 FIRST_CUT, CUT_MASS = 7, 1e-9
@@ -94,7 +95,7 @@ class GrownChain(ChainSource):
 
 def chain_in_doubles(model: Model, deeper: bool) -> Chain:
     """The chain of unbounded queues, cut off where it spends less than `CUT_MASS` of the time."""
-    cut = FIRST_CUT
+    cut = FIRST_CUT + (model.wake_at or 0)
     while True:
         if prod((room(queue) or cut) + 1 for queue in model.queues) > MAX_GROWN_LENGTHS:
             raise TooLargeError("the chain is too large at this load")
@@ -115,7 +116,7 @@ class LongChain:
 
     @cached_property
     def _source(self) -> ChainSource:
-        if len(self.model.queues) > 1 or self.model.queues[0].discipline.kind != "exhaustive":
+        if len(self.model.queues) > 1 or not policy_of(self.model.queues[0].discipline).exhausts:
             raise UnsupportedError("the whole law of an unbounded length is solved only for a single queue")
         law = Chain(self.model, FLOATS, cut=PROBE_CUT).law(lambda state: state.lengths[0])
         near, far = (sum(law.get(n + k, 0) for k in range(8)) for n in (PROBE_CUT // 4, PROBE_CUT // 2))

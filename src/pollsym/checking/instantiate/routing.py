@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 
-from pollsym.model import Model, Queue
+from pollsym.model import Model
 from pollsym.model.parameters import resolver
 from pollsym.model.values import Symbol, Value, substitute
 from pollsym.numerics.arithmetic import RATIONALS
@@ -18,43 +18,40 @@ _TARGETS = {
     "others": lambda own, count: [each for each in range(1, count + 1) if each != own],
     "following": lambda own, count: [own % count + 1],
 }
+_TABLES = ("routing", "next")
 _ENTRY = re.compile(r"_ij$")
 
 
-def matrix_letter(name: str) -> str | None:
-    """The P of a symbol such as P_ij."""
-    return _ENTRY.sub("", name) if _ENTRY.search(name) else None
-
-
-def _patterns(model: Model, queue: Queue) -> list[str]:
-    return [key for key in queue.routing if key in _TARGETS and all(q.name != key for q in model.queues)]
+def _patterns(model: Model, table: Mapping[str, Value]) -> list[str]:
+    return [key for key in table if key in _TARGETS and all(q.name != key for q in model.queues)]
 
 
 def written_out(model: Model) -> Model:
-    """The expanded model, in which `routing = { all = "P_ij" }` has become P_1_1, P_1_2 and so on."""
-    if not any(_patterns(model, queue) for queue in model.queues):
+    """The expanded model, in which `routing = { all = "P_ij" }` has become P_1_1, P_1_2 and so on. So has
+    such a `next`, and p_j has become p_1, p_2 and so on."""
+    if not any(_patterns(model, getattr(queue, key)) for queue in model.queues for key in _TABLES):
         return model.expanded
     lookup = resolver(model.parameters)
     blocks = [block for block in model.queues for _ in range(int(substitute(block.copies, lookup) or 1))]
-    plain = tuple(replace(queue, routing=None) for queue in model.queues)
+    plain = tuple(replace(queue, routing=None, next=None) for queue in model.queues)
     whole = replace(model, queues=plain, customers=None, sources=None).expanded
-    queues = []
-    for own, (block, queue) in enumerate(zip(blocks, whole.queues, strict=True), 1):
-        routes = {key: chance for key, chance in block.routing.items() if key not in _patterns(model, block)}
-        for key in _patterns(model, block):
+
+    def table(given: Mapping[str, Value], own: int) -> dict[str, Value]:
+        found = {key: chance for key, chance in given.items() if key not in _patterns(model, given)}
+        for key in _patterns(model, given):
             for target in _TARGETS[key](own, len(blocks)):
-                name = whole.queues[target - 1].name
-                routes[name] = substitute(block.routing[key], _entries(f"_{own}_{target}"))
-        queues.append(
-            replace(
-                queue, routing={k: substitute(v, resolver(model.parameters, own)) for k, v in routes.items()}
-            )
-        )
+                found[whole.queues[target - 1].name] = substitute(given[key], _entries(own, target))
+        return {name: substitute(chance, resolver(model.parameters, own)) for name, chance in found.items()}
+
+    queues = (
+        replace(queue, routing=table(block.routing, own), next=table(block.next, own))
+        for own, (block, queue) in enumerate(zip(blocks, whole.queues, strict=True), 1)
+    )
     return replace(model, queues=tuple(queues)).expanded
 
 
-def _entries(numbers: str) -> Callable[[str], Value]:
-    return lambda name: Symbol(_ENTRY.sub(numbers, name))
+def _entries(own: int, target: int) -> Callable[[str], Value]:
+    return lambda name: Symbol(re.sub("_j$", f"_{target}", _ENTRY.sub(f"_{own}_{target}", name)))
 
 
 def extreme_routes(written: Model, values: Mapping[str, Value]) -> Iterator[dict[str, Value]]:

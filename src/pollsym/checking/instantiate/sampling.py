@@ -16,6 +16,7 @@ from pollsym.errors import InputError, PollsymError, UnstableError
 from pollsym.model import Model
 from pollsym.model.distributions import (
     Deterministic,
+    Discrete,
     Distribution,
     Erlang,
     Exponential,
@@ -24,10 +25,13 @@ from pollsym.model.distributions import (
     Moments,
     PhaseType,
 )
+from pollsym.model.queue import TIMES
 from pollsym.model.values import Symbol, Value, symbols_in
+from pollsym.numerics.arithmetic import FLOATS
+from pollsym.solvers.policies import policy_of
+from pollsym.solvers.polling import Polling
 
 ATTEMPTS = 60
-TIMES = ("service", "switchover", "setup")
 
 Values = dict[str, Value]
 # Makes a law with a given mean.
@@ -57,6 +61,17 @@ def irregular(mean: Fraction, generator: random.Random) -> Distribution:
         )
     first, second = 1 / (mean * share), chance / (mean * (1 - share))
     return PhaseType([1, 0], [[-first, first * chance], [0, -second]])
+
+
+def whole_slots(mean: Fraction, generator: random.Random) -> Distribution:
+    """Three numbers of slots, with unrelated moments unless the mean is whole."""
+    low, rest = divmod(mean, 1)
+    far = rest * Fraction(generator.randint(1, 9), 30)
+    return (
+        Discrete([low, low + 1, low + 3], [1 - rest + 2 * far, rest - 3 * far, far])
+        if rest
+        else Deterministic(mean)
+    )
 
 
 def bursty(mean: Fraction, generator: random.Random) -> Distribution:
@@ -102,7 +117,11 @@ def _tables(model: Model) -> Iterator[tuple[list[Value], bool]]:
     for queue in model.queues:
         yield list(queue.batch_sizes.values()), True
         yield list(queue.routing.values()), model.customers is not None
-        yield [value for key, value in queue.discipline.parameters.items() if key != "k"], False
+        yield list(queue.next.values()), True
+        yield (
+            [each for each in queue.discipline.parameters.values() if each not in queue.discipline.sizes],
+            False,
+        )
     for _, _, law in laws(model):
         yield list(getattr(law, "probs", None) or getattr(law, "initial", ())), True
 
@@ -131,7 +150,7 @@ class Sampler:
         seconds = {f"{law.name}_m2" for _, _, law in laws(model) if isinstance(law, General)}
         self.free = [name for name in model.symbols if name not in seconds and name not in self.derived]
         self.rates = {name for queue in model.queues for name in symbols_in(queue.arrival_rate)}
-        gaps = (law.moment(1) for _, key, law in laws(model) if key != "service")
+        gaps = (law.moment(1) for _, key, law in laws(model) if key in ("switchover", "setup"))
         self.gaps = {name for mean in gaps for name in symbols_in(mean)}
         self.shares = {
             name: len(entries)
@@ -173,6 +192,8 @@ class Sampler:
             else:
                 value = Fraction(generator.choice([n for n in range(31, 240) if n % 10]), 100)
                 value /= 2 if name in self.rates else 1
+            if self.model.slotted and name not in self.shares:
+                value = value / 2 if name in self.rates else 1 + value
             drawn[name] = drawn.setdefault(f"{stem} ", value) if self.alike else value
         return {name: drawn[name] for name in self.free}
 
@@ -226,7 +247,7 @@ class Sampler:
         for _, key, law in laws(model):
             if isinstance(law, General) and law.name not in chosen:
                 own = random.Random(f"{self._salt} {_stem(law.name) if self.alike else law.name}")
-                shape = service if key == "service" else others
+                shape = whole_slots if model.slotted else service if key == "service" else others
                 given = isinstance(law.second, Fraction) and law.mean
                 chosen[law.name] = (
                     Moments(law.mean, law.second / law.mean**2 - 1) if given else shape(law.mean, own)
@@ -267,14 +288,16 @@ def pressure_of(model: Model) -> float:
         raise UnstableError(
             "routing: some customers never leave; let a route add up to less than 1"
         ) from None
-    walk = float(sum(law.moment(1) for gap in model.gaps for law in gap))
-    load = extra = 0.0
+    polling, load, extra = Polling.of(model), 0.0, 0.0
+    frequencies = polling.frequencies(FLOATS)
+    walks = (sum(p * law.moment(1) for p, _, times in legs for law in times) for legs in polling.legs)
+    walk = float(frequencies @ np.array(list(walks), dtype=float))
     for index, (flow, queue) in enumerate(zip(flows, model.queues, strict=True)):
         load += 0 if queue.bounded else flow * float(queue.service.moment(1))
-        if queue.discipline.kind == "limited" and not queue.bounded:
-            extra = max(
-                extra, flow * walk / float(queue.discipline.parameters["k"] * model.visits.count(index))
-            )
+        if queue.discipline.has_counter and not queue.bounded:
+            visits = sum(each for at, each in enumerate(frequencies) if index in polling.classes(at))
+            # Whatever its counter, a visit may serve one.
+            extra = max(extra, flow * walk / float((policy_of(queue.discipline).limit or 1) * visits))
     return load + extra
 
 

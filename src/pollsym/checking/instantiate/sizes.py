@@ -31,10 +31,18 @@ Listed = tuple[tuple[str, tuple[Fraction, ...]], ...]
 
 def count_symbols(model: Model) -> list[str]:
     """The symbols without a value that stand for a number of queues, customers, places or phases."""
-    counts: list[Any] = [*(queue.copies for queue in model.queues), model.customers, model.sources]
+    counts: list[Any] = [
+        *(queue.copies for queue in model.queues),
+        model.customers,
+        model.sources,
+        model.wake_at,
+    ]
     for queue in model.queues:
-        counts += [queue.capacity, queue.waiting_room, queue.discipline.parameters.get("k")]
-        counts += [law.k for law in (queue.service, queue.switchover, queue.setup) if isinstance(law, Erlang)]
+        counts += [queue.capacity, queue.waiting_room, *queue.discipline.sizes]
+        counts += [law.k for law in queue.times.values() if isinstance(law, Erlang)]
+        counts += [
+            law.moment(1) for law in queue.times.values() if model.slotted and law.kind == "deterministic"
+        ]
     lookup = resolver(model.parameters)
     names = (name for count in counts for name in symbols_in(substitute(count, lookup)))
     return [name for name in dict.fromkeys(names) if name != "i"]
@@ -117,6 +125,14 @@ def _sized(model: Model, levels: Sizes) -> tuple[Sizes, Model]:
         own = {numbered(name, k + 1): max(1, levels[name] - k % 2) for k in range(len(sized.queues))}
         sizes |= {key: level for key, level in own.items() if key not in model.parameters}
     return sizes, with_values(model, levels | sizes)
+
+
+def has_server_rules(model: Model) -> bool:
+    """Whether it has a timer, classes, a random order, a rest or slots. What holds of the other models is
+    never assumed of such a one."""
+    return bool(
+        model.wake_at or model.slotted or any(q.time_limit or q.station or q.next for q in model.queues)
+    )
 
 
 def room(queue: Any) -> int | None:

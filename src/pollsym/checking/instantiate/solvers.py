@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache, cached_property, partial
+from functools import cache, partial
+from importlib import import_module
 from math import factorial
 from typing import Any
 
@@ -23,7 +24,7 @@ from pollsym.model import Model
 from pollsym.numerics.arithmetic import RATIONALS, Arithmetic
 from pollsym.numerics.inversion import invert_tail
 from pollsym.results import Result
-from pollsym.solvers import branching, closed, finite, lcfs, limited, solve, sources
+from pollsym.solvers import exact_solver, solve
 from pollsym.solvers.branching.algebras import Algebra, PowerSeries
 from pollsym.solvers.branching.laws import wait_obstacles
 from pollsym.solvers.branching.network import Network
@@ -40,15 +41,6 @@ from pollsym.solvers.request import Request
 # With more queues than this, higher moments are far slower in rationals than at 50 digits.
 MAX_EXACT_SERIES = 3
 ARRIVAL_CAPS = (64, 256, 1024)
-
-_SOLVERS = {
-    "branching": branching,
-    "closed": closed,
-    "finite": finite,
-    "lcfs": lcfs,
-    "limited": limited,
-    "sources": sources,
-}
 
 
 def field_of(result: Result, name: str, queue: int | None) -> Any:
@@ -76,16 +68,17 @@ class Solver:
     def __init__(self, model: Model, arithmetic: Arithmetic | None = None) -> None:
         self.model = model
         self.arithmetic = arithmetic
+        self._result = cache(self._solved)
 
-    @cached_property
-    def _result(self) -> Result:
+    def _solved(self, moments: int) -> Result:
         def solved(arithmetic: Arithmetic) -> Result:
-            return _SOLVERS[self.model.family].solve(self.model, Request(arithmetic=arithmetic))
+            solver = import_module(f"pollsym.solvers.{exact_solver(self.model)}")
+            return solver.solve(self.model, Request(arithmetic=arithmetic, moments=moments))
 
         return solved(self.arithmetic) if self.arithmetic else exactly(solved, multiprecision(RESULT_DIGITS))
 
     def field(self, name: str, queue: int | None) -> Any:
-        return field_of(self._result, name, queue)
+        return field_of(self._result(1), name, queue)
 
     def law(self, counts: tuple[Variable, ...]) -> dict[tuple[int, ...], Any]:
         name = {"length": "length_pmf", "batches": "batches_pmf"}.get(counts[0].kind)
@@ -95,7 +88,7 @@ class Solver:
 
     def arrivals(self, queue: int) -> dict[tuple[int, ...], Any]:
         own = self.model.queues[queue]
-        if own.batched or self.model.sources or self.model.customers:
+        if own.batched or self.model.sources or self.model.customers or self.model.slotted:
             raise UnsupportedError(
                 "arrivals during a service are counted only if they are single and Poisson"
             )
@@ -106,6 +99,22 @@ class Solver:
             if beyond < 10.0**-RESULT_DIGITS / cap**3:
                 return {(n,): plain(chance) for n, chance in enumerate(chances)}
         raise UnsupportedError("too many arrive during a service at this load")
+
+
+class Results(Solver):
+    """With the server's rules, only what `solve` itself reports is taken from a solver."""
+
+    def polling_moment(self, queue: int, *counted: int) -> Any:
+        if counted != (queue,):
+            raise UnsupportedError("only the mean number at the polled queue is solved")
+        return self.field("mean_at_polling", queue)
+
+    def moment(self, time: str, queue: int, order: int) -> Any:
+        if time not in ("wait", "sojourn") or not (
+            found := field_of(self._result(order), f"{time}_m{order}", queue)
+        ):
+            raise UnsupportedError(f"this moment of the {time} time is not solved")
+        return found
 
 
 class Methods:

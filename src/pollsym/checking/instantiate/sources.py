@@ -20,12 +20,13 @@ from pollsym.checking.instantiate.closed_forms import ClosedForms
 from pollsym.checking.instantiate.observer import Observer
 from pollsym.checking.instantiate.precision import RESULT_DIGITS, multiprecision
 from pollsym.checking.instantiate.routing import start_of
-from pollsym.checking.instantiate.sizes import room
-from pollsym.checking.instantiate.solvers import Branching, Closed, Finite, Flows, Methods, Solver
+from pollsym.checking.instantiate.sizes import has_server_rules, room
+from pollsym.checking.instantiate.solvers import Branching, Closed, Finite, Flows, Methods, Results, Solver
 from pollsym.errors import UnsupportedError
 from pollsym.model import Model
 from pollsym.numerics.arithmetic import FLOATS, RATIONALS
 from pollsym.references.chain import Chain
+from pollsym.solvers.resting import has_closed_form
 
 # Up to this many lists of lengths times queues, the chain is solved in exact rationals.
 MAX_EXACT_CHAIN = 130
@@ -37,7 +38,8 @@ def sources_of(model: Model, accuracy: str, observer: Observer) -> list[Any]:
     """The sources to ask, in order."""
     if accuracy == "symbols":
         return [ClosedForms(model)]
-    return [*_of_usual_quantities(model, accuracy), observer, Methods(model)]
+    usual = _with_server_rules if has_server_rules(model) else _of_usual_quantities
+    return [*usual(model, accuracy), observer, Methods(model)]
 
 
 def observer_of(model: Model, accuracy: str, deeper: bool) -> Observer:
@@ -53,9 +55,29 @@ def observer_of(model: Model, accuracy: str, deeper: bool) -> Observer:
             raise UnsupportedError(
                 "the chain of unbounded queues is solved to 30 digits only at a faint load"
             )
-        return Chain(model, multiprecision(RESULT_DIGITS), cut=CUT + 2 * deeper)
+        return Chain(model, multiprecision(RESULT_DIGITS), cut=_cut(model) + 2 * deeper)
 
     return Observer(build)
+
+
+def _cut(model: Model) -> int:
+    return CUT + (model.wake_at or 0)
+
+
+def _with_server_rules(model: Model, accuracy: str) -> list[Any]:
+    if accuracy == "floats":
+        return [Results(model, FLOATS), GrownChain(model)]
+    if accuracy == "cut":
+        return [*[Results(model)] * is_solved(model), ChainSource(model, multiprecision(60), _cut(model))]
+    if model.family in ("branching", "limited"):
+        return [Results(model), LongChain(model)]
+    digits = multiprecision(RESULT_DIGITS)
+    return [Results(model, digits), ChainSource(model, digits)]
+
+
+def is_solved(model: Model) -> bool:
+    """Whether it has unbounded queues, and a solver that cuts none of them off."""
+    return model.family == "branching" and (not model.wake_at or has_closed_form(model))
 
 
 def _of_usual_quantities(model: Model, accuracy: str) -> list[Any]:
@@ -70,7 +92,7 @@ def _of_usual_quantities(model: Model, accuracy: str) -> list[Any]:
         return [*flows, chain, Solver(model, multiprecision(RESULT_DIGITS))]
     if model.family in ("branching", "limited"):
         unbounded = [Branching(model), LongChain(model)] if model.family == "branching" else []
-        return [Solver(model), *unbounded]
+        return [Solver(model), *unbounded, *[Results(model)] * bool(model.table)]
     states = len(model.queues) * prod(
         (room(queue) or model.customers or model.sources or 0) + 1 for queue in model.queues
     )

@@ -32,6 +32,7 @@ from pollsym.checking.instantiate.sizes import (
     state_count,
     with_values,
 )
+from pollsym.checking.instantiate.sources import is_solved
 from pollsym.checking.instantiate.system import Accuracy, System, has_equal_queues, listed, system_at
 from pollsym.errors import PollsymError, TooLargeError, located
 from pollsym.model import Model
@@ -261,7 +262,7 @@ class Study:
 
     def _has_no_exact_solution(self, model: Model) -> bool:
         if model.family == "branching":
-            return not self.closed_form
+            return not (self.closed_form and is_solved(model))
         if model.family == "limited":
             return not (self.closed_form and acts_as_symmetric_one_limited(model))
         return model.family == "finite" and not all(queue.bounded for queue in model.queues)
@@ -269,14 +270,14 @@ class Study:
     def _inexact(self, at: int, kind: _Kind, seed: int) -> Iterator[System]:
         """Floats can refute at an ordinary load, and a chain can confirm at a light one."""
         queues = len(self._sized[at][1].queues)
-        is_solved = self._sized[at][1].family == "branching"
-        if is_solved and queues <= 2 and not (seed or kind.case or kind.plain):
+        has_solver = is_solved(self._sized[at][1])
+        if has_solver and queues <= 2 and not (seed or kind.case or kind.plain):
             yield self._system(at, _SMOOTH, seed, "floats")
-        elif not is_solved and queues <= max(2, len(self._sized[0][1].queues)):
+        elif not has_solver and queues <= max(2, len(self._sized[0][1].queues)):
             is_busy = not (seed or kind.plain or kind.case) and queues <= 2
             for regime in (_MODERATE, _BUSY)[: 1 + is_busy]:
                 yield self._system(at, replace(kind, regime=regime), seed, "floats")
-        if queues <= MAX_LIGHT_QUEUES - is_solved and not kind.plain:
+        if queues <= MAX_LIGHT_QUEUES - has_solver and not kind.plain:
             light = self._system(at, replace(kind, regime=_FAINT), seed, "cut")
             if sampling.pressure_of(light.model) <= _FAINT.pressure:
                 yield light

@@ -32,6 +32,8 @@ def _whole(residual: Variable) -> Variable:
 
 def _input_law(system: System, time: Variable) -> Distribution:
     queue = system.model.queues[time.queue or 0]
+    if time.kind == "interarrival" and system.model.slotted:
+        raise Unknown("no solver gives the time between two arrivals in slots")
     return Exponential(rate=queue.arrival_rate) if time.kind == "interarrival" else getattr(queue, time.kind)
 
 
@@ -44,7 +46,8 @@ def moment(system: System, time: Variable, order: int) -> Any:
         return system.number(moment_of(law, order) if system.accuracy == "symbols" else law.moment(order))
     if order == 1 and time.kind in MEANS:
         return system.ask("field", f"mean_{time.kind}", time.queue)
-    if order == 1 and time.kind in ("cycle", "end_cycle") and system.model.visits.count(time.queue or 0) == 1:
+    is_once = system.model.visits.count(time.queue or 0) == 1 and not (system.model.has_next and time.queue)
+    if order == 1 and time.kind in ("cycle", "end_cycle") and is_once:
         return system.ask("field", "mean_cycle", None)
     return system.ask("moment", time.kind, time.queue, order)
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
 
-from pollsym.checking.instantiate.routing import matrix_letter
 from pollsym.checking.instantiate.sampling import laws
 from pollsym.checking.instantiate.study import Study
 from pollsym.checking.instantiate.system import System, mean_name
@@ -69,6 +68,9 @@ _DEFAULTS = {
         F_i(z) | G_i(z) := E[prod_j z_j^{found_{i,j}}]
         f_i(j) | f_i^j := E[found_{i,j}]
         f_i(j,k) := E[found_{i,j}*(found_{i,k} - indicator_{j = k})]""",
+    "moving": "P_{i,j} | p_{i,j} := moving_{i,j}",
+    "random order": "p_i := moving_{1,i}",
+    "threshold": "N := wake_at",
     "several": "X_i^j := found_{i,j}",
     "alike": """
         lambda := arrival_rate_1
@@ -115,6 +117,7 @@ _DEFAULTS = {
         M := customers
         b(k) := Pr(batch_1 = k)
         tau := E[service_1]
+        P_job := job_blocking_1
         pi(0) := Pr(length_1 = 0)
         pi(k) := stack_k
         pi(k,l) := stack_{k,l}
@@ -154,7 +157,8 @@ class Names:
         special = [each for group in {"closed", "lcfs"} & set(groups) for each in _defaults(group)]
         letters = {each.pattern.letter for each in (*own, *special) if each.origin == Origin.DEFAULT}
         letters -= {each.pattern.letter for each in self.given} - {each.pattern.letter for each in special}
-        self.own_letters = frozenset(letters | (set("XFGf") if any(study.largest.gaps) else set()))
+        letters |= {"N"} if "threshold" in groups else set()
+        self.own_letters = frozenset(letters | (set("XFGf") if study.largest.switches else set()))
 
     def has(self, name: Pattern) -> bool:
         """Whether it has a default meaning, perhaps with a queue's index."""
@@ -185,12 +189,15 @@ def _groups(study: Study, textbook: bool, is_stated: bool) -> list[str]:
         "textbook": textbook,
         "closed": model.family == "closed",
         "lcfs": model.family == "lcfs",
+        "moving": model.has_next,
+        "random order": model.has_next and all(each == model.moves[0] for each in model.moves),
+        "threshold": single and model.wake_at is not None,
         "single": single,
-        "vacations": single and any(model.gaps),
+        "vacations": single and model.switches,
         "batches": single and model.queues[0].batched,
         "several": not single,
         "alike": single or study.is_symmetric,
-        "alike polling": (single or study.is_symmetric) and any(model.gaps),
+        "alike polling": (single or study.is_symmetric) and model.switches,
         "unlike": not (single or study.is_symmetric),
         "polling": model.family != "lcfs",
         "any": True,
@@ -242,9 +249,13 @@ def _model_symbols(study: Study, stated: Collection[str]) -> Iterator[Clause]:
     names = sorted({*model.parameters, *model.mentioned} & set(stated) - {"i"})
     timed = {mean_name(law) for _, _, law in laws(model)}
     patterns = {name: found for name in names if not name.endswith("_m2") and (found := _pattern(name))}
-    for letter in filter(None, map(matrix_letter, names)):
-        if patterns.pop(f"{letter}_ij", None) and (entry := pattern(parse_text(f"{letter}_ij"), str.isalpha)):
-            yield Clause(entry, Origin.MODEL, body=parse_text("routing_{i,j}"))
+    moves = {name for queue in model.queues for key, name in queue.symbols() if key == "next"}
+    for name in (each for each in names if each.endswith("_ij") or (each in moves and each.endswith("_j"))):
+        if patterns.pop(name, None) and (entry := pattern(parse_text(name), str.isalpha)):
+            word = "moving" if name in moves else "routing"
+            yield Clause(
+                entry, Origin.MODEL, body=parse_text(f"{word}_{{{'i' if name.endswith('_ij') else 1},j}}")
+            )
     for name, found in patterns.items():
         if len(found.slots) > 1 and numbered(name, 0) != name:
             continue

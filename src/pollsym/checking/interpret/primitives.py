@@ -9,7 +9,7 @@ import sympy as sp
 
 from pollsym.checking.instantiate.expectation import expectation
 from pollsym.checking.instantiate.functions import power
-from pollsym.checking.instantiate.sizes import room
+from pollsym.checking.instantiate.sizes import has_server_rules, room
 from pollsym.checking.instantiate.system import System
 from pollsym.checking.instantiate.times import RESIDUAL, density
 from pollsym.checking.instantiate.variables import (
@@ -140,6 +140,8 @@ def _density(system: System, time: Any, t: Any) -> Any:
 
 def _birth_rate(system: System, n: int) -> Any:
     queue, sources = system.queue(1), system.model.sources
+    if has_server_rules(system.model):
+        raise Unevaluable("this model is no birth-and-death process")
     has_room = (places := room(queue)) is None or n < places
     return times(system.number(queue.arrival_rate), max(0, sources - n) if sources else 1, int(has_room))
 
@@ -166,12 +168,22 @@ def _found(system: System, i: int, j: int) -> Any:
 
 def _setting(key: str, system: System, i: int) -> Any:
     queue = system.queue(i)
-    value = queue.discipline.parameters.get("k") if key == "limit" else getattr(queue, key)
+    value = next(iter(queue.discipline.sizes), None) if key == "limit" else getattr(queue, key)
     return system.number(value, f"{key} at queue {system.index(i) + 1}")
 
 
 def _routing(system: System, i: int, j: int) -> Any:
     return system.number(system.model.routes[system.index(i)].get(system.index(j), 0))
+
+
+def _moving(system: System, i: int, j: int) -> Any:
+    if not system.model.has_next or len(system.model.stations) < system.size:
+        raise Unevaluable("the server's moves have probabilities only with next, and with no classes")
+    return system.number(system.model.moves[system.index(i)].get(system.index(j), 0))
+
+
+def _threshold(system: System) -> Any:
+    return system.number(system.model.wake_at, "wake_at")
 
 
 def _customers(system: System) -> Any:
@@ -188,6 +200,7 @@ def _random_variables() -> Iterator[Clause]:
     count = partial(time, counts=True)
     for key in ("service", "switchover", "setup"):
         yield given(key, "i", f"the {key} time of queue i", _input_time(key))
+    yield given("time_limit", "i", "the timer of a visit to queue i", _input_time("time_limit"))
     yield given("service", "", "the service time of an arbitrary customer", _variable("service"))
     yield given("interarrival", "i", "the time between two arrivals at queue i", _variable("interarrival"))
     yield given("batch", "i", "the size of a batch at queue i", _variable("batch"), counts=True)
@@ -225,6 +238,8 @@ def _inputs() -> Iterator[Clause]:
     yield _word("death_rate", "n", "the rate of services while n are present", _death_rate)
     yield _word("load", "i", "the load offered to queue i", _load)
     yield _word("routing", "ij", "the chance of going from queue i to queue j", _routing)
+    yield _word("moving", "ij", "the chance that the server goes from queue i to queue j", _moving)
+    yield _word("wake_at", "", "the number of customers that ends a rest", _threshold)
     yield _word("queues", "", "the number of queues", lambda system: system.size)
     yield _word("customers", "", "the number of customers or sources", _customers)
     yield _word("top", "", f"the most customers at a queue, or {USUAL_TOP} if there is no bound", _top)

@@ -15,9 +15,10 @@ from pollsym.checking.interpret.notation.printing import Printer
 from pollsym.checking.interpret.notation.references import unknown
 from pollsym.checking.interpret.notation.scope import Scope
 from pollsym.checking.judge import undecided
+from pollsym.checking.judge.attempts import Attempt, Votes
 from pollsym.checking.judge.doubts import OTHER_READING, first_doubt, guessed_name
 from pollsym.checking.judge.explaining import definitions_of, inferred, notation_line
-from pollsym.checking.judge.inquiry import Attempt, Inquiry, Votes
+from pollsym.checking.judge.inquiry import Inquiry
 from pollsym.checking.judge.verdicts import Judgement
 from pollsym.checking.read.entries import Entry, is_numeric, uses_in
 from pollsym.checking.read.vocabulary import EQUALITIES
@@ -202,16 +203,19 @@ class Case:
                 return self._accepted(attempt)
             attempts.append(attempt)
         ruling = self._unaccepted(inquiry, attempts)
-        is_suspect = ruling.judgement.suspect
+        is_suspect, holds_in_part = ruling.judgement.suspect, False
         for chain in () if ruling.judgement.verdict == "refuted" else _steps(inquiry.chain, attempts):
             if is_suspect and not all(map(is_numeric, chain.args)):
                 continue
             step = self._heard_apart(chain)
             if step.judgement.verdict == "refuted" or (step.judgement.suspect and not is_suspect):
                 return step
-            if step.judgement.holds and not is_suspect:
-                ruling = replace(ruling, judgement=undecided.holding_in_part(ruling.judgement))
-        return ruling
+            holds_in_part |= step.judgement.holds and not is_suspect
+        return (
+            replace(ruling, judgement=undecided.holding_in_part(ruling.judgement))
+            if holds_in_part
+            else ruling
+        )
 
     def _heard_apart(self, chain: Node) -> Ruling:
         """The verdict on a part of the statement. It had no vote, so its names may have any sense left

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
+from traceback import format_exception
+from warnings import warn
 
 import sympy as sp
 
@@ -11,8 +13,8 @@ from pollsym.budget import OutOfTime, cpu_budget
 from pollsym.checking.interpret.context.paper import Paper
 from pollsym.checking.interpret.notation.printing import Printer
 from pollsym.checking.interpret.notation.scope import Scope
+from pollsym.checking.judge.attempts import Votes
 from pollsym.checking.judge.deciding import Case, Ruling
-from pollsym.checking.judge.inquiry import Votes
 from pollsym.checking.judge.undecided import UNREADABLE
 from pollsym.checking.judge.verdict import NO_TIME
 from pollsym.checking.judge.verdicts import Judgement
@@ -20,11 +22,13 @@ from pollsym.checking.read.entries import Entry
 from pollsym.checking.read.tokens import source_text
 from pollsym.checking.relations import Claim
 from pollsym.checking.report.readable import prose_of
+from pollsym.errors import PollsymError
 
 # From the least to the most in need of attention. A claim of several statements gets the worst of theirs.
 _STANDINGS = ("definition", "proved", "confirmed", "approximation", "undecided", "suspect", "refuted")
 # Explaining a fault, and trying its other readings, may take this many budgets.
 _STAGES = 3
+BUG = "a bug in pollsym"
 
 
 def inline_claims(paper: Paper) -> list[Entry]:
@@ -72,8 +76,10 @@ def _in_time(case: Case, stage: Callable[[Case], None], late: set[Case]) -> None
             stage(case)
     except OutOfTime:
         late.add(case)
-    except RecursionError:
-        pass  # ruling on it will say so
+    except PollsymError:
+        raise
+    except Exception:
+        case.voted = None  # ruling on it will say what is wrong
 
 
 def _ruled(case: Case, seconds: float) -> Ruling:
@@ -89,8 +95,21 @@ def _ruled(case: Case, seconds: float) -> Ruling:
         )
     except OutOfTime:
         pass
+    except PollsymError:
+        raise
+    except Exception as error:
+        return Ruling(_crashed(case, error))
     evidence = f"its time budget of {case.voting_seconds:g} s ran out"
     return Ruling(Judgement(case.claim, "undecided", evidence, cause=NO_TIME, cure="raise --budget"))
+
+
+def _crashed(case: Case, error: Exception) -> Judgement:
+    """A bug of our own must not cost the verdicts on the other formulas, and must not go unseen."""
+    place, trace = case.entry.statement.place.where, "".join(format_exception(error))
+    warn(f"this is a bug in pollsym, met at {place}; please report it\n{trace}", RuntimeWarning, stacklevel=1)
+    return Judgement(
+        case.claim, "undecided", f"pollsym failed on it with a {type(error).__name__}", cause=BUG
+    )
 
 
 def judgements(found: dict[Case, Ruling]) -> Iterator[Judgement]:

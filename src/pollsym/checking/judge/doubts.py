@@ -1,8 +1,6 @@
 """What stands between a failure and a refutation. A false accusation costs more than a missed fault."""
 
-import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import sympy as sp
 
@@ -11,6 +9,7 @@ from pollsym.checking.interpret.context.choices import DEFINED, Choice, is_local
 from pollsym.checking.interpret.context.letters import AS_IT_IS
 from pollsym.checking.interpret.context.paper import Candidate
 from pollsym.checking.interpret.context.premises import Premise
+from pollsym.checking.judge.attempts import Attempt
 from pollsym.checking.judge.explaining import (
     definitions_of,
     key_latex,
@@ -20,12 +19,12 @@ from pollsym.checking.judge.explaining import (
     sense_text,
     toml_text,
 )
-from pollsym.checking.judge.inquiry import Attempt, Inquiry
-from pollsym.checking.judge.undecided import FOLLOWS
-from pollsym.checking.read.entries import is_numeric
+from pollsym.checking.judge.inquiry import Inquiry
+from pollsym.checking.judge.rounding import of_numbers
+from pollsym.checking.judge.undecided import FOLLOWS, Doubt
 from pollsym.checking.read.parser import parse_text
-from pollsym.checking.read.tokens import source_text
 from pollsym.checking.read.vocabulary import RATES
+from pollsym.checking.tree import Node
 
 OTHER_READING = "another reading holds"
 GUESSED = "a name's meaning was only guessed"
@@ -34,22 +33,9 @@ _RANGE = "its range is in doubt"
 
 # What a text on a finite buffer most often assumes without a formula.
 _STABLE, _CRITICAL = (Premise(parse_text(f"load {sign} 1"), text=rf"\rho {sign} 1") for sign in "<=")
-# Sides in one of these ratios may be in different units, and those within _CLOSE may have been rounded.
-_UNITS, _CLOSE = (24, 60, 100, 1000, 3600), 1.03
-# Beside a printed unit, so may sides in these ratios, or in any beyond _FAR_APART.
-_MORE_UNITS, _FAR_APART = (7, 8, 10, 12), 20
 _MOST_RIVAL_PREMISES = 5
 # A formula of this many operations is not one edit from true by chance.
 _INTRICATE = 5
-
-
-class Doubt(NamedTuple):
-    """`cure` is what the model file must say for the claim to be decided."""
-
-    cause: str
-    reason: str
-    cure: str
-    subject: str = ""
 
 
 def first_doubt(inquiry: Inquiry, attempt: Attempt) -> Doubt | None:
@@ -65,6 +51,12 @@ def guessed_name(inquiry: Inquiry, attempt: Attempt) -> str:
 def _operations(side: sp.Basic) -> int:
     nodes = sp.preorder_traversal(side)
     return sum(len(each.args) - 1 for each in nodes if each.is_Add or each.is_Mul or each.is_Pow)
+
+
+def _counts_back_from_n(node: Node) -> bool:
+    """Whether it has a term such as N − 1."""
+    steps = zip(node.args, node.value[1:], node.args[1:], strict=False) if node.kind == "terms" else ()
+    return any(a.is_a("name", "N") and sign == "-" and b.kind == "number" for a, sign, b in steps)
 
 
 class _Doubts:
@@ -217,7 +209,7 @@ class _Doubts:
         if any("≥" in case for case in self.hearing.verdict.holds_for):
             yield Doubt(_RANGE, "it fails only at the smallest sizes", self.state_premises)
         has_two = self.model.study is not None and self.model.study.most_queues == 2
-        if has_two and re.search(r"N-\d", source_text(self.entry.statement.tokens)):
+        if has_two and any(map(_counts_back_from_n, self.inquiry.chain.walk())):
             yield Doubt(_RANGE, "it may need more than the model's two queues", self.state_premises)
 
     def _variables(self) -> Iterator[Doubt]:
@@ -234,6 +226,9 @@ class _Doubts:
     def _hedges(self) -> Iterator[Doubt]:
         """Words such as "we need" are too common to shield what one edit makes a true formula."""
         found, inquiry = self.inquiry.premises, self.inquiry
+        if self.entry.statement.is_loose:
+            reason = "it may go on from another display or column"
+            yield Doubt("its left side is in doubt", reason, "its left side in the text")
         if found.hedge:
             yield Doubt(_UNREAD, f"the words {found.hedge!r} may qualify it", self.state_premises)
         if inquiry.is_arithmetic:
@@ -251,28 +246,7 @@ class _Doubts:
             yield Doubt(_UNREAD, reason, self.state_premises)
 
     def _numbers(self) -> Iterator[Doubt]:
-        failure, cure = self.hearing.outcome.counterexample, self.state_premises
-        assert failure is not None
-        left, right = (abs(float(each.real)) for each in (failure.left, failure.right))
-        ratio = max(left, right) / min(left, right) if left and right else 0
-        is_arithmetic = all(map(is_numeric, self.inquiry.chain.args[failure.position : failure.position + 2]))
-        has_unit = self.entry.statement.has_unit
-        is_converted = any(1 / _CLOSE < ratio / unit < _CLOSE for unit in (*_UNITS, *_MORE_UNITS * has_unit))
-        if is_converted or (has_unit and (ratio > _FAR_APART or not is_arithmetic)):
-            yield Doubt("its units may differ", "its sides may be in different units", cure)
-        if any(token.text == "log" for token in self.entry.statement.tokens):
-            yield Doubt(
-                "a logarithm's base is in doubt", "its log may be to base 10 or 2", r"\ln in the text"
-            )
-        if 0 < ratio < _CLOSE and (self.hearing.part.slack or self.is_wordy):
-            yield Doubt("rounding may be the cause", "its sides are close, and may have been rounded", cure)
-        values = [
-            each for each in self.attempt.premises if each.is_value and each.node in self.hearing.part.used
-        ]
-        foreign = [each for each in values if each.entry and each.entry.sentence is not self.entry.sentence]
-        if self.is_wordy and foreign and not is_arithmetic:
-            reason = f"it takes {premise_text(foreign[-1])} from earlier in the text"
-            yield Doubt("its values may differ", reason, cure)
+        return of_numbers(self.inquiry, self.attempt, self.is_wordy, self.state_premises)
 
     def _models(self) -> Iterator[Doubt]:
         inquiry, setting, cure = self.inquiry, self.setting, self.state_model

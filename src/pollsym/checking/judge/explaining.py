@@ -11,7 +11,7 @@ from pollsym.checking.interpret.context.letters import AS_IT_IS
 from pollsym.checking.interpret.context.premises import Premise
 from pollsym.checking.interpret.definitions import Definition
 from pollsym.checking.interpret.notation.names import Pattern
-from pollsym.checking.judge.inquiry import Attempt
+from pollsym.checking.judge.attempts import Attempt
 from pollsym.checking.read.tokens import source_text
 
 

@@ -147,11 +147,7 @@ class Hearing:
         judgement = verdict_on(
             replace(self.claim, relations=[ends], kind="approximation"), self.hunt.ordinary, self.seconds
         )
-        evidence = judgement.evidence
-        for at in judgement.errors:
-            # The sides were swapped for the engine, so "left" and "right" would mislead.
-            evidence = evidence.replace(str(at), "{}: it gives {} for {}".format(at.place, *at.texts))
-        return replace(judgement, evidence=evidence, claim=replace(self.claim, relations=[relation]))
+        return replace(judgement, claim=replace(self.claim, relations=[relation]))
 
     @cached_property
     def verdict(self) -> Judgement:
@@ -229,13 +225,14 @@ class Hearing:
         sizes = self.worlds[at].system.sizes
         plain = hunt.worlds_of(study.plain_systems(sizes), optional=True)
         # Two points of a special case say little about a bound, and nothing if they are not exact.
-        has_cases = study.is_exact and not hunt.has_corners and failed not in hunt.rerouted
+        is_usual = study.is_exact and failed not in hunt.rerouted and not study.model.slotted
+        has_cases = is_usual and not hunt.has_corners
         special = hunt.worlds_of(study.special_systems(sizes), optional=True) if has_cases else []
         worlds = [*self.worlds[:at], *plain, *self.worlds[at:], *special]
         found = verdict_on(self.claim, worlds, self.seconds)
         if (failure := found.counterexample) is None:
             return None
-        cases = widest(found.holds_for) if study.is_exact and failed not in hunt.rerouted else ()
+        cases = widest(found.holds_for) if is_usual else ()
         remark = f"; it holds wherever tried with {' or '.join(cases)}" * bool(cases)
         found = replace(found, holds_for=cases, evidence=f"{failure}{remark}")
         # Any weaker bound would pass for the repair of an inequality, and a wrong number needs no edit.
@@ -261,7 +258,8 @@ class Hearing:
             )
         # Doubles cannot show that an edit passes.
         exact = [world for world in (*worlds, *edges) if world.system.accuracy != "floats"]
-        steps = COSTLY_REPAIR_STEPS if hunt.is_costly or self.scope.is_stated else REPAIR_STEPS
+        is_costly = hunt.is_costly or self.scope.is_stated
+        steps, hints = (COSTLY_REPAIR_STEPS, replace(hints, most=1)) if is_costly else (REPAIR_STEPS, hints)
         mended = judge(claim, exact, hints, seconds=max(REPAIR_SECONDS, self.seconds / 4), steps=steps)
         plain = [
             each for each in mended.repairs if _scaled_means(each.relations) <= _scaled_means(claim.relations)

@@ -1,6 +1,7 @@
 """The verdicts on a formula that could not be tried, each with its cause and its cure."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from pollsym.checking.interpret.context.paper import Candidate
 from pollsym.checking.judge.explaining import notation_line, passage_line
@@ -15,6 +16,15 @@ FOLLOWS, NO_VALUES = "it rests on an undecided formula", "a worked example whose
 _IN_PART = "; its other steps hold"
 
 
+class Doubt(NamedTuple):
+    """`cure` is what the model file must say for the claim to be decided."""
+
+    cause: str
+    reason: str
+    cure: str
+    subject: str = ""
+
+
 def unread(claim: Claim, fault: Undecidable, cause: str = UNREADABLE) -> Judgement:
     if isinstance(fault, DividesByZero):
         return Judgement(claim, "undecided", str(fault), suspect=True, cause="it divides by zero")
@@ -25,7 +35,7 @@ def unread(claim: Claim, fault: Undecidable, cause: str = UNREADABLE) -> Judgeme
 
 
 def holding_in_part(whole: Judgement) -> Judgement:
-    return replace(whole, evidence=whole.evidence.removesuffix(_IN_PART) + _IN_PART)
+    return replace(whole, evidence=whole.evidence + _IN_PART)
 
 
 def following(judgement: Judgement, source: str) -> Judgement:

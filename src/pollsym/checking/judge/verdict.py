@@ -133,5 +133,7 @@ def _measured(claim: Claim, worlds: Sequence[World]) -> Judgement:
         return _unrefuted(claim, trial, trial)
     low, high = (percentage(pick(map(_size, errors))) for pick in (min, max))
     span = high if low == high else f"from {low} to {high}"
-    evidence = f"its error is {span} in {_counted(len(errors), 'setting')}; worst at {max(errors, key=_size)}"
+    worst = max(errors, key=_size)
+    gap = "it gives {} for {}".format(*worst.texts)
+    evidence = f"its error is {span} in {_counted(len(errors), 'setting')}; worst at {worst.place}: {gap}"
     return Judgement(claim, "approximation", evidence, errors=tuple(errors))

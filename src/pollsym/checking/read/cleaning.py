@@ -202,7 +202,7 @@ class _Cleaner(Stream):
     def _emit(self, token: Token) -> None:
         text, before = token.text, self.done[-1] if self.done else Token("")
         if text == "\\\\":
-            self._skip_row_space()
+            self._skip_row_space(token)
         touching = token.place.follows(before.place)
         if (before.text, text) in _PAIRS:
             self.done[-1] = Token(_PAIRS[before.text, text], before.place)
@@ -221,7 +221,9 @@ class _Cleaner(Stream):
             and self.peek() in tuple("ijklmnN123")
         )
 
-    def _skip_row_space(self) -> None:
+    def _skip_row_space(self, end: Token) -> None:
+        if self.rest and self.rest[-1].text == "*" and self.rest[-1].place.column == end.place.column + 2:
+            self.rest.pop()
         ahead = "".join(token.text for token in self.rest[:-24:-1])
         length = ahead.partition("]")[0].rstrip()
         if ahead.startswith("[") and length.endswith(("pt", "ex", "em", "mm", "cm", "in", "jot", "skip")):

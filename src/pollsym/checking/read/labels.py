@@ -39,24 +39,23 @@ def place_corrections(labels: dict[Entry, str]) -> list[Correction]:
     """Relabel the formulas of each correction, and move them into the sentence of the formula that they
     correct, so that they have its model, premises and names wherever they stand."""
     first = {label: entry for entry, label in reversed(labels.items())}
-    members: dict[Passage, list[Entry]] = {}
-    for entry in labels:
+    members: dict[tuple[Passage, str], list[Entry]] = {}
+    last = ""
+    for entry in (each for each in labels if each.is_displayed):
         passage = entry.sentence.passage
-        if (
-            entry.is_displayed
-            and passage.name.lower().rstrip("*") in _ENVIRONMENTS
-            and passage.title in first
-        ):
-            members.setdefault(passage, []).append(entry)
+        if passage.name.lower().rstrip("*") not in _ENVIRONMENTS:
+            last = labels[entry]
+        elif (corrects := passage.title or last) in first:
+            members.setdefault((passage, corrects), []).append(entry)
     found, used = [], Counter[str]()
-    for passage, entries in members.items():
-        target = first[passage.title]
+    for (passage, corrects), entries in members.items():
+        target = first[corrects]
         if target in entries:
             continue
-        used[passage.title] += 1
-        label = f"{passage.title} corrected" + f" ({used[passage.title]})" * (used[passage.title] > 1)
+        used[corrects] += 1
+        label = f"{corrects} corrected" + f" ({used[corrects]})" * (used[corrects] > 1)
         found.append(
-            Correction(label, passage.title, passage, tuple(dict.fromkeys(e.span.region for e in entries)))
+            Correction(label, corrects, passage, tuple(dict.fromkeys(e.span.region for e in entries)))
         )
         for entry in entries:
             labels[entry], entry.sentence, entry.span = label, target.sentence, target.span

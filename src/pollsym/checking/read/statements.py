@@ -34,7 +34,8 @@ _NUMBERING = re.compile(r"\((?:[A-Z]\.?)?[0-9]+(?:\.[0-9]+)*[a-z]?\)")
 class Statement:
     """One relation or chain. `in_passing` marks running text and "where" clauses, which only define.
     `remark` holds words that were dropped from the display and may be a condition or name a model.
-    `has_unit` says that a number lost its unit, or was a percentage and is now a fraction."""
+    `has_unit` says that a number lost its unit, or was a percentage and is now a fraction. A statement
+    `is_loose` if it starts with a relation, and the left side that it was given is a guess."""
 
     tokens: list[Token]
     place: Place
@@ -44,6 +45,7 @@ class Statement:
     fault: Undecidable | None = None
     remark: str = ""
     has_unit: bool = False
+    is_loose: bool = False
 
     @property
     def is_condition(self) -> bool:
@@ -100,10 +102,8 @@ def _of_region(region: Region, last: Statement | None, is_apart: bool = False) -
             first[:0] = _subject(last.tokens)
             pieces[0].conditions = pieces[0].conditions or list(last.conditions)
             pieces[0].remark, pieces[0].has_unit = last.remark, last.has_unit
-            if len(found) > 1 and found[-1] is not last and _has_second_column(row):
-                pieces[0].remark = "its rows may go on in two columns"
-            if is_apart and not found:
-                pieces[0].remark = "it may go on from an earlier display"
+            is_in_columns = len(found) > 1 and found[-1] is not last and _has_second_column(row)
+            pieces[0].is_loose = last.is_loose or is_in_columns or (is_apart and not found)
         leading = [each for each in row.remarks if each.text and (each.leads or not (pieces or before))]
         _attach(row.remarks if leading else [*heading, *row.remarks], concerned)
         heading = leading[-1:] or heading

@@ -119,6 +119,8 @@ def plain_tokens(text: str, line: int = 1, start: int = 0, file: str = "") -> li
 def symbol_texts(name: str) -> list[str]:
     """A symbol's plain name as TeX tokens: `b_1_m2` is b_{1}^{(2)}, `b_star` is b^*, `Kbar` is \\bar K."""
     head, *parts = name.split("_")
+    if (head, *parts[:1]) in (("job", "blocking"), ("routed", "blocking"), ("time", "limit"), ("wake", "at")):
+        head += "_" + parts.pop(0)
     if head in ("mean", "at", "arrival", "busy", "waiting", "batch", "cycle", "birth", "death", "end"):
         while parts and len(parts[0]) > 1 and parts[0].isalpha() and parts[0] not in ("star", "bar"):
             head += "_" + parts.pop(0)

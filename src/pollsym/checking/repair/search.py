@@ -51,6 +51,7 @@ class Hints:
     premises: Sequence[sp.Basic] = ()
     reread: Callable[[Relation], Relation] | None = None
     wide: bool = False
+    most: int = MAX_REPAIRS
 
 
 NO_HINTS = Hints()
@@ -86,7 +87,7 @@ def repairs(
             mended = tuple(candidate if each == relation else each for each in relations)
             if _passes(mended, relations, worlds):
                 yield Repair(edit, mended)
-                if (found := found + 1) == MAX_REPAIRS:
+                if (found := found + 1) == hints.most:
                     return
         if found:
             return

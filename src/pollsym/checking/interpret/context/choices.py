@@ -162,6 +162,7 @@ class Lexicon:
         is_near = gloss is not None and gloss.sentence.passage.section is entry.sentence.passage.section
         for rank, sense in enumerate(gloss.senses if gloss else ()):
             if gloss and senses.key_of(gloss.name, sense) == key:
+                sense = senses.at_queue(sense, key) if len(frame.model.queues) > 1 else sense
                 # Words are more easily misread than a usual name is given a new sense.
                 bonus = _DOUBTFUL if is_usual and sense not in weights else _NEAR if is_near else _FAR
                 weights[sense] = max(weights.get(sense, 0), -10 * _RANK) + bonus - 2 * _RANK * rank

@@ -2,9 +2,8 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from functools import partial
 
-from pollsym.checking.interpret.context.traits import BIRTH_AND_DEATH, Traits, named_in, solved_by
+from pollsym.checking.interpret.context.traits import BIRTH_AND_DEATH, PRIORITIES, Traits, named_in, solved_by
 from pollsym.checking.read.outline import Outline, Passage, Sentence
 from pollsym.model import Model
 
@@ -71,7 +70,7 @@ def settings(
 ) -> dict[Sentence, Setting]:
     """The setting of each sentence. `stated` holds what `[[passage]]` blocks say in place of a heading."""
     start = _State((Mention(Traits()),) * (model is not None), is_named=model is not None)
-    names = partial(named_in, known=solved_by(model))
+    known = solved_by(model)
     states: dict[Passage, _State] = {}
     found, before = {}, start
     for sentence in outline.sentences:
@@ -82,9 +81,9 @@ def settings(
                     states[passage] = _State(tuple(map(Mention, stated[passage])), is_named=True)
                 else:
                     heading = passage.heading.text if passage.heading else ""
-                    states[passage] = _opened(passage, parent, before, names(heading, is_heading=True))
+                    states[passage] = _opened(passage, parent, before, _named(heading, parent, known, True))
         state = states[sentence.passage]
-        said = [] if sentence is sentence.passage.heading else names(sentence.text)
+        said = [] if sentence is sentence.passage.heading else _named(sentence.text, state, known)
         said = [] if not sentence.has_display and _PLANNED.search(sentence.text) else said
         named = _mentions(state, sentence, said)
         state.seen = _distinct(*named, *state.seen)[: 2 * MAX_RIVALS]
@@ -108,6 +107,16 @@ def settings(
         found[sentence] = _setting(state, named, sentence, all(each.whole for each in said))
         before = states[sentence.passage.section]
     return found
+
+
+def _named(text: str, state: _State, known: frozenset[str], is_heading: bool = False) -> list[Traits]:
+    """In a passage on one of the server's rules, "the M/G/1 queue" may have it, and "priority" is no news."""
+    rule = next((each.traits.rule for each in (*state.taken, *state.own) if each.traits.rule), "")
+    found = named_in(text, is_heading=is_heading, known=known | {PRIORITIES} if rule == "classes" else known)
+    ruled = [
+        replace(each, rule=rule) for each in found if rule and each.whole and not (each.unsolved or each.rule)
+    ]
+    return found if is_heading else [*ruled, *found]
 
 
 def _opened(passage: Passage, parent: _State, before: _State, named: list[Traits]) -> _State:

@@ -168,7 +168,7 @@ class Paper:
         names = self._names(candidate.study)
         frame = Frame(
             names.study.largest,
-            (*self.stated.notation(entry), *names.given),
+            (*self.stated.notation(entry), *self._quantities, *names.given),
             names.own_letters,
             names.numbered,
             not self.is_in_prose(entry),

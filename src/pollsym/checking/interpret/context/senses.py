@@ -66,10 +66,10 @@ def is_of_service(sense: str) -> bool:
 
 def applies(sense: str, model: Model, numbered: bool) -> bool:
     """Whether the expanded `model` has everything that `sense` speaks of."""
-    queues, gaps = model.queues, any(model.gaps)
+    queues, gaps = model.queues, model.switches
     needs = {
         "capacity|blocking": any(queue.bounded for queue in queues),
-        r"^queues": numbered and (len(queues) > 1 or gaps),
+        r"^queues": numbered and (len(queues) > 1 or (gaps and not model.wake_at)),
         "customers": bool(model.customers or model.sources),
         r"changeover|visit|cycle|found": gaps,
         "walk": gaps and len(queues) > 1,
@@ -81,6 +81,13 @@ def applies(sense: str, model: Model, numbered: bool) -> bool:
         re.escape(PHASES): queues[0].service.kind == "erlang",
     }
     return all(is_met or not re.search(words, sense) for words, is_met in needs.items())
+
+
+def at_queue(sense: str, name: Pattern) -> str:
+    """Among several queues, words that introduce T_1 speak of queue 1."""
+    numbers = [slot.text for slot in name.below if slot.kind == "constant" and slot.text != "0"]
+    is_open = len(numbers) == 1 and not argument_of(sense) and not re.search(r"sum_|_1\b", sense)
+    return _QUEUE_WORD.sub(rf"\g<0>_{{{numbers[0]}}}", sense) if is_open else sense
 
 
 def key_of(name: Pattern, sense: str) -> Pattern | None:

@@ -24,6 +24,8 @@ class Traits:
     switchover: str = ""
     discipline: str = ""
     symmetry: str = ""
+    # One of the keys of `RULES`.
+    rule: str = ""
 
     def changed(self, by: "Traits") -> Self:
         """These traits with those of `by` on top."""
@@ -31,8 +33,22 @@ class Traits:
 
     def followed(self, by: "Traits") -> "Traits":
         """The model after a text that had these traits goes on to name `by`."""
+        if self.unsolved == PRIORITIES and by.rule == "classes" and not by.whole:
+            return replace(by, whole=True)
         return by if by.whole else self.changed(by)
 
+
+PRIORITIES = "priorities"
+# The server's rules, with the words that name each.
+RULES = {
+    "classes": r"non-?pre-?emptive|cobham|head[- ]of[- ](?:the[- ])?line priorit",
+    "random order": r"random(?:[- ]order)? polling",
+    "Markovian order": r"markovian (?:polling|server routing)",
+    "N-policy": r"\bN[- ]policy",
+    "setup on demand": r"set-?ups?(?: times?)? on demand|on[- ]demand set-?up|"
+    r"/1(?: queue)? with (?:an? )?set-?up",
+    "slots": r"slotted|discrete[- ]time (?:queue|polling|model|system)",
+}
 
 _LAW = r"GI|G|MMPP|BMAP|MAP|PH|Ph|Geo|M|D|U|Er(?:_?[a-z])?|[EHC]_?(?:\d+|[a-z])?"
 _SIZE = r"\d+|∞|inf(?:ty|inity)?\b|[A-Za-z]\b(?:[-+](?:\d|[A-Za-z]\b))?"
@@ -43,6 +59,7 @@ _KENDALL = re.compile(
     rf"(?P<rest>(?:(?:\)? ?: ?\(| ?[/|]{{1,2}} ?|-(?=[A-Z]{{2}}))(?:{_ORDER}|{_SIZE}))*)"
 )
 _SERVICES = {"M": "exponential", "D": "deterministic", "G": "general", "P": "general", "E": "erlang"}
+_SLOTTED = (("Geo", "G", "1"), ("Geo", "D", "1"))
 _NUMBERS = {"two": "2", "three": "3", "four": "4"}
 _AWAY = r"(?:switch-? ?over|set-?up|walk(?:ing)?|change-?over|vacation)s?"
 _FIXED = r"(?:constant|deterministic|fixed)"
@@ -84,22 +101,28 @@ _WORDS = [
         r"compound Poisson": Traits(arrivals="batch"),
         r"(?<!non-)\bsymmetric|identical (?:queues|stations)": Traits(symmetry="symmetric"),
         r"\b(?:a|non-?)symmetric": Traits(symmetry="asymmetric"),
+        f"{RULES['random order']}|{RULES['Markovian order']}": Traits(queues="N", switchover="general"),
+        **{words: Traits(rule=rule) for rule, words in RULES.items()},
     }.items()
 ]
 _DISCIPLINES = {
     "globally-gated": r"globally[- ]gated",
     "gated": r"(?<!globally[- ])(?<!binomial[- ])\bgated",
-    "exhaustive": r"(?<!non-)(?<!semi-)\bexhaustive",
+    "exhaustive": r"(?<!non-)(?<!semi[- ])\bexhaustive",
     "limited(k=1)": r"\b(?:1|one)-limited|limited[- ](?:service )?(?:by |to )?(?:one|1)\b",
     "limited(k=k)": r"\bk(?:_i)?-limited",
     "binomial-gated(p=p)": r"binomial[- ]gated",
+    "time-limited": r"time-limited",
+    "bernoulli(p=p)": r"bernoulli (?:service|sched|discipline|polling)",
+    "decrementing": r"decrementing|semi-? ?exhaustive",
 }
 _QUEUE_COUNT = re.compile(r"\b(two|three|four)[- ](?:queues?|stations?)\b", re.I)
 _UNSOLVED = {
     "several servers": r"multi(?:ple)?[- ]?(?:server|channel)|erlang(?:'s)?[- ](?:[BC]\b|loss|delay)|"
     r"\b(?:two|three|four|five|several|many|infinite|[2-9]|\d\d|[cmskn])[- ](?:identical |"
     r"parallel )*(?:servers?|channels)\b",
-    "priorities": r"\bpriorit|pre-?empt",
+    "preemption": r"(?<!non)(?<!non-)pre-?empt",
+    PRIORITIES: r"\bpriorit",
     "a network of queues": r"(?:queue?ing|jackson|open|closed) (?:queue?ing )?networks?|"
     r"networks? of queues|tandem",
     "another order of service": r"processor[- ]sharing|\b(?:LCFS|LIFO|SRPT|SJF|SIRO)\b|last[- ](?:come|in)\b|"
@@ -108,13 +131,11 @@ _UNSOLVED = {
     "breakdowns": r"break-?downs?\b|unreliable",
     "feedback": r"\bfeedback\b",
     "customers who are routed": r"with (?:customer )?routing|routed to",
-    "discrete time": r"slotted|discrete[- ]time (?:queue|polling|model|system)",
-    "a server that rests": r"(?:single|working|(?:just|only|exactly) one) vacation|\b[NDT]-policy|"
+    "a server that rests": r"(?:single|working|(?:just|only|exactly) one) vacation|\b[DT]-policy|"
     r"(?:starts?|begins?|resumes?) (?:work|serv)\w* only (?:when|after|once)",
     "service in batches": r"(?:batch|bulk)[- ]service",
     "state-dependent rates": r"(?:state|load)[- ]dependent",
-    "another polling rule": r"time-limited|bernoulli (?:service|sched)|decrementing|"
-    r"(?:random|markovian) (?:polling|routing)",
+    "a random routing": r"(?:random|markovian) routing",
 }
 # A heading on this often goes on to queues that we solve.
 BIRTH_AND_DEATH = "a general birth-and-death process"
@@ -127,7 +148,10 @@ def solved_by(model: Model | None) -> frozenset[str]:
         return frozenset()
     has = {
         "another order of service": model.family == "lcfs",
-        "priorities": model.family == "lcfs",
+        "preemption": model.family == "lcfs",
+        PRIORITIES: model.family == "lcfs" or any(queue.station for queue in model.queues),
+        "a server that rests": model.wake_at is not None,
+        "a random routing": model.has_next,
         "a network of queues": any(queue.routing for queue in model.queues),
         "feedback": any(queue.routing for queue in model.queues),
         "customers who are routed": any(queue.routing for queue in model.queues),
@@ -139,6 +163,8 @@ def named_in(text: str, *, is_heading: bool = False, known: frozenset[str] = fro
     """The models that a sentence or a heading names. Words that go together are one model. The features
     that are `known` from the model file change nothing."""
     text = text.replace("$", "")
+    known |= {PRIORITIES} if re.search(RULES["classes"], text, re.I) else set()
+    known |= {"a server that rests"} if re.search(RULES["N-policy"], text, re.I) else set()
     whole = [_kendall(match) for match in _KENDALL.finditer(text)]
     unsolved = next(
         (name for name, words in _UNSOLVED.items() if name not in known and re.search(words, text, re.I)), ""
@@ -183,6 +209,10 @@ def _kendall(match: re.Match[str]) -> Traits:
     sizes = ["inf" if each == "∞" or each.startswith("inf") else each for each in rest if each not in orders]
     capacity, sources, *_ = [*sizes, "inf", "inf"]
     law = match["service"]
+    if (match["arrivals"], law, match["servers"]) in _SLOTTED and not (
+        match["batch"] or match["bulk"] or rest
+    ):
+        return Traits(whole=True, queues="1", service=_SERVICES[law], switchover="none", rule="slots")
     is_solved = (
         (match["arrivals"], match["servers"]) == ("M", "1")
         and law[0] in _SERVICES

@@ -11,14 +11,18 @@ from pollsym.model.values import Symbol, Value, text
 
 _SINGLE = Queue(arrival_rate="lambda", service="general(b)")
 _POLLED = Queue(copies="N", arrival_rate="lambda_i", service="general(b_i)", switchover="general(r_i)")
+_CLASSES = Queue(copies="N", arrival_rate="lambda_i", service="general(b_i)", station="server")
 # Three sizes, so that the first three moments of a batch are unrelated.
 _BATCHES = {1: "x_1", 2: "x_2", 4: "x_4"}
+_NO_RULES: dict[str, Any] = {"time_limit": None, "station": None, "next": None}
 _LETTERS = {"exponential": "M", "deterministic": "D", "erlang": "E_k"}
 
 
 def variant(base: Model | None, traits: Traits) -> Model:
     """`base`, or else M/G/1, with `traits`. What they do not change keeps its symbols and values."""
     model = _resized(base or Model((_SINGLE,)), traits)
+    if traits.rule == "classes" and not _has_several(model):
+        model, traits = Model((_CLASSES,)), replace(traits, switchover="")
     queues = [_changed(queue, traits, own_symbols=base is None) for queue in model.queues]
     if (
         traits.discipline == "mixed"
@@ -33,7 +37,37 @@ def variant(base: Model | None, traits: Traits) -> Model:
     elif traits.symmetry == "symmetric" and not any(queue.routing for queue in queues):
         queues = [replace(queues[0], name=queue.name) for queue in queues]
     sources = _size(model.sources, traits.sources, "M")
-    return replace(model, queues=tuple(queues), sources=sources, notation={}, passages=())
+    model = replace(model, queues=tuple(queues), sources=sources, notation={}, passages=())
+    return model if traits.rule in ("", *_rules(model)) else _with_rule(model, traits.rule)
+
+
+def _rules(model: Model) -> dict[str, str]:
+    """The server's rules that it has, each with the words for it."""
+    is_markovian = len({str(queue.next) for queue in model.queues}) > 1 or "_ij" in str(model.queues[0].next)
+    has = {
+        "classes": any(queue.station for queue in model.queues) and "non-preemptive priority",
+        "random order": model.has_next and not is_markovian and "random polling",
+        "Markovian order": model.has_next and is_markovian and "Markovian polling",
+        "N-policy": model.wake_at not in (None, 1) and "N-policy",
+        "setup on demand": model.wake_at == 1 and "setup on demand",
+        "slots": model.slotted and "slotted",
+    }
+    return {rule: words for rule, words in has.items() if words}
+
+
+def _with_rule(model: Model, rule: str) -> Model:
+    first = model.queues[0]
+    if rule == "classes":
+        return with_keys(model, {"station": "server", "switchover": None, "setup": None})
+    if rule == "slots":
+        return replace(model, slotted=True)
+    if rule == "N-policy":
+        return replace(model, wake_at="n" if _has_several(model) else "N")
+    if rule == "setup on demand":
+        away = first.setup or first.switchover or General("v")
+        model = model if _has_several(model) else with_keys(model, {"setup": away, "switchover": None})
+        return replace(model, wake_at=1)
+    return with_keys(model, {"next": {"all": "p_j" if rule == "random order" else "p_ij"}})
 
 
 def with_keys(model: Model, keys: Mapping[str, Any]) -> Model:
@@ -54,8 +88,8 @@ def _resized(model: Model, traits: Traits) -> Model:
     if traits.queues == "1" and (_has_several(model) or model.model != "polling"):
         if model.customers is not None:
             return Model((_SINGLE,))
-        alone = replace(first, copies=first.copies and 1, routing=None, discipline="exhaustive")
-        return replace(model, queues=(alone,), table=None, model="polling")
+        alone = replace(first, copies=first.copies and 1, routing=None, discipline="exhaustive", **_NO_RULES)
+        return replace(model, queues=(alone,), table=None, model="polling", wake_at=None, slotted=False)
     if traits.queues in ("", "1") or model.family == "lcfs":
         return model
     if not _has_several(model) or (traits.symmetry == "asymmetric" and _is_symmetric(model)):
@@ -71,7 +105,7 @@ def _changed(queue: Queue, traits: Traits, own_symbols: bool) -> Queue:
         service = Exponential(rate=f"mu{suffix}")
     queue = replace(queue, service=_with_law(service, traits.service, f"b{suffix}", traits.phases))
     if traits.switchover == "none":
-        queue = replace(queue, switchover=None, setup=None, discipline="exhaustive")
+        queue = replace(queue, switchover=None, setup=None, discipline="exhaustive", time_limit=None)
     elif traits.switchover and not (queue.switchover or queue.setup):
         name = "r_i" if suffix else "v"
         queue = replace(queue, switchover=_with_law(General(name), traits.switchover, name))
@@ -87,7 +121,8 @@ def _changed(queue: Queue, traits: Traits, own_symbols: bool) -> Queue:
     kind = traits.discipline.partition("(")[0]
     if kind not in ("", "mixed") and (queue.switchover or queue.setup or suffix):
         is_kept = queue.discipline.kind == kind and not traits.discipline.endswith("=1)")
-        queue = queue if is_kept else replace(queue, discipline=traits.discipline)
+        timer = General(f"tau{suffix}") if kind == "time-limited" else None
+        queue = queue if is_kept else replace(queue, discipline=traits.discipline, time_limit=timer)
     return queue
 
 
@@ -115,15 +150,20 @@ def _with_law(law: Distribution, kind: str, name: str, phases: str = "") -> Dist
 
 def model_name(model: Model) -> str:
     """A short name, from which `named_in` finds the same traits."""
+    return ", ".join([_plain_name(model), *_rules(model).values()])
+
+
+def _plain_name(model: Model) -> str:
     first = model.queues[0]
     room = first.capacity if first.waiting_room is None else first.waiting_room + 1
     kinds = list(dict.fromkeys(queue.discipline.kind for queue in model.queues))
     discipline = "mixed service" if len(kinds) > 1 else kinds[0]
     if discipline == "limited":
         discipline = "1-limited" if first.discipline.parameters["k"] == 1 else "k-limited"
-    away = first.switchover or first.setup
+    discipline = "Bernoulli service" if discipline == "bernoulli" else discipline
+    away = (first.switchover or first.setup) if _has_several(model) or model.wake_at != 1 else None
     law = f"{away.kind} " if away and away.kind in ("exponential", "deterministic") else ""
-    if not _has_several(model):
+    if not _has_several(model) or (first.station and len(model.queues) == 1 and not away):
         sizes = [room or "∞", model.sources] if model.sources else [room] if room else []
         service = _LETTERS.get(first.service.kind, "G")
         name = "/".join(["M^X" if first.batched else "M", service, "1", *map(text, sizes)])

@@ -2,7 +2,7 @@
 
 from collections import deque
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
@@ -17,19 +17,17 @@ from pollsym.checking.interpret.notation.names import (
     Written,
     written,
 )
+from pollsym.checking.interpret.notation.reader import Reader, Row
 from pollsym.checking.interpret.notation.scope import Scope
 from pollsym.checking.tree import Node, Undecidable, make
 
-if TYPE_CHECKING:
-    from pollsym.checking.interpret.notation.meaning import Meaning, Row
 
-
-def end_of(meaning: "Meaning", node: Node) -> Any:
+def end_of(meaning: Reader, node: Node) -> Any:
     node = node.args[0] if node.kind == "terms" and node.value == ("+",) else node
     return sp.oo if node.is_a("name", "infty") else meaning.expression(node)
 
 
-def variable_named(meaning: "Meaning", node: Node) -> tuple[Any, Any]:
+def variable_named(meaning: Reader, node: Node) -> tuple[Any, Any]:
     """The variable that `node` is, and which of its entries: 0 for the whole."""
     name = written(node)
     if name is None or name.accent or name.marks:
@@ -39,7 +37,7 @@ def variable_named(meaning: "Meaning", node: Node) -> tuple[Any, Any]:
     return sp.Symbol(name.letter), meaning.expression(name.below) if name.below else sp.S.Zero
 
 
-def _input_of(meaning: "Meaning", node: Node) -> Any:
+def _input_of(meaning: Reader, node: Node) -> Any:
     """The quantity of the model that a would-be variable names, or None. A variable may hide a usual name."""
     name = written(node)
     found = name and name.letter not in meaning.bound and meaning.scope.find(name, None, meaning.reader)
@@ -53,7 +51,7 @@ def _without_power(node: Node) -> Node:
     return replace(node, args=kept) if len(kept) > 1 else kept[0]
 
 
-def _function_of_input(meaning: "Meaning", node: Node, quantity: Any, body: "Row") -> Any:
+def _function_of_input(meaning: Reader, node: Node, quantity: Any, body: Row) -> Any:
     """What `body` is as a function of one of the model's inputs, such as ρ. If it holds more of the model
     than that letter, it is worked out in a system in which the input has been moved."""
     scope, name = meaning.scope, written(node)
@@ -76,7 +74,7 @@ def _function_of_input(meaning: "Meaning", node: Node, quantity: Any, body: "Row
     return sp.Lambda(x, op.applied(scope.register([clause], free).name, [x, *map(sp.Symbol, free)]))
 
 
-def integral(meaning: "Meaning", name: Written, row: "Row") -> Any:
+def integral(meaning: Reader, name: Written, row: Row) -> Any:
     factors = list(row)
     marks = [at for at, (_, node) in enumerate(factors[:-1]) if node.is_a("name", "d")]
     if not marks or name.below is None or name.above is None:
@@ -108,7 +106,7 @@ def integral(meaning: "Meaning", name: Written, row: "Row") -> Any:
     return op.MEAN(integrand.xreplace({variable: weight}))
 
 
-def _measure(meaning: "Meaning", factors: list[tuple[str, Node]], variable: Any) -> Any:
+def _measure(meaning: Reader, factors: list[tuple[str, Node]], variable: Any) -> Any:
     """The time whose distribution function stands after the d, as in dB(t) or dF_S(t); else None."""
     scope, name = meaning.scope, written(factors[0][1])
     if name and scope.find(name, None, meaning.reader):
@@ -134,7 +132,7 @@ def _without_density(scope: Scope, integrand: Any, variable: Any) -> tuple[Any, 
     return None, integrand
 
 
-def limit(meaning: "Meaning", name: Written, row: "Row") -> Any:
+def limit(meaning: Reader, name: Written, row: Row) -> Any:
     below = name.below
     if below is None or below.kind != "chain" or below.value[1:] != (r"\to",):
         raise Undecidable(r"this limit needs its point, as in \lim_{s \to 0}", name.place)
@@ -173,7 +171,7 @@ def differentials(fraction: Node) -> tuple[list[Node], list[Node]] | None:
     return (top[1:], bottom[1::2]) if is_mark else None
 
 
-def derivative(meaning: "Meaning", fraction: Node, row: "Row") -> Any:
+def derivative(meaning: Reader, fraction: Node, row: Row) -> Any:
     """A derivative written as a fraction, if it is one. With nothing on top it takes the rest of `row`."""
     if (parts := differentials(fraction)) is None:
         return None

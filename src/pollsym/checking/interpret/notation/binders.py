@@ -2,7 +2,7 @@
 
 from collections import deque
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
@@ -21,17 +21,15 @@ from pollsym.checking.interpret.notation.names import (
     items,
     written,
 )
+from pollsym.checking.interpret.notation.reader import Reader, Row
 from pollsym.checking.interpret.notation.scope import strongest
 from pollsym.checking.relations import Where
 from pollsym.checking.tree import Node, Undecidable, make
 
-if TYPE_CHECKING:
-    from pollsym.checking.interpret.notation.meaning import Meaning, Row
-
 _BIG = ("sum", "prod", "int", "lim")
 
 
-def bound_form(meaning: "Meaning", name: Written, row: "Row") -> Any:
+def bound_form(meaning: Reader, name: Written, row: Row) -> Any:
     """A sum, product, integral or limit over what follows in `row`, if `name` starts one."""
     if name.letter not in _BIG:
         return None
@@ -49,7 +47,7 @@ def _is_big(node: Node) -> bool:
     return name is not None and name.letter in _BIG
 
 
-def _series(meaning: "Meaning", name: Written, row: "Row") -> Any:
+def _series(meaning: Reader, name: Written, row: Row) -> Any:
     indices, starts, below = _indices(meaning, name, row)
     with meaning.binding(*indices):
         given = [sp.Le(start, sp.Symbol(index), evaluate=False) for index, start in starts.items()]
@@ -81,7 +79,7 @@ def _round_the_cycle(low: Any, high: Any, roles: Any) -> Any:
     return op.AROUND(high, low, 0, 0) if roles and "queue" in roles and backwards else high
 
 
-def _indices(meaning: "Meaning", name: Written, row: "Row") -> tuple[list[str], dict[str, Any], Node | None]:
+def _indices(meaning: Reader, name: Written, row: Row) -> tuple[list[str], dict[str, Any], Node | None]:
     """The indices that a sum binds, the starts given as `i = 1`, and its other conditions."""
     parts = list(items(name.below)) if name.below else []
     starts: dict[str, Any] = {}
@@ -107,7 +105,7 @@ def _indices(meaning: "Meaning", name: Written, row: "Row") -> tuple[list[str], 
     return indices, starts, below
 
 
-def _may_be_index(meaning: "Meaning", node: Node) -> bool:
+def _may_be_index(meaning: Reader, node: Node) -> bool:
     if node.kind != "name" or node.value == "infty":
         return False
     return node.value in INDEX_LETTERS or (
@@ -117,7 +115,7 @@ def _may_be_index(meaning: "Meaning", node: Node) -> bool:
     )
 
 
-def _reach(meaning: "Meaning", name: Written, row: "Row", indices: set[Any]) -> tuple[Any, Any]:
+def _reach(meaning: Reader, name: Written, row: Row, indices: set[Any]) -> tuple[Any, Any]:
     """The factors under a sum or product, and those after it: it ends with its last index."""
     factors = list(meaning.factors(row))
     inside = [at for at, (_, _, value) in enumerate(factors) if value.free_symbols & indices]
@@ -141,7 +139,7 @@ def _evaluating_script(node: Node) -> int | None:
     return None
 
 
-def with_evaluations(row: "Row") -> "Row":
+def with_evaluations(row: Row) -> Row:
     """Each `…|_{s=0}` as one factor, which holds the factors that it applies to."""
     done: list[tuple[str, Node]] = []
     for sign, node in row:
@@ -169,7 +167,7 @@ def _start_of_evaluation(before: list[tuple[str, Node]], alone: bool) -> int:
     return len(before) if alone else 0
 
 
-def _equated(meaning: "Meaning", sides: tuple[Node, ...]) -> list[tuple[Any, Any]]:
+def _equated(meaning: Reader, sides: tuple[Node, ...]) -> list[tuple[Any, Any]]:
     """The variables of `z_1 = z_2 = 1`. Those of `z_1 = … = z_N = 1` are the whole vector."""
     found = [variable_named(meaning, side) for side in sides if side.kind != "dots"]
     if len(found) == len(sides):
@@ -182,7 +180,7 @@ def _equated(meaning: "Meaning", sides: tuple[Node, ...]) -> list[tuple[Any, Any
     return [(found[0][0], sp.S.Zero)]
 
 
-def evaluation(meaning: "Meaning", node: Node) -> Any:
+def evaluation(meaning: Reader, node: Node) -> Any:
     points = []
     for part in items(node.args[1]):
         if part.kind != "chain" or set(part.value[1:]) != {"="}:

@@ -1,25 +1,23 @@
 """Expectations, variances and probabilities, in the spellings that authors use."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
 from pollsym.checking.interpret.notation import operators as op
 from pollsym.checking.interpret.notation.names import Written, items, letter_latex, written
 from pollsym.checking.interpret.notation.opaque import opaque_average
+from pollsym.checking.interpret.notation.reader import Reader, Row
 from pollsym.checking.relations import Where
 from pollsym.checking.tree import Node, Undecidable, make
-
-if TYPE_CHECKING:
-    from pollsym.checking.interpret.notation.meaning import Meaning, Row
 
 _OPERATORS = {"E": op.MEAN, "Var": op.VARIANCE, "Cov": op.COVARIANCE, "P": op.CHANCE, "Pr": op.CHANCE}
 _OPERATORS |= dict.fromkeys(("I", "indicator"), op.INDICATOR)
 _BRACKETS = ("(", "[", r"\{")
 
 
-def average(meaning: "Meaning", name: Written, row: "Row") -> Any:
+def average(meaning: Reader, name: Written, row: Row) -> Any:
     """E[…], Var(…), Cov(…, …), P(…) or an indicator, if `name` starts one."""
     operator, call = _OPERATORS.get(name.letter), meaning.argument(row, *_BRACKETS)
     if operator == op.INDICATOR and name.below is not None and name.below.holds("chain"):
@@ -42,7 +40,7 @@ def average(meaning: "Meaning", name: Written, row: "Row") -> Any:
     return meaning.scripted(_averaged(meaning, operator, inside), (*scripts, *name.after))
 
 
-def _averaged(meaning: "Meaning", operator: Any, inside: Node) -> Any:
+def _averaged(meaning: Reader, operator: Any, inside: Node) -> Any:
     """As algebra, an average is taken whole unless everything in it is known."""
     scope, free = meaning.scope, dict(meaning.free)
     if not scope.as_algebra:
@@ -60,7 +58,7 @@ def _averaged(meaning: "Meaning", operator: Any, inside: Node) -> Any:
     return opaque_average(meaning, {op.VARIANCE: "Var", op.MEAN: "E"}.get(operator, operator.name), inside)
 
 
-def _unbracketed(meaning: "Meaning", operator: Any, name: Written, row: "Row") -> Any:
+def _unbracketed(meaning: Reader, operator: Any, name: Written, row: Row) -> Any:
     """In E B^2 the operator takes one factor."""
     if not row or row[0][0] or operator == op.COVARIANCE:
         raise Undecidable(f"{name.letter} has no argument; write {name.letter}[…]", name.place)
@@ -77,7 +75,7 @@ def _unbracketed(meaning: "Meaning", operator: Any, name: Written, row: "Row") -
     return value
 
 
-def _bracketed(meaning: "Meaning", operator: Any, inside: Node) -> Any:
+def _bracketed(meaning: Reader, operator: Any, inside: Node) -> Any:
     parts, signs = items(inside), inside.value if inside.kind == "items" else ("",)
     at = signs.index("|") if "|" in signs else len(parts)
     subject, given = parts[:at], parts[at:]
@@ -96,7 +94,7 @@ def _bracketed(meaning: "Meaning", operator: Any, inside: Node) -> Any:
     return (op.MEAN_GIVEN if operator == op.MEAN else op.CHANCE_GIVEN)(*arguments, _event(meaning, given))
 
 
-def _termwise(meaning: "Meaning", value: sp.Expr) -> sp.Expr:
+def _termwise(meaning: Reader, value: sp.Expr) -> sp.Expr:
     """The mean of `value`. An infinite sum is taken only of numbers, so its terms are averaged first."""
     if not meaning.scope.is_random(value):
         return value
@@ -116,7 +114,7 @@ def _termwise(meaning: "Meaning", value: sp.Expr) -> sp.Expr:
     return outside * sp.Sum(_termwise(meaning, inside * series.function), *series.limits)
 
 
-def _random(meaning: "Meaning", value: Any, place: Any) -> Any:
+def _random(meaning: Reader, value: Any, place: Any) -> Any:
     scope = meaning.scope
     value = value if scope.is_random(value) else scope.with_times(value)
     if not scope.is_random(value):
@@ -127,7 +125,7 @@ def _random(meaning: "Meaning", value: Any, place: Any) -> Any:
     return value
 
 
-def _event(meaning: "Meaning", parts: Sequence[Node]) -> Any:
+def _event(meaning: Reader, parts: Sequence[Node]) -> Any:
     comparisons = []
     for part in parts:
         if part.kind != "chain" or not set(part.value[1:]) <= set(op.COMPARISONS):
@@ -138,7 +136,7 @@ def _event(meaning: "Meaning", parts: Sequence[Node]) -> Any:
     return sp.Mul(*dict.fromkeys(comparisons))
 
 
-def overlined(meaning: "Meaning", accent: Node, scripts: list[Node]) -> Any:
+def overlined(meaning: Reader, accent: Node, scripts: list[Node]) -> Any:
     """A bar over more than a name, as over B^2, is an expectation. A subscript after it belongs inside."""
     inside = accent.args[0]
     if accent.value != r"\bar":

@@ -2,18 +2,16 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
 from pollsym.checking.interpret.notation import operators as op
 from pollsym.checking.interpret.notation.clauses import Origin
 from pollsym.checking.interpret.notation.names import flat, items, written
+from pollsym.checking.interpret.notation.reader import Reader
 from pollsym.checking.interpret.notation.scope import Scope
 from pollsym.checking.tree import Node, Undecidable
-
-if TYPE_CHECKING:
-    from pollsym.checking.interpret.notation.meaning import Meaning
 
 RELATIONS = {"=": sp.Eq, r"\ne": sp.Ne, "<": sp.Lt, r"\le": sp.Le, ">": sp.Gt, r"\ge": sp.Ge}
 
@@ -27,7 +25,7 @@ SETS = {
 Span = tuple[Any, Any, Any]
 
 
-def relations(meaning: "Meaning", node: Node) -> Iterator[Any]:
+def relations(meaning: Reader, node: Node) -> Iterator[Any]:
     """The conditions of a list such as `i, j = 1, …, N, j ≠ i`, each a relation of two sides."""
     parts = [piece for part in items(node) for piece in _apart_from_dots(part)]
     subjects: list[Node] = []
@@ -65,7 +63,7 @@ def _starts_condition(parts: list[Node], listed: list[Node]) -> bool:
     return parts[0].kind == "chain" or (ahead_is_chain and listed[-1].kind != "dots")
 
 
-def _chain(meaning: "Meaning", sides: Sequence[Node], signs: Sequence[str]) -> Iterator[Any]:
+def _chain(meaning: Reader, sides: Sequence[Node], signs: Sequence[str]) -> Iterator[Any]:
     for sign, left, right in zip(signs, sides, sides[1:], strict=False):
         if sign in (r"\in", r"\notin"):
             yield from _membership(meaning, meaning.expression(left), right, sign == r"\in")
@@ -75,7 +73,7 @@ def _chain(meaning: "Meaning", sides: Sequence[Node], signs: Sequence[str]) -> I
             yield RELATIONS[sign](meaning.expression(left), meaning.expression(right), evaluate=False)
 
 
-def _among(meaning: "Meaning", subject: Any, listed: Sequence[Node], inside: bool) -> Iterator[Any]:
+def _among(meaning: Reader, subject: Any, listed: Sequence[Node], inside: bool) -> Iterator[Any]:
     kinds = [part.kind for part in listed]
     if "dots" not in kinds:
         members = op.JOINED(*map(meaning.expression, listed))
@@ -92,7 +90,7 @@ def _among(meaning: "Meaning", subject: Any, listed: Sequence[Node], inside: boo
         yield end(meaning.expression(tail[-1]), subject, evaluate=False)
 
 
-def _membership(meaning: "Meaning", subject: Any, where: Node, inside: bool) -> Iterator[Any]:
+def _membership(meaning: Reader, subject: Any, where: Node, inside: bool) -> Iterator[Any]:
     if where.is_a("bracket", r"\{"):
         yield from _among(meaning, subject, items(where.args[0]), inside)
     elif where.is_a("bracket", "[") and inside and where.args[0].kind == "name":
@@ -106,7 +104,7 @@ def _membership(meaning: "Meaning", subject: Any, where: Node, inside: bool) -> 
         yield sp.Eq(op.MEMBER(subject, _named_set(meaning, where)), int(inside), evaluate=False)
 
 
-def _named_set(meaning: "Meaning", node: Node) -> Any:
+def _named_set(meaning: Reader, node: Node) -> Any:
     """The author's own set where it is written out, and else the queues of one discipline."""
     name = written(node)
     found = name and meaning.scope.find(name, None, meaning.reader)
@@ -119,7 +117,7 @@ def _named_set(meaning: "Meaning", node: Node) -> Any:
     raise Undecidable(r"this set is not known; use E, G or L, or define it as in A := \{1, 3\}", node.place)
 
 
-def cases(meaning: "Meaning", node: Node) -> Any:
+def cases(meaning: Reader, node: Node) -> Any:
     pieces = []
     for value, condition in (case.args for case in node.args):
         otherwise = condition.is_a("name", r"\otherwise")

@@ -1,17 +1,15 @@
 """Powers and the elementary functions, within limits of size."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
 from pollsym.checking.interpret.notation.names import Written
+from pollsym.checking.interpret.notation.reader import Reader, Row
 from pollsym.checking.read.vocabulary import FUNCTIONS
 from pollsym.checking.relations import Vector
 from pollsym.checking.tree import DividesByZero, Place, Undecidable
 from pollsym.model.values import MAX_BITS, MAX_EXPONENT
-
-if TYPE_CHECKING:
-    from pollsym.checking.interpret.notation.meaning import Meaning, Row
 
 _UNARY = {"exp": sp.exp, "log": sp.log, "ln": sp.log, "abs": sp.Abs, "floor": sp.floor, "ceil": sp.ceiling}
 
@@ -39,7 +37,7 @@ def counted(function: Any, arguments: list[Any], place: Place) -> Any:
     return function(*arguments, evaluate=False)
 
 
-def elementary(meaning: "Meaning", name: Written, row: "Row") -> Any:
+def elementary(meaning: Reader, name: Written, row: Row) -> Any:
     """exp, log, min and the like, if `name` is one of them."""
     letter = name.letter
     if letter not in FUNCTIONS or meaning.scope.find(name, None, meaning.reader):

@@ -2,54 +2,22 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
 from pollsym.checking.interpret.notation import analysis, binders, chance, conditions, functions, references
-from pollsym.checking.interpret.notation.clauses import Clause
 from pollsym.checking.interpret.notation.ellipses import spread
 from pollsym.checking.interpret.notation.names import items, written
-from pollsym.checking.interpret.notation.scope import Scope
+from pollsym.checking.interpret.notation.reader import Reader, Row
 from pollsym.checking.relations import Vector
-from pollsym.checking.tree import DividesByZero, Node, Place, Undecidable
-
-# The factors of a term that are still to be read, each after its sign: "", "*", "/", "*-" or "/-".
-Row = deque[tuple[str, Node]]
+from pollsym.checking.tree import DividesByZero, Node, Undecidable
 
 _ROUNDED = {"|": sp.Abs, r"\lfloor": sp.floor, r"\lceil": sp.ceiling}
 
 
-class Meaning:
-    """Reads the formulas of one `reader`: a definition, or a stand-in for a claim at its position."""
-
-    def __init__(self, scope: Scope, reader: Clause, outer: Iterable[str] = ()) -> None:
-        self.scope, self.reader = scope, reader
-        self.bound = {slot.text for slot in reader.pattern.slots if slot.kind != "constant"}
-        # Variables that are free somewhere in the formula, so that no sum takes them for its own.
-        self.outer = set(outer)
-        # Where each free variable first stands, and the order in which the parts were written.
-        self.free: dict[str, Place] = {}
-        self.order: dict[Any, int] = {}
-
-    def for_definition(self, clause: Clause) -> "Meaning":
-        return Meaning(self.scope, clause)
-
-    @contextmanager
-    def binding(self, *names: str) -> Iterator[None]:
-        before = self.bound
-        self.bound = before | set(names)
-        try:
-            yield
-        finally:
-            self.bound = before
-
-    def noted(self, value: Any) -> Any:
-        self.order.setdefault(value.as_coeff_Mul()[1], len(self.order))
-        return value
-
+class Meaning(Reader):
     def expression(self, node: Node) -> Any:
         if node.kind == "terms":
             return sp.Add(*(self._term(sign, part) for sign, part in spread(node.value, node.args)))
@@ -70,7 +38,6 @@ class Meaning:
             return operator(self.expression(node.args[0]), span)
 
     def vector(self, node: Node) -> list[Any]:
-        """The entries of a list, where `z_1, …, z_N` is one Vector."""
         signs = node.value if node.kind == "items" else ("",)
         parts = [part for _, part in spread(signs, items(node))]
         return [
@@ -89,7 +56,6 @@ class Meaning:
         return self.noted(sp.Mul(*(value for _, _, value in self.factors(row))))
 
     def factors(self, row: Row) -> Iterator[tuple[str, Node, Any]]:
-        """Each factor's sign, first node and value, a divisor being inverted."""
         before, previous = "", None
         while row:
             sign, node = row[0]
@@ -104,7 +70,6 @@ class Meaning:
             before, previous = sign, node
 
     def factor(self, row: Row) -> Any:
-        """The first factor of `row`, consumed together with its arguments."""
         _, node = row.popleft()
         if name := written(node):
             for construction in (binders.bound_form, chance.average, functions.elementary):
@@ -174,7 +139,6 @@ class Meaning:
         return self.expression(replace(node, value="(") if node.is_a("bracket", "{") else node)
 
     def argument(self, row: Row, *openers: str) -> tuple[Node, tuple[Node, ...]] | None:
-        """What the bracket that comes next holds, and its scripts, if it is one of `openers`."""
         if not row or row[0][0]:
             return None
         node = row[0][1]

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
@@ -20,13 +20,11 @@ from pollsym.checking.interpret.notation.names import (
     written,
 )
 from pollsym.checking.interpret.notation.opaque import opaque_name
+from pollsym.checking.interpret.notation.reader import Reader, Row
 from pollsym.checking.interpret.notation.scope import Scope
 from pollsym.checking.read.vocabulary import GREEK
 from pollsym.checking.relations import Vector
-from pollsym.checking.tree import Node, Undecidable
-
-if TYPE_CHECKING:
-    from pollsym.checking.interpret.notation.meaning import Meaning, Row
+from pollsym.checking.tree import FailedDefinition, Node, Undecidable
 
 _VECTOR_LETTERS = ("z", "x", "y")
 
@@ -36,7 +34,7 @@ def unknown(text: str, place: Any, hint: str = "") -> Undecidable:
     return Undecidable(f"{text} is not known{hint}; {cure}", place, unknown=text)
 
 
-def reference(meaning: "Meaning", name: Written, row: "Row") -> Any:
+def reference(meaning: Reader, name: Written, row: Row) -> Any:
     call = meaning.argument(row, "(")
     is_bound = name.letter in meaning.bound and not (name.accent or name.marks)
     if is_bound and (name.below is None or not meaning.scope.find(name, None, meaning.reader)):
@@ -58,7 +56,7 @@ def _with_argument(value: Any, at: int, argument: Any) -> Any:
     return value.func(*value.args[:at], argument, *value.args[at + 1 :])
 
 
-def _variable(meaning: "Meaning", name: Written) -> Any:
+def _variable(meaning: Reader, name: Written) -> Any:
     value = sp.Symbol(name.letter)
     if name.letter not in meaning.bound:
         meaning.free.setdefault(name.letter, name.place)
@@ -67,7 +65,7 @@ def _variable(meaning: "Meaning", name: Written) -> Any:
     return meaning.scripted(value, name.after)
 
 
-def _undefined(meaning: "Meaning", name: Written, row: "Row") -> Any:
+def _undefined(meaning: Reader, name: Written, row: Row) -> Any:
     """A name with no definition may still be a variable, a constant, or a known name under an accent."""
     letter, plain = name.letter, replace(name, accent="")
     if name.accent and meaning.scope.find(plain, None, meaning.reader):
@@ -94,7 +92,7 @@ def _undefined(meaning: "Meaning", name: Written, row: "Row") -> Any:
     raise unknown(str(name), name.place, _hint(meaning, name))
 
 
-def _hint(meaning: "Meaning", name: Written) -> str:
+def _hint(meaning: Reader, name: Written) -> str:
     others = meaning.scope.visible(name.letter, meaning.reader)
     if not others and len(name.letter) > 1:
         near = get_close_matches(name.letter[:50], [*meaning.scope.clauses, *GREEK], n=1)
@@ -103,7 +101,7 @@ def _hint(meaning: "Meaning", name: Written) -> str:
     return f" (there is {' and '.join(forms)})" if forms else ""
 
 
-def _barred(meaning: "Meaning", name: Written) -> Any:
+def _barred(meaning: Reader, name: Written) -> Any:
     """A bar on a random variable is its mean. On anything else it may be a complement or a bound."""
     clauses, arguments = meaning.scope.find(name, None, meaning.reader) or ([], [])
     value = _applied(meaning, name, clauses, arguments)
@@ -113,7 +111,7 @@ def _barred(meaning: "Meaning", name: Written) -> Any:
     return meaning.scripted(mean, name.after[bool(clauses[0].pattern.above) :])
 
 
-def _applied(meaning: "Meaning", name: Written, clauses: list[Clause], arguments: list[Node]) -> Any:
+def _applied(meaning: Reader, name: Written, clauses: list[Clause], arguments: list[Node]) -> Any:
     for clause in clauses:
         prepare(meaning, clause, name)
     hidden = {letter: place for clause in clauses for letter, place in clause.free.items()}
@@ -141,7 +139,7 @@ def _refuse_other_index(scope: Scope, name: Written, clause: Clause, number: Any
         raise unknown(str(name), name.place, " (its subscript numbers no queue, as there is only one)")
 
 
-def _argument(meaning: "Meaning", name: Written, slot: Slot, node: Node) -> Any:
+def _argument(meaning: Reader, name: Written, slot: Slot, node: Node) -> Any:
     scope = meaning.scope
     is_letter = node.kind == "name" and node.value not in (*INDEX_LETTERS, *RANGING_WORDS, *meaning.bound)
     is_label = is_letter and name.below is not None and node in items(name.below)
@@ -155,7 +153,7 @@ def _argument(meaning: "Meaning", name: Written, slot: Slot, node: Node) -> Any:
     return value
 
 
-def _vector(meaning: "Meaning", node: Node) -> Any:
+def _vector(meaning: Reader, node: Node) -> Any:
     if node.holds("dots") and len(same := {part for part in items(node) if part.kind != "dots"}) == 1:
         node = same.pop()  # F(1, …, 1)
     entries = meaning.vector(node)
@@ -169,7 +167,7 @@ def _vector(meaning: "Meaning", node: Node) -> Any:
     return entries[0]
 
 
-def prepare(meaning: "Meaning", clause: Clause, name: Written | None) -> None:
+def prepare(meaning: Reader, clause: Clause, name: Written | None) -> None:
     """Give a definition its meaning, once. A definition that cannot be read fails each claim that uses it."""
     if clause.body is not None and not clause.started:
         clause.started = True
@@ -187,14 +185,14 @@ def prepare(meaning: "Meaning", clause: Clause, name: Written | None) -> None:
         raise unknown(str(name), name.place)
     if clause.fault and name:
         place = clause.fault.place
-        if clause.fault.message.startswith("the definition of"):
-            raise Undecidable(clause.fault.message, name.place, unknown=clause.fault.unknown)
+        if isinstance(clause.fault, FailedDefinition):
+            raise FailedDefinition(clause.fault.message, name.place, unknown=clause.fault.unknown)
         where = f"{place.where}, column {place.column}" if place.line else "[notation]"
         message = f"the definition of {name} ({where}) fails: {clause.fault.message}"
-        raise Undecidable(message, name.place, unknown=clause.fault.unknown)
+        raise FailedDefinition(message, name.place, unknown=clause.fault.unknown)
 
 
-def _define(meaning: "Meaning", clause: Clause, body: Node) -> None:
+def _define(meaning: Reader, clause: Clause, body: Node) -> None:
     scope = meaning.scope
     if body.is_a("bracket", r"\{") and (body.args[0].kind == "items" or body.args[0].kind == "number"):
         expression = op.JOINED(*meaning.vector(body.args[0]))
@@ -214,7 +212,7 @@ def _define(meaning: "Meaning", clause: Clause, body: Node) -> None:
     scope.give_law(clause)
 
 
-def _decorated(meaning: "Meaning", name: Written, value: Any, row: "Row") -> Any:
+def _decorated(meaning: Reader, name: Written, value: Any, row: Row) -> Any:
     """What the scripts that the definition left over make of `value`."""
     scope, call, order = meaning.scope, meaning.argument(row, "("), _order(name)
     time = value if scope.is_random(value) else scope.time_of(value)
@@ -252,14 +250,14 @@ def _order(name: Written) -> Node | None:
     return name.above.args[0] if name.above and name.above.is_a("bracket", "(") else None
 
 
-def _is_point(meaning: "Meaning", node: Node) -> bool:
+def _is_point(meaning: Reader, node: Node) -> bool:
     """Whether L(…) is a generating function, as in L(z) and L(0), and not a product, as in L(1 − ρ)."""
     names = [written(part) for part in node.walk() if part.kind == "name"]
     loose = [name for name in names if name and name.letter in VARIABLE_LETTERS]
     return node.kind == "number" or any(not meaning.scope.find(name, None, meaning.reader) for name in loose)
 
 
-def _finished(meaning: "Meaning", name: Written, scripts: tuple[Node, ...], point: Any, function: Any) -> Any:
+def _finished(meaning: Reader, name: Written, scripts: tuple[Node, ...], point: Any, function: Any) -> Any:
     """A function at `point`, after the primes or the superscript (k) that differentiate it."""
     if "*" in name.marks:
         raise Undecidable(f"{name} has no known meaning with a star; define it with :=", name.place)
