@@ -277,6 +277,20 @@ PATHS = {
         lambda q: Model([q("0.3", capacity=2), q("0.2", "gated", 2), q("0.2", ONE_LIMITED, 1)]),
         solved(moments=3),
     ),
+    "buffers with totals": (
+        lambda q: Model(
+            [
+                q("0.3", "gated", 4, scv="2"),
+                q("0.3", capacity=3, routing={"Q1": "1/4"}),
+                q("0.3", LIMITED, 4, scv="2"),
+            ]
+        ),
+        solved(),
+    ),
+    "buffers, sweep": (
+        lambda q: Model([q("x", capacity=2, routing={"Q2": "1/4"}), q("0.2", LIMITED, 2)]),
+        swept,
+    ),
     "buffers, tails": (lambda q: Model([q("0.3", capacity=3), q("0.2", ONE_LIMITED, 2)]), solved(**DELAYS)),
     "buffers, growing": (
         lambda q: Model([q("0.02", LIMITED), q("0.3", "gated", 2, routing={"Q1": "1/50"})]),
