@@ -11,6 +11,7 @@ from pollsym.numerics.counts import pairs_by_sum, tails
 
 # Up to this many states are eliminated one by one, with the chains adjacent in memory.
 _FEW_STATES = 16
+_REMEMBERED_ENTRIES = 500_000
 
 
 def stationary_laws(moves: Array) -> Array:
@@ -87,7 +88,8 @@ def transitions(measures: Array, sources: tuple[int, ...], placed: int | None = 
         if axis - 2 != placed and length > 1:
             nothing = np.zeros_like(measures[(slice(None),) * axis + (slice(1),)])
             measures = np.concatenate([measures, tails(measures, axis), nothing], axis)
-    return np.take(measures.reshape(len(measures), -1), _places(sources, shape, placed), axis=1)
+    places = _places if prod(sources) * prod(shape) <= _REMEMBERED_ENTRIES else _places.__wrapped__
+    return np.take(measures.reshape(len(measures), -1), places(sources, shape, placed), axis=1)
 
 
 def gathered(pairs: Array, shape: tuple[int, ...]) -> Array:

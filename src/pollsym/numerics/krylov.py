@@ -44,13 +44,15 @@ def stationary_vector(
     inverse: Operator | None = None,
     slack: float = 1,
     quick: Operator | None = None,
+    rounds: int | None = None,
 ) -> Array:
     """x = step(x) with total(x) = 1, in floats, each entry accurate relative to itself plus `floor`.
 
     A small Krylov residual says nothing about entries below it. So each round rescales the unknowns by
     the current estimate and solves for a correction, which reaches entries some 1e11 times smaller.
     A rough `inverse` of I − step saves steps, and so does `slack`, which multiplies the tolerance.
-    A `quick` form of `step`, whose error is a rounding of the whole vector, finds the corrections."""
+    A `quick` form of `step`, whose error is a rounding of the whole vector, finds the corrections.
+    A caller that has another way may allow only a few `rounds`."""
     solver = _Corrections(quick or step, total, inverse)
     x, reach, allowed = start, 1.0, TOLERANCE * slack
     residual = solver.step(start) - start
@@ -68,6 +70,8 @@ def stationary_vector(
         errors = np.abs(residual := moved - x) / (x + floor)
         if np.max(errors) <= allowed:
             return moved
+        if solver.rounds == rounds:
+            raise _stalled()
         if solver.rounds >= _QUICK_ROUNDS:
             solver.step = step
         if solver.step is not step:

@@ -100,6 +100,19 @@ def test_lengths_that_cannot_occur_keep_probability_zero(monkeypatch):
     assert fed.blocking == fed.routed_blocking == 0
 
 
+def test_rounding_that_never_settles_is_left_to_the_general_cycle(monkeypatch):
+    wanted, _ = solved(ring(1, 3), monkeypatch, False)
+    swept, noise = totals.TotalsCycle._swept, np.random.default_rng(0)
+
+    def noisy(cycle, law, idle=0):
+        return swept(cycle, law, idle) * (1 + 1e-10 * noise.random(law.shape))
+
+    monkeypatch.setattr(totals.TotalsCycle, "_swept", noisy)
+    found, general_cycles = solved(ring(1, 3), monkeypatch, True)
+    assert general_cycles
+    np.testing.assert_allclose(found, wanted, rtol=1e-11)
+
+
 def test_an_overload_keeps_its_rare_empty_queues(monkeypatch):
     found, wanted = (solved(ring(30, 8), monkeypatch, each)[0] for each in (True, False))
     np.testing.assert_allclose(found, wanted, rtol=1e-11, atol=1e-40)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from pollsym import progress
+from pollsym.errors import NotConvergedError
 from pollsym.numerics import krylov
 from pollsym.numerics.arithmetic import FLOATS, Array
 from pollsym.numerics.launch import in_threads
@@ -26,6 +27,8 @@ LEAST_TRUSTED = 1e-3
 _LEAST_ESCAPE = 1e-3
 # Entries are differences of totals, so those below this size get its absolute accuracy.
 _FLOOR = 0.02
+# What has not settled by then is rounding.
+_ROUNDS = 4
 _THREADED_SECONDS = 0.02
 _MOST_QUEUES, _MOST_SERVICES = 14, 1e100
 
@@ -151,7 +154,10 @@ class TotalsCycle:
             return self._swept(self._unless_empty(law).reshape(self.shape)).ravel() + escape * law[0]
 
         progress.expect(costs.CYCLES * self.work)
-        censored = krylov.stationary_vector(step, escape, _FLOOR, lambda law: law[-1])
+        try:
+            censored = krylov.stationary_vector(step, escape, _FLOOR, lambda law: law[-1], rounds=_ROUNDS)
+        except NotConvergedError:
+            return None
         mass = censored[0] + chance * (1 - censored[0])
         law, idle = self._unless_empty(censored) * (chance / mass), censored[0] / mass
         if not system.idles:
