@@ -175,10 +175,8 @@ def _renamed(kept: Kept, names: Mapping[Target, str], own: str | None = None) ->
         if not isinstance(node, ast.Constant):
             # Checked, since Python 3.11 does not give every position inside an f-string.
             assert re.sub(r"\s", "", snippet.cut(span)) == ast.unparse(node), (kept.module, ast.unparse(node))
-            edits[span] = Edit(
-                *span,
-                names.get(target, target.name if isinstance(node.ctx, ast.Store) else "Any"),
-            )
+            is_bound = isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+            edits[span] = Edit(*span, names.get(target, target.name if is_bound else "Any"))
         elif names.get(target) != target.name or isinstance(snippet.body[0], ast.ClassDef):
             # A dataclass looks for the module of a quoted annotation, and a kernel may be run without one.
             edits[span] = Edit(*span, "Any")

@@ -45,7 +45,7 @@ class Module:
 
 
 def imported(nodes: Iterable[ast.AST]) -> dict[str, Target]:
-    names = {}
+    names: dict[str, Target] = {}
     for node in nodes:
         if isinstance(node, ast.Import):
             names |= {each.asname or each.name: Target(each.name) for each in node.names}

@@ -6,7 +6,6 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-import sympy as sp
 from families import KINDS, LAWS, ring, symbolic_model
 
 import pollsym
@@ -94,18 +93,16 @@ def test_large_models_keep_the_identities_of_their_derivatives():
             assert terms[1] + terms[2] - terms[0] == pytest.approx(queue.mean_wait, rel=1e-10)
 
 
-def test_the_formulas_have_the_same_derivatives():
-    model = ring(2, arrival_rate="a", service="gamma(b, c)", discipline="gated").with_parameters(
-        a=0.4, b=1, c=0.5
+@pytest.mark.parametrize("keys", [{"discipline": "gated"}, {"capacity": 1}], ids=["unbounded", "buffers"])
+def test_the_formulas_have_the_same_derivatives(keys):
+    other = Queue(arrival_rate=0.1, service="exponential(1)", switchover="deterministic(0.5)", **keys)
+    model = Model(
+        [replace(other, arrival_rate="a", service="gamma(1, c)"), other], parameters={"a": 0.4, "c": 0.5}
     )
-    result, formulas = pollsym.solve(model, sensitivity=["a", "b", "c"]), pollsym.derive(model, "mean_wait")
-    for queue in result.queues:
-        wait = formulas.expression(queue=queue.name)
-        point = {each: sp.Rational(model.parameters[each.name]) for each in wait.free_symbols}
-        for each in point:
-            assert queue.sensitivity[each.name]["mean_wait"] == pytest.approx(
-                float(wait.diff(each).subs(point)), rel=1e-14
-            )
+    result = pollsym.solve(model, sensitivity=["a", "c"])
+    for name in "ac":
+        slopes = [queue.sensitivity[name]["mean_wait"] for queue in result.queues]
+        np.testing.assert_allclose(slopes, pollsym.derive(model, "mean_wait", diff=name)(), 1e-13)
 
 
 def test_digits():

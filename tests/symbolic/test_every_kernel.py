@@ -82,8 +82,8 @@ def assert_all_agree(models, folder):
         assert all(np.isnan(found[2]).all() for found in fields.values())
 
 
-def test_some_families_agree_with_solve_in_a_bare_process(tmp_path):
-    assert_all_agree([symbolic_model(kind, 1) for kind in ("unbounded", "buffers", "lcfs")], tmp_path)
+def test_finite_buffers_agree_with_solve_in_a_bare_process(tmp_path):
+    assert_all_agree([pollsym.example("production-line")], tmp_path)
 
 
 @pytest.mark.slow
@@ -268,6 +268,13 @@ def test_sizes_may_be_arguments_and_a_refused_point_says_why():
 def test_what_solve_refuses_is_refused_at_once(model, error, words):
     with pytest.raises(error, match=words):
         pollsym.generate(model)
+
+
+def test_a_heavy_tail_gives_infinity():
+    model = ring(3, service="pareto(1, shape)")
+    waits = loaded(model)["mean_wait"](np.array([1.5, 3]))
+    assert np.isposinf(waits[0]).all()
+    np.testing.assert_allclose(waits[1], expected(model, "mean_wait", shape=3), 1e-12)
 
 
 def test_an_unknown_target_is_refused():

@@ -65,7 +65,7 @@ class Dual(Fraction):
         value = Fraction(self)
         if not (isinstance(exponent, numbers.Rational) and exponent.denominator == 1):
             return value**exponent
-        power = int(exponent)
+        power = int(exponent.numerator)
         return dual(value**power, power and power * value ** (power - 1) * self.slope)
 
     def __neg__(self) -> Fraction:

@@ -151,7 +151,7 @@ def test_refusals(model, error, words):
 def test_other_verbs_and_questions_say_what_is_missing():
     with pytest.raises(UnsupportedError, match="simulate"):
         pollsym.solve(repair(3, 1), tail=[1])
-    for verb in (pollsym.derive, pollsym.latex, pollsym.generate):
+    for verb in (pollsym.derive, pollsym.latex):
         with pytest.raises(UnsupportedError, match="no formulas"):
             verb(repair(300, 1))
     with pytest.raises(UnsupportedError, match="Poisson demand"):

@@ -74,11 +74,12 @@ def _fields(network: Network, points: AtPoints) -> Fields:
     )
     wait, sojourn, length = queue_means(queued, throughput, service)
     found = np.zeros((*points.batch, size))
-    np.add.at(found, (..., visits), present[:, np.arange(len(visits)), visits])
+    np.add.at(found.T, visits, present[:, np.arange(len(visits)), visits].T)
     moments = kernels.work_moments(
         routing, d.theta_z, d.theta_s, d.theta_y, d.theta_zs, d.theta_ss, d.theta_sy, steps
     )
     variance = sum(law.second - law.first**2 for laws in network.gaps for law in map(points.time, laws))
+    first, second = (each[:, :size] for each in moments)
     pairs = (present[:, :1], others[:, :1])
     fields = {
         "throughput": throughput,
@@ -89,7 +90,7 @@ def _fields(network: Network, points: AtPoints) -> Fields:
         "mean_at_polling": found / np.bincount(visits),
         "mean_cycle": cycle,
         "utilization": utilization,
-        "cycle_m2": kernels.cycle_second_moment(*pairs, *(each[:, :size] for each in moments), gap, variance),
+        "cycle_m2": kernels.cycle_second_moment(*pairs, first, second, gap, variance),
     }
     trusted = (customers % 1 == 0) & (customers >= 1) & (customers <= MAX_POPULATION)
     trusted = trusted & (throughput.min(-1) * np.minimum(cycle, 1) > _LEAST_FLOW)

@@ -111,7 +111,7 @@ def _mean_cycle(population: Population, times: _Times) -> Scalar:
 def _fields(population: Population, times: _Times, index: int) -> Fields:
     def by_length(spent: Array) -> Array:
         found = population.arithmetic.zeros(*spent.shape[:-1], population.places_serving + 1)
-        np.add.at(found, (..., population.lengths[:, index]), spent)
+        np.add.at(found.T, population.lengths[:, index], spent.T)
         return found
 
     elsewhere = np.delete(times.serving, index, axis=0).sum(axis=0) + times.switching + times.idle

@@ -57,7 +57,7 @@ def from_formulas(model: Model, derivation: Derivation, signature: Signature) ->
         uses[field] = reads([*values, *domain.existence, *domain.inflows * is_delay])
         by_queue = len(formulas) == len({each.queue for each in formulas})
         shapes[field] = "" if columns is None else usual_shape("") if by_queue else ", on a last axis"
-    entries = {
+    entries: dict[str, Code] = {
         "ranges": "_ranges",
         "inflows": "_inflows",
         "orders": mapped(dict(zip(signature.names, map(str, signature.orders), strict=True))),

@@ -1,7 +1,7 @@
 """What is known of a kernel's runs, and so which of the solver's branches it can do without.
 
 A fact that no longer matches the solver's source only makes a kernel longer. Each must hold at every value of
-the model's symbols.
+the model's symbols, and wherever its words occur: one about `self` needs the name of its module.
 """
 
 from pollsym.codegen.bundle import Trimming
@@ -10,7 +10,7 @@ from pollsym.model import Model
 from pollsym.solvers import exact_solver
 from pollsym.solvers.branching.network import Network
 from pollsym.solvers.policies import policy_of
-from pollsym.solvers.polling import EVERYONE_ONCE, WHOLE_BUSY_PERIOD
+from pollsym.solvers.polling import EVERYONE_ONCE, WHOLE_BUSY_PERIOD, Polling
 from pollsym.symbolic.kernel.needs import uses_buffers
 
 Facts = dict[str, bool | None]
@@ -53,6 +53,7 @@ _REAL: Facts = {
     "dtype == complex": False,
     "slope_of(...)": False,
 }
+_NO_OWN_LAW: Facts = {"pollsym.model.disciplines: self.law": None, "discipline.law": None}
 _INTERPRETED: Facts = {"is_compiled(...)": False, "compiled_for(...)": False, "compiled": False}
 
 
@@ -94,7 +95,7 @@ def _of_keys(model: Model) -> Facts:
         (model.family == "lcfs", {'model.model == "lcfs-batch"': False}),
         (any(queue.time_limit for queue in queues), {"buffer.timer": None, "queue.time_limit": None}),
         (any(queue.batched for queue in queues), {"system.batched": False, "station.batched": False}),
-        (any(queue.discipline.law for queue in queues), {"self.law": None, "discipline.law": None}),
+        (any(queue.discipline.law for queue in queues), _NO_OWN_LAW),
         (any(law.kind == "pareto" for law in laws), {"has_heavy_tail(...)": False}),
     ]
     for present, known in absent:
@@ -113,6 +114,9 @@ def _of_solver(model: Model) -> Facts:
         facts["has_closed_form(...)"] = not grows
     if solver == "finite" and all(queue.bounded for queue in model.queues):
         facts["grown: bounds"] = False
+        if any(isinstance(each.room, int) and each.room > 1 for each in Polling.of(model).stations):
+            facts |= {"single_buffers.applies(...)": False, "pollsym.solvers.finite.steady: quick": False}
+            facts["pollsym.solvers.finite.steady: self._quick"] = None
         if _is_plain(model):
             facts["system.plain"] = True
     return facts
