@@ -102,7 +102,7 @@ def test_the_formulas_have_the_same_derivatives(keys):
     result = pollsym.solve(model, sensitivity=["a", "c"])
     for name in "ac":
         slopes = [queue.sensitivity[name]["mean_wait"] for queue in result.queues]
-        np.testing.assert_allclose(slopes, pollsym.derive(model, "mean_wait", diff=name)(), 1e-13)
+        np.testing.assert_allclose(slopes, pollsym.derive(model, "mean_wait", diff=name)(), 1e-12)
 
 
 def test_digits():

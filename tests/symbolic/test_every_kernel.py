@@ -270,6 +270,15 @@ def test_what_solve_refuses_is_refused_at_once(model, error, words):
         pollsym.generate(model)
 
 
+@pytest.mark.slow
+def test_a_hundred_arguments():
+    block = Queue(arrival_rate="x_i", service="exponential(1)", switchover="exponential(1)", copies=100)
+    model = Model([block], parameters={"x_i": 0.005})
+    np.testing.assert_allclose(
+        loaded(model)["mean_wait"](x_7=0.1), expected(model, "mean_wait", x_7=0.1), 1e-12
+    )
+
+
 def test_a_heavy_tail_gives_infinity():
     model = ring(3, service="pareto(1, shape)")
     waits = loaded(model)["mean_wait"](np.array([1.5, 3]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from math import prod
 
 import numpy as np
 
@@ -60,7 +61,7 @@ def solve_batch(model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
 
     columns = list(values.values())
     first = gather(1, *(np.ravel(each)[:1] for each in columns))
-    compiled = compiled_for(first, np.broadcast(*columns).size if columns else 1)
+    compiled = compiled_for(first, prod(np.broadcast_shapes(*set(map(np.shape, columns)))))
     solve_run = partial(solve_means, compiled=compiled)
     if compiled and is_small(first):
         return in_runs(partial(gather, shared=True), columns, len(network.visits), solve_run, in_threads)
