@@ -59,15 +59,24 @@ class HeavyTails:
         """Those of a queue, when the moments are asked for up to that order."""
         orders = {time: self.infinite_from(index, time) for time in ("wait", "sojourn")}
         names = [name for name, time in _MEANS.items() if orders[time] <= 1]
-        # The backlog of a long time outlasts many polls where a counter ends each visit early.
-        discipline = self.model.queues[index].discipline
-        if (
-            names
-            and discipline.has_counter
-            and not (discipline.law or discipline.chances == (1,) or self.model.idles)
-        ):
-            names.append("mean_at_polling")
+        names += ["mean_at_polling"] if names and self._is_backlog_polled(index) else []
         return names + [f"{time}_m{r}" for time in orders for r in range(2, moments + 1) if r >= orders[time]]
+
+    def _is_backlog_polled(self, index: int) -> bool:
+        """The backlog of a long time outlasts many polls where a counter ends each visit early. A
+        decrementing visit clears what its own services bring, so there the long time must fall between the
+        visits."""
+        model, discipline = self.model, self.model.queues[index].discipline
+        if not discipline.has_counter or discipline.law or discipline.chances == (1,) or model.idles:
+            return False
+        if discipline.kind != "decrementing":
+            return True
+        others = self.served - set(model.station_of[index])
+        between = self._heaviest(others)
+        passed_on = (
+            self.is_unbounded(each) and not model.queues[each].discipline.has_counter for each in others
+        )
+        return bool(between and between.tail_index() <= 2) or any(passed_on)
 
     def note(self) -> str:
         return f"The moment of order {ceil(self.index)} of {self.law} is infinite, and so are some results."

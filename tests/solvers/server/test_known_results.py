@@ -348,3 +348,13 @@ def test_a_note_says_how_long_a_step_is():
 
 def test_nobody_waits_where_each_slot_serves_its_arrival():
     assert str(waits(slotted(0.5, "deterministic(1)", None))) == "[0.0]"
+
+
+def test_a_decrementing_visit_clears_the_backlog_of_its_own_long_services():
+    """The number at a poll follows X' = (X − 1)⁺ + the arrivals in a switchover, whatever the services."""
+
+    def at_polling(**times):
+        return pollsym.solve(ring("decrementing", 1, **times)).queues[0].mean_at_polling
+
+    assert at_polling(service="pareto(1, 1.5)") is None
+    assert at_polling(switchover="pareto(1, 1.5)") == np.inf
