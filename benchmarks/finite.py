@@ -84,6 +84,16 @@ def solving(model: Model, timeout: float = 300) -> Contender:
     return Contender("pollsym", prepare, timeout)
 
 
+def as_yardstick(name: str, model: Model) -> Contender:
+    """The harness gives a peer no untimed call, which this one needs to load its compiled code."""
+
+    def prepare() -> Callable[[], Any]:
+        (call := solving(model).prepare())()
+        return call
+
+    return Contender(name, prepare)
+
+
 def beside_storm(work: str, ring: Ring, target: float, timeout: float) -> Comparison:
     return Comparison(work, solving(ring.model()), contenders(ring, timeout), target, STORM_RTOL)
 
@@ -94,7 +104,7 @@ LARGE_GATED = gated_lognormal(unequal(loaded(5, 12).model()))
 def comparisons() -> list[Comparison]:
     five = "5 queues of 8, load 0.9"
     sizes = ((2, 200), (4, 15), (5, 8), (6, 6), (20, 1))
-    exhaustive = replace(solving(loaded(5, 8).model()), name="pollsym, exhaustive and exponential")
+    exhaustive = as_yardstick("pollsym, exhaustive and exponential", loaded(5, 8).model())
     pair = unequal(loaded(2, 10).model())
     return [
         beside_storm("Ibe–Trivedi, 12 stations", ibe_trivedi(12), 100, timeout=15),
