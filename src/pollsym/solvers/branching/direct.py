@@ -25,9 +25,10 @@ def by_elimination(inputs: Inputs) -> Averages:
     """NaN at a point that is too close to instability."""
     routing = routing_matrix(inputs) if len(inputs.links) else np.zeros((len(inputs.owners),) * 2)
     fate = fate_table(inputs, routing.diagonal(axis1=-2, axis2=-1))
-    model = (inputs.scale, inputs.rate, inputs.pairs, inputs.b, inputs.b_m2, inputs.r, inputs.r_variance)
-    whole = (inputs.visits, *_pairs(len(inputs.owners)))
-    length, polled, queued, pivots = fastest(direct, 0)(*whole, *model, routing, fate)
+    model = (inputs.rate, inputs.pairs, inputs.b, inputs.b_m2, inputs.r, inputs.r_variance)
+    visits, (first, second, place) = inputs.visits, _pairs(len(inputs.owners))
+    kernel = fastest(direct, 0)
+    length, polled, queued, pivots = kernel(visits, first, second, place, inputs.scale, *model, routing, fate)
     if not pivots.min() > _LEAST_PIVOT:
         blank = np.where(pivots.min(axis=-1) > _LEAST_PIVOT, 1, np.nan)
         length, polled, queued = length * blank, polled * blank[..., None, None], queued * blank[..., None]
