@@ -23,7 +23,7 @@ from pollsym.model import Model
 
 Quantities = Mapping[str, Callable[..., object]]
 
-_ROLES: dict[str, Role] = {"i": "queue", "j": "queue"} | dict.fromkeys("klmn", "count")
+_ROLES: dict[str, Role] = {letter: "queue" if letter in "ij" else "count" for letter in "ijklmn"}
 
 
 class TriedSystem:

@@ -118,7 +118,7 @@ def _polynomial(expression: sp.Expr | None, x: sp.Symbol) -> fmpq_poly | None:
     if expression.is_Pow and expression.exp.is_Integer and 0 <= expression.exp <= MAX_TERMS:
         base = _polynomial(expression.base, x)
         return None if base is None else base ** int(expression.exp)
-    parts = (
+    parts: list[Any] = (
         [_polynomial(part, x) for part in expression.args]
         if expression.is_Add or expression.is_Mul
         else [None]

@@ -27,6 +27,11 @@ class Mark(NamedTuple):
     point: Real | None
 
     @property
+    def at(self) -> Real:
+        assert self.point is not None
+        return self.point
+
+    @property
     def is_time(self) -> bool:
         return self.variables[0].kind in TIMES
 
@@ -97,7 +102,7 @@ class Gathering:
         row = {node: self._zero}
         for at, gain in gains.items():
             if gain:
-                row[node] += gain * self._marks[at].point
+                row[node] += gain * self._marks[at].at
                 self._gains[at].append((node, gain))
         for target, rate, event in self._paths.moves[node]:
             ends = (state, self._paths.nodes[target][0])[:: -1 if self._paths.looks_back else 1]
@@ -108,7 +113,7 @@ class Gathering:
             row[node] += rate
             if any(sizes):
                 self._counted.append((node, target, rate, sizes))
-                rate *= prod(mark.point**size for mark, size in zip(self._marks, sizes, strict=True) if size)
+                rate *= prod(mark.at**size for mark, size in zip(self._marks, sizes, strict=True) if size)
             if rate:
                 row[target] = row.get(target, self._zero) - rate
         return row
@@ -135,7 +140,7 @@ class Gathering:
                 if any(taken):
                     factors = zip(self._marks, sizes, taken, strict=True)
                     weight = prod(
-                        comb(n, k) * (mark.point ** (n - k) if n > k else 1) for mark, n, k in factors if n
+                        comb(n, k) * (mark.at ** (n - k) if n > k else 1) for mark, n, k in factors if n
                     )
                     lower = self._solved[tuple(a - b for a, b in zip(orders, taken, strict=True))]
                     right[node] += rate * weight * lower[target]

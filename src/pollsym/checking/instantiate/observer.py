@@ -41,7 +41,8 @@ MAX_ORDER = 2000
 Part = tuple[Scalar, Mark | None, int]
 
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 def _at_working_precision(question: Callable[P, T]) -> Callable[P, T]:
@@ -61,7 +62,7 @@ class Observer:
         self._build = build
         self._masses, self._paths = cache(self._new_masses), cache(self._new_paths)
         self._gathering, self._gathered = cache(self._new_gathering), cache(self._new_gathered)
-        self._forward = cache(
+        self._forward: Callable[..., list[Move]] = cache(
             lambda state: [(to, self._real(rate), event) for to, rate, event in self.chain.rules.moves(state)]
         )
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 
-from pollsym.model import Model
+from pollsym.model import Model, Queue
 from pollsym.model.parameters import resolver
 from pollsym.model.values import Symbol, Value, substitute
 from pollsym.numerics.arithmetic import RATIONALS
@@ -32,7 +32,7 @@ def written_out(model: Model) -> Model:
     if not any(_patterns(model, getattr(queue, key)) for queue in model.queues for key in _TABLES):
         return model.expanded
     lookup = resolver(model.parameters)
-    blocks = [block for block in model.queues for _ in range(int(substitute(block.copies, lookup) or 1))]
+    blocks = [block for block in model.queues for _ in range(_copies(block, lookup))]
     plain = tuple(replace(queue, routing=None, next=None) for queue in model.queues)
     whole = replace(model, queues=plain, customers=None, sources=None).expanded
 
@@ -48,6 +48,11 @@ def written_out(model: Model) -> Model:
         for own, (block, queue) in enumerate(zip(blocks, whole.queues, strict=True), 1)
     )
     return replace(model, queues=tuple(queues)).expanded
+
+
+def _copies(block: Queue, lookup: Callable[[str], Value]) -> int:
+    count = substitute(block.copies, lookup)
+    return int(count) if isinstance(count, int | Fraction) else 1
 
 
 def _entries(own: int, target: int) -> Callable[[str], Value]:

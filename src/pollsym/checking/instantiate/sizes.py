@@ -93,7 +93,7 @@ def larger_models(model: Model, numbers: Collection[int]) -> list[tuple[Sizes, M
     wanted = {n + step for n in numbers for step in (0, 1, 2)} | {2 * max(numbers, default=0) + 3, FAR}
     for name, level in product(names, sorted(each for each in wanted if LARGEST < each <= MAX_FAR_LENGTHS)):
         with suppress(PollsymError):
-            sizes, sized = _sized(model, dict.fromkeys(names, 1) | {name: level})
+            sizes, sized = _sized(model, {each: level if each == name else 1 for each in names})
             is_chain = sized.family != "branching" and len(sized.queues) > 1
             most = 1 if is_chain else MAX_FAR_QUEUES
             if len(sized.queues) <= most and _lengths(sized) <= MAX_FAR_LENGTHS and sized.family != "lcfs":

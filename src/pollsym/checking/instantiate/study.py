@@ -137,11 +137,11 @@ class Study:
         """Whether all queues are the same whatever the symbols are."""
         return has_equal_queues(self.largest) and not (self.model.table or any(self.largest.routes))
 
-    def plain_systems(self, sizes: Mapping[str, int]) -> list[System]:
+    def plain_systems(self, sizes: Mapping[str, int | Fraction]) -> list[System]:
         """Systems with small numbers, which make a readable counterexample."""
         return [system for kind in _PLAIN for system in self._if_possible(self._position(sizes), kind, 0)]
 
-    def special_systems(self, sizes: Mapping[str, int]) -> list[System]:
+    def special_systems(self, sizes: Mapping[str, int | Fraction]) -> list[System]:
         """The special cases in which a formula that fails at `sizes` may hold: there, and when larger."""
         keys = {key == "service" for _, key, law in sampling.laws(self.largest) if law.kind == "general"}
         kinds = [*_SERVICE * (True in keys), *_OTHERS * (False in keys), *_BOTH * (len(keys) == 2)]
@@ -243,7 +243,7 @@ class Study:
         known = {**self.model.parameters, **sizes, **derived}
         return System(with_values(sized, derived), sized, known, sizes, listed(sizes), (), "symbols")
 
-    def _position(self, sizes: Mapping[str, int]) -> int:
+    def _position(self, sizes: Mapping[str, int | Fraction]) -> int:
         return [own for own, _ in self._sized].index(dict(sizes))
 
     def _last_within(self, limit: int) -> int:

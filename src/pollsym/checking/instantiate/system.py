@@ -34,7 +34,7 @@ class System:
     model: Model
     written: Model
     values: Mapping[str, Value]
-    sizes: Mapping[str, int]
+    sizes: Mapping[str, int | Fraction]
     description: str
     tags: tuple[str, ...]
     accuracy: Accuracy
@@ -141,7 +141,7 @@ def system_at(
     point: Point,
     written: Model,
     given: Mapping[str, Value],
-    sizes: Mapping[str, int],
+    sizes: Mapping[str, int | Fraction],
     tags: tuple[str, ...],
     accuracy: Accuracy,
 ) -> System:

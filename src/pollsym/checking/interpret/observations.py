@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from typing import Any
 
 import sympy as sp
 
@@ -57,28 +58,27 @@ _ROLES: dict[str, Role] = {"i": "queue", "j": "queue", "k": "count", "m": "order
 
 
 def _word(
-    name: str, below: str, call: str, meaning: str, compute: Callable[..., object], **more: object
+    name: str, below: str, call: str, meaning: str, compute: Callable[..., object], **more: Any
 ) -> Clause:
     """The words of `name` after the first are labels, as the `wait` of `mva_wait_i` is."""
     word, *labels = name.split()
     indices, arguments = (tuple(Slot("parameter", letter) for letter in each) for each in (below, call))
     pattern = Pattern(word, below=(*(Slot("label", each) for each in labels), *indices), call=arguments)
     roles = tuple(map(_ROLES.get, below + call))
-    return Clause(
-        pattern, Origin.PRIMITIVE, meaning, compute=compute, roles=roles, **{"source": "chain"} | more
-    )  # type: ignore[arg-type]
+    more.setdefault("source", "chain")
+    return Clause(pattern, Origin.PRIMITIVE, meaning, compute=compute, roles=roles, **more)
 
 
 def _instant(stage: str, system: System, *number: int) -> sp.Expr:
-    return instant_symbol(Instant(stage, *map(system.index, number)))
+    return instant_symbol(Instant(stage, system.index(*number)) if number else Instant(stage))
 
 
-def _narrowed(value: sp.Expr, **more: tuple[object, ...]) -> sp.Expr:
-    changed = (
-        each._replace(**{key: (*getattr(each, key), new) for key, new in more.items()})
-        for each in instants_in(value)
-    )
-    return sp.Add(*map(instant_symbol, changed))
+def _narrowed(value: sp.Expr, **more: Any) -> sp.Expr:
+    def narrowed(instant: Instant) -> Instant:
+        changes: dict[str, Any] = {key: (*getattr(instant, key), new) for key, new in more.items()}
+        return instant._replace(**changes)
+
+    return sp.Add(*(instant_symbol(narrowed(each)) for each in instants_in(value)))
 
 
 def _finding(is_exact: bool, system: System, j: int, instants: sp.Expr, k: int) -> sp.Expr:

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from math import prod
+from typing import TypeAlias
 
 import mpmath
 
 import pollsym
 
-Number = mpmath.mpf
+Number: TypeAlias = mpmath.mpf
 
 
 def filled(system: "pollsym.TriedSystem", j: int, k: int, t: Number) -> Number:

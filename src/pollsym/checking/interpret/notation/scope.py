@@ -157,7 +157,12 @@ class Scope:
 
     def sources(self, expression: sp.Basic) -> set[str]:
         """What it needs besides the solvers, such as "chain"."""
-        return {clause.source for quantity in self.used(expression) for clause in quantity.clauses} - {""}
+        return {
+            clause.source
+            for quantity in self.used(expression)
+            for clause in quantity.clauses
+            if clause.source
+        }
 
     def random_parts(self, expression: Any) -> Iterator[Any]:
         """The random variables that no expectation encloses."""
