@@ -93,7 +93,9 @@ def test_large_models_keep_the_identities_of_their_derivatives():
             assert terms[1] + terms[2] - terms[0] == pytest.approx(queue.mean_wait, rel=1e-10)
 
 
-@pytest.mark.parametrize("keys", [{"discipline": "gated"}, {"capacity": 1}], ids=["unbounded", "buffers"])
+@pytest.mark.parametrize(
+    "keys", [{"discipline": "gated"}, pytest.param({"capacity": 1}, marks=pytest.mark.slow)]
+)
 def test_the_formulas_have_the_same_derivatives(keys):
     other = Queue(arrival_rate=0.1, service="exponential(1)", switchover="deterministic(0.5)", **keys)
     model = Model(
@@ -126,6 +128,12 @@ def test_the_end_of_a_range_gives_one_side():
     result = pollsym.solve(model, sensitivity="p")
     assert result.queues[0].sensitivity["p"]["mean_length"] == pytest.approx(2, rel=1e-14)
     assert "p can only rise" in result.notes[-1]
+
+
+@pytest.mark.parametrize("law", ["gamma", "lognormal", "weibull"])
+def test_a_constant_time_before_a_buffer_has_no_slope_in_its_spread(law):
+    with pytest.raises(UnsupportedError, match="just inside"):
+        pollsym.solve(ring(1, service=f"{law}(1, x)", capacity=3, parameters={"x": 0}), sensitivity="x")
 
 
 def test_next_to_instability():

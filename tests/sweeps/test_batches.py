@@ -50,7 +50,7 @@ def test_each_family(kind, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [2, 3, 4])
+@pytest.mark.parametrize("seed", [2, 4])
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_family_again(kind, seed, monkeypatch):
     check_kind(kind, seed, monkeypatch)

@@ -19,6 +19,7 @@ from pollsym.errors import (
     InputError,
     NotConvergedError,
     PollsymError,
+    TooLargeError,
     UnstableError,
     UnsupportedError,
     located,
@@ -46,6 +47,7 @@ _ASIDE = Fraction(1, 2**100)
 _CHANGE, _NOISE = 1e-4, 3e-9
 # No model can have a symbol that starts with @.
 _SHIFT = "@"
+_AT_AN_END = "no derivative can be found at this end of the symbol's range; give it a value just inside"
 
 
 class Slopes(NamedTuple):
@@ -99,6 +101,10 @@ def derivatives(
         raise UnsupportedError(
             "the least change makes the system unstable, so there is no derivative"
         ) from None
+    except TooLargeError:
+        if len(sides) == 2:
+            raise
+        raise UnsupportedError(_AT_AN_END) from None
     slopes = {key: slope for key, slope in slopes.items() if abs(here[key]) < math.inf}
     _confirm(lambda by: means_at(by, FLOATS), here, slopes, float(unit), sides)
     return Slopes(
@@ -145,6 +151,8 @@ def _confirm(
         bend = (other / second - one / first) / (second - first)
         allowed = _NOISE * abs(value) + 1e-6 * abs(change) + abs(bend) * (1e-2 if value else 10)
         if not abs(one / first - bend * first - change) <= allowed:
+            if len(sides) == 1:
+                raise UnsupportedError(_AT_AN_END)
             raise UnsupportedError(
                 f"the values of {key[0]} beside this point confirm no derivative, as happens at a kink or a "
                 "jump; use sweep to see them"

@@ -23,6 +23,7 @@ _RARE_NATS = 72
 # By exp(this) times a law's own scale, any buffer has long been full.
 _FARTHEST = 230
 MAX_NODES = 2_000_000
+_MOST_GRID_POINTS = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -227,4 +228,6 @@ class _Rule:
         return grid - stretch, stretch + 1
 
     def _grid(self, low: float, high: float, step: float) -> Array:
+        if (high - low) / step > _MOST_GRID_POINTS:
+            raise TooLargeError("a time is too nearly constant to be integrated; make it deterministic")
         return self.arithmetic.array(np.arange(math.floor(low / step), math.ceil(high / step) + 1)) * step
