@@ -530,12 +530,12 @@ def descendant_means(
     r: Array,
 ) -> tuple[Array, Array, Array, Array]:
     """For each visit in `target`, of which `last` is the latest: the mean of the number that it finds, from
-    so many `cycles` before its own. The earliest of them gives `added`, and the rest `total`. In that
+    so many `cycles` before its own. The first of them gives `earliest`, and the rest `total`. In that
     cycle the descendants shrink by ratios from `low` to `high`, where those below `tiny` count as none.
     `opens` is 1 at a queue's first visit, and else 0.
 
     Takes queue[V], opens[V], target[T], last, cycles, tiny, rate[...,N], theta_z[...,V], theta_s[...,V],
-    r[...,V]. Returns total[...,T], added[...,T], low[...,T], high[...,T]. Operations in its equations:
+    r[...,V]. Returns total[...,T], earliest[...,T], low[...,T], high[...,T]. Operations in its equations:
     41.
     """
     tiny = np.asarray(tiny)
@@ -606,6 +606,9 @@ def descendant_means(
         afresh[..., :] += new_rate[..., None] * descendants[..., queue[v], :]
     # Summed afresh, so that rounding does not build up.
     arriving[..., :] = afresh
+    # Copied, so that the inner loop writes to aligned work arrays only.
+    earliest = np.full((*batch, T), zero, dtype)
+    earliest[..., :] = added
     low = np.full((*batch, T), zero, dtype)
     low[..., :] = one
     high = np.full((*batch, T), zero, dtype)
@@ -615,7 +618,7 @@ def descendant_means(
             (tiny[..., None] + descendants[..., j, :]) / (tiny[..., None] + before[..., j, :]))
         )
         high[..., :] = np.maximum(high, descendants[..., j, :] / (tiny[..., None] + before[..., j, :]))
-    return total, added, low, high
+    return total, earliest, low, high
 
 
 def descendant_cumulants(
@@ -635,13 +638,13 @@ def descendant_cumulants(
     theta_ss: Array,
 ) -> tuple[Array, Array, Array, Array]:
     """For each visit in `target`, of which `last` is the latest: the cumulant of the number that it finds,
-    from so many `cycles` before its own. The earliest of them gives `added`, and the rest `total`. In
+    from so many `cycles` before its own. The first of them gives `earliest`, and the rest `total`. In
     that cycle the descendants shrink by ratios from `low` to `high`, where those below `tiny` count as
     none. `opens` is 1 at a queue's first visit, and else 0.
 
     Takes queue[V], opens[V], target[T], last, cycles, tiny, rate[...,N], theta_z[...,V], theta_s[...,V],
     r_variance[...,V], found[...,V], theta_zz[...,V], theta_zs[...,V], theta_ss[...,V]. Returns
-    total[...,T], added[...,T], low[...,T], high[...,T]. Operations in its equations: 86.
+    total[...,T], earliest[...,T], low[...,T], high[...,T]. Operations in its equations: 86.
     """
     tiny = np.asarray(tiny)
     V = queue.shape[-1]
@@ -739,6 +742,9 @@ def descendant_cumulants(
         afresh[..., :] += new_rate[..., None] * descendants[..., queue[v], :]
     # Summed afresh, so that rounding does not build up.
     arriving[..., :] = afresh
+    # Copied, so that the inner loop writes to aligned work arrays only.
+    earliest = np.full((*batch, T), zero, dtype)
+    earliest[..., :] = added
     low = np.full((*batch, T), zero, dtype)
     low[..., :] = one
     high = np.full((*batch, T), zero, dtype)
@@ -748,7 +754,7 @@ def descendant_cumulants(
             (tiny[..., None] + descendants[..., j, :]) / (tiny[..., None] + before[..., j, :]))
         )
         high[..., :] = np.maximum(high, descendants[..., j, :] / (tiny[..., None] + before[..., j, :]))
-    return total, added, low, high
+    return total, earliest, low, high
 
 
 def left_at_starts(

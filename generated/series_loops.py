@@ -1000,32 +1000,32 @@ def descendant_means(
     V = queue.shape[-1]
     T = target.shape[-1]
     N = rate.shape[-1]
-    (total, added, low, high) = launch(
+    (total, earliest, low, high) = launch(
         _descendant_means,
         reals=((tiny, ()), (rate, (N,)), (theta_z, (V,)), (theta_s, (V,)), (r, (V,))),
         wholes=((queue, (V,)), (opens, (V,)), (target, (T,)), (last, ()), (cycles, ()), (V, ()), (T, ()),
         (N, ())),
         outputs=((T,), (T,), (T,), (T,)),
-        work=((T,), (T,), (N, T), (T,), (T,), (N, T)),
+        work=((T,), (T,), (T,), (N, T), (T,), (T,), (N, T)),
         operations=13 * N * T
         + 25 * T * V * (cycles - 1)
         + 25 * T * V
         + 6 * T * (cycles - 1)
         + 27 * T * (last + 1)
-        + 7 * T
+        + 9 * T
         + 13 * V * (cycles - 1)
         + 13 * V
         + 9 * last
         + 9,
     )
-    return total, added, low, high
+    return total, earliest, low, high
 
 
 def _descendant_means(
     from_point: int, to_point: int, one: Any, all_tiny: Array, rate: Array, theta_z: Array, theta_s: Array,
     r: Array, queue: Array, opens: Array, target: Array, last: int, cycles: int, V: int, T: int, N: int,
-    total: Array, added: Array, low: Array, high: Array, present: Array, elsewhere: Array, descendants: Array,
-    arriving: Array, afresh: Array, before: Array
+    total: Array, earliest: Array, low: Array, high: Array, present: Array, elsewhere: Array, added: Array,
+    descendants: Array, arriving: Array, afresh: Array, before: Array
 ) -> None:
     zero = one - one
     for point in range(from_point, to_point):
@@ -1039,7 +1039,7 @@ def _descendant_means(
         for axis0 in range(T):
             elsewhere[axis0] = zero
         for axis0 in range(T):
-            added[point, axis0] = zero
+            added[axis0] = zero
         for axis0 in range(N):
             for axis1 in range(T):
                 descendants[axis0, axis1] = zero
@@ -1060,15 +1060,15 @@ def _descendant_means(
             for t in range(T):
                 present[t] = descendants[queue[v], t]
                 elsewhere[t] = arriving[t] - own_rate * present[t]
-                added[point, t] += factor0 * arriving[t]
+                added[t] += factor0 * arriving[t]
                 descendants[queue[v], t] = factor1 * elsewhere[t] + factor2 * present[t]
                 arriving[t] = own_rate * descendants[queue[v], t] + elsewhere[t]
                 descendants[queue[v], t] += one * (1 if v == target[t] else 0)
                 arriving[t] += own_rate * (1 if v == target[t] else 0)
         for turn in range(2, cycles + 1):
             for t in range(T):
-                total[point, t] += added[point, t]
-                added[point, t] = zero
+                total[point, t] += added[t]
+                added[t] = zero
                 afresh[t] = zero
             for v in range(V - 1, -1, -1):
                 new_rate = opens[v] * rate[point_rate, queue[v]]
@@ -1079,7 +1079,7 @@ def _descendant_means(
                 for t in range(T):
                     present[t] = descendants[queue[v], t]
                     elsewhere[t] = arriving[t] - own_rate * present[t]
-                    added[point, t] += factor0 * arriving[t]
+                    added[t] += factor0 * arriving[t]
                     descendants[queue[v], t] = factor1 * elsewhere[t] + factor2 * present[t]
                     arriving[t] = own_rate * descendants[queue[v], t] + elsewhere[t]
                     afresh[t] += new_rate * descendants[queue[v], t]
@@ -1090,8 +1090,8 @@ def _descendant_means(
             for t in range(T):
                 before[j, t] = descendants[j, t]
         for t in range(T):
-            total[point, t] += added[point, t]
-            added[point, t] = zero
+            total[point, t] += added[t]
+            added[t] = zero
             afresh[t] = zero
         for v in range(V - 1, -1, -1):
             new_rate = opens[v] * rate[point_rate, queue[v]]
@@ -1102,13 +1102,15 @@ def _descendant_means(
             for t in range(T):
                 present[t] = descendants[queue[v], t]
                 elsewhere[t] = arriving[t] - own_rate * present[t]
-                added[point, t] += factor0 * arriving[t]
+                added[t] += factor0 * arriving[t]
                 descendants[queue[v], t] = factor1 * elsewhere[t] + factor2 * present[t]
                 arriving[t] = own_rate * descendants[queue[v], t] + elsewhere[t]
                 afresh[t] += new_rate * descendants[queue[v], t]
         # Summed afresh, so that rounding does not build up.
+        # Copied, so that the inner loop writes to aligned work arrays only.
         for t in range(T):
             arriving[t] = afresh[t]
+            earliest[point, t] = added[t]
             low[point, t] = one
         for j in range(N):
             for t in range(T):
@@ -1136,34 +1138,34 @@ def descendant_cumulants(
     V = queue.shape[-1]
     T = target.shape[-1]
     N = rate.shape[-1]
-    (total, added, low, high) = launch(
+    (total, earliest, low, high) = launch(
         _descendant_cumulants,
         reals=((tiny, ()), (rate, (N,)), (theta_z, (V,)), (theta_s, (V,)), (r_variance, (V,)),
         (found, (V,)), (theta_zz, (V,)), (theta_zs, (V,)), (theta_ss, (V,))),
         wholes=((queue, (V,)), (opens, (V,)), (target, (T,)), (last, ()), (cycles, ()), (V, ()), (T, ()),
         (N, ())),
         outputs=((T,), (T,), (T,), (T,)),
-        work=((T,), (T,), (N, T), (T,), (T,), (N, T)),
+        work=((T,), (T,), (T,), (N, T), (T,), (T,), (N, T)),
         operations=13 * N * T
         + 32 * T * V * (cycles - 1)
         + 32 * T * V
         + 6 * T * (cycles - 1)
         + 34 * T * (last + 1)
-        + 7 * T
+        + 9 * T
         + 22 * V * (cycles - 1)
         + 22 * V
         + 18 * last
         + 18,
     )
-    return total, added, low, high
+    return total, earliest, low, high
 
 
 def _descendant_cumulants(
     from_point: int, to_point: int, one: Any, all_tiny: Array, rate: Array, theta_z: Array, theta_s: Array,
     r_variance: Array, found: Array, theta_zz: Array, theta_zs: Array, theta_ss: Array, queue: Array,
-    opens: Array, target: Array, last: int, cycles: int, V: int, T: int, N: int, total: Array, added: Array,
-    low: Array, high: Array, present: Array, elsewhere: Array, descendants: Array, arriving: Array,
-    afresh: Array, before: Array
+    opens: Array, target: Array, last: int, cycles: int, V: int, T: int, N: int, total: Array,
+    earliest: Array, low: Array, high: Array, present: Array, elsewhere: Array, added: Array,
+    descendants: Array, arriving: Array, afresh: Array, before: Array
 ) -> None:
     zero = one - one
     for point in range(from_point, to_point):
@@ -1181,7 +1183,7 @@ def _descendant_cumulants(
         for axis0 in range(T):
             elsewhere[axis0] = zero
         for axis0 in range(T):
-            added[point, axis0] = zero
+            added[axis0] = zero
         for axis0 in range(N):
             for axis1 in range(T):
                 descendants[axis0, axis1] = zero
@@ -1205,7 +1207,7 @@ def _descendant_cumulants(
             for t in range(T):
                 present[t] = descendants[queue[v], t]
                 elsewhere[t] = arriving[t] - own_rate * present[t]
-                added[point, t] += (
+                added[t] += (
                     factor0 * arriving[t] ** 2
                     + factor1 * elsewhere[t] ** 2
                     + factor2 * elsewhere[t] * present[t]
@@ -1217,8 +1219,8 @@ def _descendant_cumulants(
                 arriving[t] += own_rate * (1 if v == target[t] else 0)
         for turn in range(2, cycles + 1):
             for t in range(T):
-                total[point, t] += added[point, t]
-                added[point, t] = zero
+                total[point, t] += added[t]
+                added[t] = zero
                 afresh[t] = zero
             for v in range(V - 1, -1, -1):
                 new_rate = opens[v] * rate[point_rate, queue[v]]
@@ -1232,7 +1234,7 @@ def _descendant_cumulants(
                 for t in range(T):
                     present[t] = descendants[queue[v], t]
                     elsewhere[t] = arriving[t] - own_rate * present[t]
-                    added[point, t] += (
+                    added[t] += (
                         factor0 * arriving[t] ** 2
                         + factor1 * elsewhere[t] ** 2
                         + factor2 * elsewhere[t] * present[t]
@@ -1248,8 +1250,8 @@ def _descendant_cumulants(
             for t in range(T):
                 before[j, t] = descendants[j, t]
         for t in range(T):
-            total[point, t] += added[point, t]
-            added[point, t] = zero
+            total[point, t] += added[t]
+            added[t] = zero
             afresh[t] = zero
         for v in range(V - 1, -1, -1):
             new_rate = opens[v] * rate[point_rate, queue[v]]
@@ -1263,7 +1265,7 @@ def _descendant_cumulants(
             for t in range(T):
                 present[t] = descendants[queue[v], t]
                 elsewhere[t] = arriving[t] - own_rate * present[t]
-                added[point, t] += (
+                added[t] += (
                     factor0 * arriving[t] ** 2
                     + factor1 * elsewhere[t] ** 2
                     + factor2 * elsewhere[t] * present[t]
@@ -1273,8 +1275,10 @@ def _descendant_cumulants(
                 arriving[t] = own_rate * descendants[queue[v], t] + elsewhere[t]
                 afresh[t] += new_rate * descendants[queue[v], t]
         # Summed afresh, so that rounding does not build up.
+        # Copied, so that the inner loop writes to aligned work arrays only.
         for t in range(T):
             arriving[t] = afresh[t]
+            earliest[point, t] = added[t]
             low[point, t] = one
         for j in range(N):
             for t in range(T):

@@ -54,6 +54,7 @@ def _visit(source: sp.Expr) -> tuple[Statement, ...]:
 
 def _followed_back(name: str, source: sp.Expr, inputs: tuple[sp.IndexedBase, ...]) -> Kernel:
     marked, low, high = sp.KroneckerDelta(target[t], v), array("low", T), array("high", T)
+    earliest = array("earliest", T)
     begin = (
         Assign(descendants[queue[v], t], marked, add=True, comment="A column begins at its own visit."),
         Assign(arriving[t], own_rate * marked, add=True),
@@ -79,18 +80,23 @@ def _followed_back(name: str, source: sp.Expr, inputs: tuple[sp.IndexedBase, ...
         Loop((turn, 2, cycles), cycle),
         Assign(before[j, t], descendants[j, t]),
         *cycle,
+        Assign(
+            earliest[t],
+            added[t],
+            comment="Copied, so that the inner loop writes to aligned work arrays only.",
+        ),
         Assign(low[t], 1),
         Loop((j, 0, N - 1), bounds),
     )
     doc = (
         f"For each visit in `target`, of which `last` is the latest: the {name} of the number that it finds, "
-        "from so many `cycles` before its own. The earliest of them gives `added`, and the rest `total`. In "
+        "from so many `cycles` before its own. The first of them gives `earliest`, and the rest `total`. In "
         "that cycle the descendants shrink by ratios from `low` to `high`, where those below `tiny` count as "
         "none. `opens` is 1 at a queue's first visit, and else 0."
     )
     used = (moments.derivative["theta_z"], moments.derivative["theta_s"], *inputs)
     given = (queue, opens, target, last, cycles, tiny, rate, *used)
-    return Kernel(f"descendant_{name}s", doc, given, body, (total, added, low, high))
+    return Kernel(f"descendant_{name}s", doc, given, body, (total, earliest, low, high))
 
 
 def descendant_means() -> Kernel:

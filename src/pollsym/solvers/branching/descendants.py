@@ -24,7 +24,7 @@ _TOLERANCE, _WORST_ERROR = 64 * _EPSILON, 1e-7
 # Descendants below this count as none.
 _TINY = 1e-290
 # Columns at once: compiled loops keep them in the cache, while NumPy pays for each call.
-_COMPILED_COLUMNS, _NUMPY_ENTRIES = 64, 20_000_000
+_COMPILED_COLUMNS, _NUMPY_ENTRIES = 32, 20_000_000
 # NumPy's time for one visit of a typical solve: a fixed part, and a part for each column.
 _VISIT_SECONDS, _COLUMN_SECONDS = 4e-4, 1e-7
 
