@@ -24,6 +24,7 @@ from pollsym.model import Model
 Quantities = Mapping[str, Callable[..., object]]
 
 _ROLES: dict[str, Role] = {letter: "queue" if letter in "ij" else "count" for letter in "ijklmn"}
+_ROLES |= {"s": "real", "t": "real"}
 
 
 class TriedSystem:
