@@ -25,6 +25,8 @@ _TOLERANCE, _WORST_ERROR = 64 * _EPSILON, 1e-7
 _TINY = 1e-290
 # Columns at once: compiled loops keep them in the cache, while NumPy pays for each call.
 _COMPILED_COLUMNS, _NUMPY_ENTRIES = 32, 20_000_000
+# With up to so many stations, the cache holds twice those columns.
+_SHORT_COLUMN = 2000
 # NumPy's time for one visit of a typical solve: a fixed part, and a part for each column.
 _VISIT_SECONDS, _COLUMN_SECONDS = 4e-4, 1e-7
 
@@ -73,7 +75,8 @@ def _moment(
     found, opens = np.empty(len(visits), model[0].dtype), np.zeros(len(visits), int)
     followed = kernel if found.dtype == complex else fastest(kernel, 0)
     opens[np.unique(visits, return_index=True)[1]] = 1
-    width = max(1, _NUMPY_ENTRIES // len(model[0])) if followed is kernel else _COMPILED_COLUMNS
+    columns = _COMPILED_COLUMNS * (2 if len(model[0]) <= _SHORT_COLUMN else 1)
+    width = max(1, _NUMPY_ENTRIES // len(model[0])) if followed is kernel else columns
 
     def block(first: int, cycles: int) -> int:
         """Settles some columns, and gives the cycles that they took."""
