@@ -81,6 +81,7 @@ class Page:
     def sections(self, derivation: Derivation) -> Iterator[str]:
         if derivation.notation:
             yield r"\section{Notation}"
+            yield "These letters serve the general derivation. The results are in the symbols of the model."
             rows = [
                 rf"${self._listed(symbol)}$ & {prose(meaning)} \\" for symbol, meaning in derivation.notation
             ]

@@ -81,7 +81,7 @@ def latex_name(
         above = r"\prime " * parts.primes + parts.above + superscript
         return _scripted(head, (*map(_latex_word, parts.below), *subscripts), above.strip())
     if wrapped := re.fullmatch(r"(E|Var|Cov|P|Pr)\[(.*)\]", name):
-        inside = latex_name(wrapped[2], subscripts, other=other)
+        inside = latex_name(wrapped[2], subscripts, other=lambda n, at: other(f"[{n}]", at) or other(n, at))
         return _scripted(rf"\mathrm{{{wrapped[1]}}}[{inside}]", (), superscript)
     if powered := re.fullmatch(r"([A-Za-z]\w*)\^([0-9]+|[A-Za-z])", name):
         return _raised(_raised(latex_name(powered[1], subscripts, other=other), powered[2]), superscript)

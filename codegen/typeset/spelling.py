@@ -19,17 +19,19 @@ _COMMANDS |= {
     "text",
     "operatorname",
 }
+_COMMANDS |= {"le", "leq", "ge", "geq", "ne", "neq", "mid", "Pr", "infty"}
 _LAST_NUMBERS = re.compile(r"_([0-9]+|[ij])(?=$|[_\]^])")
 INDEX = "\0"
 
 
 def is_safe(source: str) -> bool:
-    """Whether LaTeX holds only letters, scripts, accents and fonts, and so can do nothing but print."""
+    """Whether LaTeX holds only letters, signs, scripts, accents and fonts, and so can do nothing but
+    print."""
     depths = [0]
     for character in source:
         depths.append(depths[-1] + (character == "{") - (character == "}"))
     return (
-        bool(re.fullmatch(r"(?:[A-Za-z0-9 ,'*()\[\]{}+-]|[_^](?![_^}]|$)|\\(?=[A-Za-z]))+", source))
+        bool(re.fullmatch(r"(?:[A-Za-z0-9 ,.;'*()\[\]{}=<>|/+-]|[_^](?![_^}]|$)|\\(?=[A-Za-z]))+", source))
         and _COMMANDS.issuperset(re.findall(r"\\([A-Za-z]+)", source))
         and min(depths) == 0 == depths[-1]
     )
@@ -38,7 +40,7 @@ def is_safe(source: str) -> bool:
 @dataclass(frozen=True)
 class Spelling:
     """LaTeX for some plain names. In both, `INDEX` stands for a queue's number: the name is written with
-    `_i`, as in `E[W_i]`."""
+    `_i`, as in `E[W_i]`. One in brackets, such as `[W_i]`, is the random variable and not a namesake."""
 
     templates: Mapping[str, str] = field(default_factory=dict)
 

@@ -44,10 +44,17 @@ _ACCENTS = {mark: name for name, mark in ACCENTS.items()}
 _MISSING = set("ĦħĸĿŀŉŦŧſ")
 
 _LETTER = rf"[A-Za-z{''.join(GREEK.values())}]"
-_SCRIPTED = re.compile(
-    rf"(?<!\w)'[^']*'(?!\w)|(?<![A-Za-z_])(?P<head>{_LETTER}[\u0302-\u0304]?[*′]?)"
-    r"(?P<scripts>(?:[_^](?:\{[^{}]{1,20}\}|\(\w\)|[A-Za-z0-9]{1,2}(?![A-Za-z0-9_]))){1,2})"
-    r"|(?<![\w'’.\\])(?P<letter>[b-zB-HJ-Z])(?![\w'’\u0302-\u0304]|\.\w|(?<=E)\[)"
+_MARKS = r"[\u0302-\u0304]?[*′]{0,3}"
+_SCRIPTS = r"(?:[_^](?:\{[^{}]{1,20}\}|\(\w\)|[A-Za-z0-9]{1,2}(?![A-Za-z0-9_]))){1,2}(?:\*(?!\w))?"
+# A mean, a letter with scripts, or a lone letter that is no English word; then perhaps its arguments.
+_VARIABLE = (
+    rf"(?:(?<!\w)E\[(?:(?![A-Za-z]{{2}})[^\[\]]){{1,20}}\]|(?<![A-Za-z_]){_LETTER}{_MARKS}{_SCRIPTS}"
+    rf"|(?<![\w'’.\\])(?![aAI]){_LETTER}{_MARKS}(?![\w'’\u0302-\u0304]|\.\w|(?<=E)\[))"
+    r"(?:\(\w(?:, \w){0,5}\))?"
+)
+_NUMBER, _SIGN = r"(?<![\w.])[0-9]{1,12}(?:\.[0-9]{1,12})?(?![\w/]|[.,][0-9])", " [=<>≤≥≠+−] "
+_MATHEMATICS = re.compile(
+    rf"(?<!\w)'[^']*'(?!\w)|((?:{_NUMBER}{_SIGN})?{_VARIABLE}(?:{_SIGN}(?:{_VARIABLE}|{_NUMBER})){{0,6}})"
 )
 _WORDS = re.compile(r"\s*(?<![_^{\w])[A-Za-z]{2}[A-Za-z-]*(?:\s+[A-Za-z]{2}[A-Za-z-]*)*(?![_\w])\s*")
 
@@ -58,12 +65,16 @@ def escape(text: str) -> str:
 
 
 def prose(text: str) -> str:
-    """As `escape`, but a lone letter is a variable, and ρ_i and J^k get real scripts. Text in single quotes
-    is left as it is."""
+    """As `escape`, but a lone letter is a variable, ρ_i and J^k get real scripts, and a relation such as
+    ρ < 1 is one formula that no line breaks. Text in single quotes is left as it is."""
     parts, end = [], 0
-    for match in _SCRIPTED.finditer(text):
-        if match["head"] or match["letter"]:
-            parts += [escape(text[end : match.start()]), f"${_math(match[0])}$"]
+    for match in _MATHEMATICS.finditer(text):
+        if match[1]:
+            source = _math(match[1]).strip().replace("E[", r"\mathrm{E}[")
+            parts += [
+                escape(text[end : match.start()]),
+                f"${{{source}}}$" if " " in match[1] else f"${source}$",
+            ]
             end = match.end()
     return "".join([*parts, escape(text[end:])])
 

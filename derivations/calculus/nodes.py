@@ -2,7 +2,7 @@
 `lambdify` all work on them. Each holds its whole definition in its arguments, so parameters pass through it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import factorial, prod
 
 import mpmath
@@ -15,7 +15,7 @@ from pollsym.derivations.calculus import recursion
 from pollsym.derivations.calculus.expansion import Defined, Expansion, NoSeries, TooShort, taylor
 from pollsym.derivations.calculus.numbers import Quotients
 from pollsym.derivations.calculus.unknowns import is_zero, with_moments
-from pollsym.errors import NotConvergedError, UnsupportedError
+from pollsym.errors import UnsupportedError
 from pollsym.numerics.arithmetic import Scalar
 from pollsym.numerics.iteration import least_root, product_of_stages
 from pollsym.numerics.series import Series, fixed_point
@@ -82,22 +82,12 @@ def applied(function: sp.Lambda, values: Sequence[sp.Expr]) -> sp.Basic:
     return function.expr.xreplace(inner | dict(zip(function.variables, values, strict=True)))
 
 
-def _settling(iteration: Callable[..., Scalar]) -> Callable[..., Scalar]:
-    def settled(*arguments: Scalar) -> Scalar:
-        try:
-            return iteration(*arguments)
-        except FloatingPointError as error:
-            raise NotConvergedError(str(error)) from None
-
-    return settled
-
-
 class FixedPoint(Analytic):
     """FixedPoint(Lambda(x, g)) is the root of x = g that iteration from 0 reaches. Where the transforms in g
     are 1 it is 1, unless numbers show that the system is unstable."""
 
     nargs = 1
-    _imp_ = staticmethod(_settling(least_root))
+    _imp_ = staticmethod(least_root)
 
     @property
     def equation(self) -> sp.Lambda:
@@ -196,7 +186,7 @@ class Solution(Analytic):
     and F(z) = F(f(z))·g(z). `recursion.py` describes the stages. `name` has a word for the function on
     the left of each."""
 
-    _imp_ = staticmethod(_settling(product_of_stages))
+    _imp_ = staticmethod(product_of_stages)
 
     names = property(lambda self: self.args[0].name.split())
     name = property(lambda self: self.names[0])

@@ -19,6 +19,7 @@ from pollsym.model.parameters import to_symbol
 from pollsym.symbolic.budget import BUDGET, within
 from pollsym.symbolic.expressions import (
     finite_or_not,
+    refuse_unnormalised,
     series_of,
     time_moments,
     to_expression,
@@ -26,6 +27,7 @@ from pollsym.symbolic.expressions import (
     to_variable,
     value_at,
 )
+from pollsym.symbolic.names import refuse_capture, suffixes
 from pollsym.symbolic.numerical import evaluate, probabilities, tail
 from pollsym.symbolic.shortest import shortest
 
@@ -47,6 +49,15 @@ Variables: TypeAlias = sp.Symbol | Sequence[sp.Symbol]
 Orders: TypeAlias = int | Sequence[int]
 
 
+class _Transform(sp.Lambda):
+    """A function that refuses one of its law's own symbols as its variable."""
+
+    def __call__(self, *arguments: sp.Expr) -> sp.Expr:
+        for each in arguments:
+            refuse_capture(to_expression(each, "the argument"), [symbol.name for symbol in self.free_symbols])
+        return super().__call__(*arguments)
+
+
 def unknown(name: str) -> sp.FunctionClass:
     """The transform b*(s) of an unknown time, as `general(b)` has it. Its moments are b, b_m2, b_m3, …"""
     return _core.unknown_transform(to_symbol(name))
@@ -57,7 +68,7 @@ def transform(law: str | Distribution, name: str = "B") -> sp.Lambda:
     """The transform of a law of the model file, such as "gamma(b, 1/2)", as a function of s. It prints under
     `name` if it has no closed form."""
     s = _core.bound("s")
-    return sp.Lambda(s, _core.time_transform(to_distribution(law), s, to_symbol(name)))
+    return _Transform(s, _core.time_transform(to_distribution(law), s, to_symbol(name)))
 
 
 @exclusive
@@ -70,9 +81,7 @@ def implicit(equation: Callable[[sp.Symbol], sp.Expr], name: str = "G") -> sp.Ex
     if right == placeholder:
         raise InputError("any value solves x = x; give another equation")
     name, used = to_symbol(name), {each.name for each in right.atoms(sp.Symbol)}
-    while name in used:
-        name += "_prime"
-    own = _core.bound(name)
+    own = _core.bound(next(name + each for each in suffixes() if name + each not in used))
     return _core.FixedPoint(sp.Lambda(own, right.xreplace({placeholder: own})))
 
 
@@ -128,7 +137,9 @@ def moment(
         if len(_listed(s)) > 1:
             raise InputError("a central moment takes one symbol; combine the joint moments yourself")
         count = to_order(order)
-        raw = time_moments(to_expression(transform, "the transform"), to_variable(s), max(count, 1))
+        given = to_expression(transform, "the transform")
+        refuse_unnormalised(given, [variable := to_variable(_listed(s)[0], given)], sp.S.Zero)
+        raw = time_moments(given, variable, max(count, 1))
         terms = (sp.binomial(count, k) * raw[k] * (-raw[1]) ** (count - k) for k in range(count + 1))
         return shortest(finite_or_not(sp.Add(*terms)))
 
@@ -157,12 +168,14 @@ def coefficients(
 def _derivative(expression: sp.Expr, variables: Variables, orders: Orders, about: sp.Expr) -> sp.Expr:
     """With the sign of a moment, which alternates about 0."""
     value = given = to_expression(expression, "the transform")
-    listed = _listed(variables)
+    listed = [to_variable(each, given) for each in _listed(variables)]
     if len(counts := _listed(orders, len(listed))) != len(listed):
         raise InputError(f"the orders are {quoted(orders)}; give one for each symbol")
-    for variable, order in zip(listed, map(to_order, counts), strict=True):
+    counts = list(map(to_order, counts))
+    refuse_unnormalised(given, listed, about)
+    for variable, order in zip(listed, counts, strict=True):
         sign = (-1) ** order if about == 0 else 1
-        value = sign * factorial(order) * series_of(value, to_variable(variable, given), about, order)[order]
+        value = sign * factorial(order) * series_of(value, variable, about, order)[order]
     return shortest(finite_or_not(value))
 
 

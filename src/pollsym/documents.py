@@ -1,10 +1,12 @@
 """`latex`: a document that compiles, or a fragment of one, for a model, a paper or formulas of your own."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import TypeAlias
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from pollsym.codegen.typeset import document
 from pollsym.codegen.typeset.breaking import LINE, NARROW_LINE
@@ -20,6 +22,7 @@ from pollsym.symbolic.definitions import Definitions
 from pollsym.symbolic.derivation import derivation_of
 from pollsym.symbolic.description import model_paragraphs
 from pollsym.symbolic.formulas import Formulas, shown_results, to_prefix
+from pollsym.symbolic.names import refuse_namesakes
 from pollsym.symbolic.notation import spelling_of
 from pollsym.symbolic.scope import scope_of
 
@@ -68,7 +71,8 @@ def _own(given: Expressions, page: Page) -> Iterator[str]:
     sides = [[_printable(side) for side in each] for each in pairs]
     if not sides:
         raise InputError("there is nothing to typeset; give a model, a paper's name or SymPy expressions")
-    names = Definitions(each.name for each in sp.Tuple(*chain(*sides)).free_symbols if hasattr(each, "name"))
+    refuse_namesakes(sp.Tuple(*(each[-1] for each in sides)).free_symbols)
+    names = Definitions(_names_in(sp.Tuple(*chain(*sides))))
     sources = (" = ".join(page.math(names.named(side)) for side in each) for each in sides)
     rows = [Row(each, label=page.label(str(at))) for at, each in enumerate(sources, 1)]
     definitions = [*names.parts, *names.equations]
@@ -76,6 +80,13 @@ def _own(given: Expressions, page: Page) -> Iterator[str]:
     if definitions:
         yield "\n".join(["where", *page.equations(definitions, "where")])
     yield from page.results(Derivation("", notes=tuple(names.notes)))
+
+
+def _names_in(sides: sp.Tuple) -> Iterator[str]:
+    """Those of the symbols and functions, and those inside a left side such as "G(s)" or "B^*(s)"."""
+    for each in (*sides.free_symbols, *sides.atoms(AppliedUndef)):
+        bare = re.sub(r"[\\{}]", "", getattr(each, "name", ""))
+        yield from re.findall(r"[A-Za-z]\w*", re.sub(r"\^?(\*|ast\b)|\^star", "_star", bare))
 
 
 def _left_side(left: str | sp.Basic) -> sp.Basic:

@@ -97,7 +97,7 @@ def test_a_large_system_or_a_spent_budget_gives_the_equations():
         (pollsym.derive(unknown(3, "gated"), "wait_m2", budget=0.01), "budget"),
     ]:
         assert formulas.to_dict()["formulas"] == []
-        assert "c_{v+1,j,k}" in str(formulas)
+        assert "c_{m+1,j,k}" in str(formulas)
         assert reason in formulas.to_dict()["notes"][0]
 
 

@@ -299,7 +299,7 @@ def test_every_busy_period_is_given():
     [
         (unequal("gated"), {"quantity": "mean_wait"}, UnsupportedError, "heavy-traffic"),
         (unequal("gated", capacity=2), {}, UnsupportedError, "copies"),
-        (unequal("gated"), {"diff": "lambda_i"}, UnsupportedError, "give N a value"),
+        (unequal("gated"), {"diff": "lambda_i"}, UnsupportedError, "needs the number of queues"),
         (unequal("limited(k=2)"), {}, UnsupportedError, "limit above 1"),
         (equal("limited(k=1)"), {"limit": "heavy-traffic"}, UnstableError, "unstable before"),
         (single(), {"limit": "lambda=oo"}, UnstableError, "unstable before"),

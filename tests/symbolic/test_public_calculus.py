@@ -166,3 +166,46 @@ def test_latex_of_expressions(tmp_path):
 def test_refusals(call, error, words):
     with pytest.raises(error, match=words):
         call()
+
+
+def test_a_complex_point_leaves_the_real_ones_their_digits():
+    found = kernel(2 * (sp.exp(-s) - 1 + s) / s**2)["formula"](s=[[0, 1e-12, 1j]])
+    assert found == pytest.approx(np.array([[1, 1 - 1e-12 / 3, -2 * (np.exp(-1j) - 1 + 1j)]]), abs=1e-15)
+    assert kernel(sp.sqrt(s))["formula"](s=-4 + 0j) == 2j
+
+
+def test_a_root_is_right_at_load_1_and_nan_where_there_is_none():
+    busy = kernel(calculus.implicit(lambda x: 1 / (1 + s + lam - lam * x)))["formula"]
+    found = busy(lambda_=[0.5, 0.5, 1, 1, 2], s=[1, -0.2, 0, 1e-12, 0])
+    expected = [2.5 - math.sqrt(4.25), np.nan, 1, 1 - 1e-6 + 5e-13, 0.5]
+    assert found == pytest.approx(expected, rel=1e-11, nan_ok=True)
+    assert np.isnan(busy(lambda_=0.5, s=[-0.2, 1j])).tolist() == [True, False]
+
+
+@pytest.mark.slow
+def test_a_slow_recursion_settles_or_is_nan_alone():
+    count = calculus.recursion(z, 1 - mu + mu * z, sp.exp((1 - mu) * (z - 1)))(z)
+    assert calculus.evaluate(count, {mu: 0.999, z: 0}) == pytest.approx(math.exp(-1), rel=1e-14)
+    found = kernel(count)["formula"](mu=[0.5, 0.999999], z=0)
+    assert found == pytest.approx([math.exp(-1), np.nan], rel=1e-11, nan_ok=True)
+
+
+@pytest.mark.parametrize("count", [1, 4, 40])
+def test_mass_beyond_the_count_does_not_wrap_around(count):
+    for far in (32, 160):
+        assert calculus.probabilities(z**far, z, count) == pytest.approx(
+            1.0 * (np.arange(count) == far), abs=1e-11
+        )
+    poisson = [math.exp(-32) * 32**n / math.factorial(n) for n in range(count)]
+    assert calculus.probabilities(sp.exp(32 * (z - 1)), z, count) == pytest.approx(poisson, abs=1e-11)
+
+
+def test_moments_need_a_total_probability_of_1():
+    with pytest.raises(InputError, match="use factorial_moment"):
+        calculus.moment(sp.exp(lam * (z - 1)), z)
+    with pytest.raises(InputError, match="use moment"):
+        calculus.factorial_moment(1 / (1 + s), s)
+    for central in (False, True):
+        with pytest.raises(InputError, match=r"total probability is 0\.5"):
+            calculus.moment(calculus.implicit(lambda x: 1 / (3 + s - 2 * x)), s, central=central)
+    assert calculus.moment(z / (1 + s), s) == z

@@ -63,10 +63,10 @@ def service_step() -> Step:
     slope = argument.diff(z)
     return Step(
         "One service",
-        "A service that starts with k present and brings a arrivals leaves n behind. Under waiting_room the "
-        "bound is the room itself. The customer is then routed, and is lost if the next queue is full. An "
-        "exhaustive visit repeats this until the queue is empty, a limited one at most its limit, and a "
-        "gated one once for each customer found.",
+        "A service that starts with k present and brings a arrivals leaves n behind. If only the waiting "
+        "places are limited, the bound is their number. The customer is then routed, and is lost if the "
+        "next queue is full. An exhaustive visit repeats this until the queue is empty, a limited one at "
+        "most its limit, and a gated one once for each customer found.",
         (
             Equation(n, periods.left_behind(k, a, K - 1)),
             Equation(c(a, theta), slope**a / sp.factorial(a) * S(argument.subs(z, 0)).diff((theta, a))),
@@ -78,7 +78,8 @@ def _busy_period() -> Step:
     step = z * transforms.busy_step(J, k, K - 1, S(theta), lambda count: c(count, theta))
     return Step(
         "The busy period",
-        "Condition on the arrivals during the first service. This is equation 6 of Grasman, Olsen and Birge.",
+        "Condition on the arrivals during the first service. This is equation 6 of Grasman, Olsen and Birge "
+        "(Finite Buffer Polling Models with Routing, 2003).",
         (Equation(J(0), sp.S.One), Equation(J(k), step, "1 ≤ k ≤ K")),
     )
 

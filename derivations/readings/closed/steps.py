@@ -16,6 +16,7 @@ M, z, cycle = sp.symbols("M z E[C]")
 P, marks, location, services = map(sp.IndexedBase, ("P", "z", "pi_hat", "sigma"))
 b, d, queued, length = map(sp.IndexedBase, ("b", "d", "E[Q]", "E[L]"))
 h, x, G, after = map(sp.Function, ("h_i", "x_v", "G_v", "G_{v+1}"))
+first, second, total, variance = sp.symbols("tau tau_m2 d sigma_D_m2")
 
 NOTATION = (
     (M, "number of customers"),
@@ -29,8 +30,10 @@ NOTATION = (
     (length[j], "time-average number at queue j"),
     (queued[j], "the same, without the one in service"),
     (sp.IndexedBase("Lambda")[j], "throughput of queue j"),
-    (sp.Symbol("U"), "service time that a given customer gets in one cycle"),
-    (sp.IndexedBase("u")[v], "its mean from visit v on, for a customer whom that visit finds"),
+    (sp.Symbol("U"), "utilization"),
+    (sp.Tuple(first, second), "first two moments of the service time that a given customer gets in a cycle"),
+    (sp.IndexedBase("u")[v], "mean of that time from visit v on, for a customer whom that visit finds"),
+    (sp.Tuple(total, variance), "mean and variance of the sum D of the gaps between the visits of a cycle"),
 )
 
 
@@ -52,7 +55,9 @@ def _fate(discipline: Discipline) -> sp.Expr:
 
     short = {each: sp.Symbol(each.name.removeprefix("parameter_")) for each in law.parameters}
     fate = law.given(serve).replace(calculus.FixedPoint, root)
-    return fate.xreplace(short | {fates.z: marks[i]})
+    # The label of each z_j is the same symbol as the law's single mark z, and must stay.
+    kept = {each: each for each in fate.atoms(sp.Indexed)}
+    return fate.xreplace(kept | short | {fates.z: marks[i]})
 
 
 def _one_visit(model: Model) -> Step:
@@ -114,13 +119,12 @@ def _means() -> Step:
 
 
 def _cycle() -> Step:
-    single, gaps = (sp.Function(name)(customer.omega) for name in ("tau", "D_star"))
-    first, second, total, variance = sp.symbols("E[U] E[U^2] E[D] Var[D]")
+    single, gaps = (sp.Function(name)(customer.omega) for name in ("tau_star", "D_star"))
     square = customer.cycle_second_moment(M * first, M * second, M * (M - 1) * first**2, total, variance)
     return Step(
         "The cycle",
-        "Let τ be the transform of U, and D the sum of the gaps between visits. "
-        "τ comes from composing the h_i at ω; under global gating it is the mean of the service "
+        "Let τ* be the transform of the service time that one customer gets in a cycle. "
+        "It comes from composing the h_i at ω; under global gating it is the mean of the service "
         "transforms over the customer's queue.",
         (
             Equation(sp.Function("C_star")(customer.omega), customer.cycle_transform(single, gaps, M)),

@@ -1,6 +1,7 @@
 """The derivation as it is printed: the law, and the equations that differentiating it gives."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import sympy as sp
 
@@ -16,34 +17,39 @@ from pollsym.model import Model
 
 TITLE = "Polling with unbounded queues"
 
-q = integers("q")
+# The kernels number the visits by v, which on the page is a variance.
+q, m = integers("q m")
 z, s, y = fates.z, fates.s, fates.y
 x, omega, theta, cycle = sp.symbols("x omega theta E[C]")
 rate, pairs, b, b_m2, p, f, c, d, lengths, markers = map(
     sp.IndexedBase, ("lambda", "a", "b", "b_m2", "p", "f", "c", "d", "E[Q]", "z")
 )
-r, variance = sp.IndexedBase("r"), sp.IndexedBase("Var[R]")
-F, F_next, B, R = map(sp.Function, ("F_v", "F_{v+1}", "B_q_star", "R_v_star"))
+r, variance = sp.IndexedBase("r"), sp.IndexedBase("v")
+F, F_next = map(sp.Function, ("F_m", "F_{m+1}"))
+B, R = partial(sp.Function("b_star_#"), q), partial(sp.Function("r_star_#"), m)
 ARRIVALS = sp.Function("A")
 
 
 def notation(model: Model) -> tuple[tuple[sp.Expr, str], ...]:
     batches, routes = _features(model)
     rows = [
-        (sp.Tuple(v, q), "a visit, of the V in a cycle, and the queue that it serves, of the N"),
+        (sp.Tuple(N, V), "numbers of queues, and of visits in a cycle"),
+        (sp.Tuple(m, q), "index of a visit, and of the queue that it serves"),
+        (sp.KroneckerDelta(j, q), "1 if j = q, and 0 otherwise"),
         (rate[j], "rate at which customers arrive at queue j from outside"),
         (pairs[j], "rate of batches times E[K(K − 1)], for batches of size K") if batches else None,
         (ARRIVALS(j, z), "arrival exponent: the rate of batches times 1 − E[z^K]") if batches else None,
         (p[q, j], "probability of being routed from queue q to queue j") if routes else None,
         (sp.Tuple(B(s), b[q], b_m2[q]), "transform and first two moments of a service time"),
-        (sp.Tuple(R(s), r[v], variance[v]), "transform, mean and variance of the switchover after visit v"),
-        (F(z), "joint generating function of the queue lengths as visit v starts"),
+        (sp.Tuple(R(s), r[m], variance[m]), "transform, mean and variance of the switchover after visit m"),
+        (F(z), "joint generating function of the queue lengths as visit m starts"),
         (theta, "fate of one customer found: the generating function of those who replace it"),
         (
             sp.Symbol("nu"),
             "the services that one customer found causes, marked by those whom they leave waiting",
         ),
-        (sp.Tuple(f[v, j], c[v, j, k]), "first and second derivatives of log F_v at z = 1"),
+        (d[m, j], "mean change in the length of queue j that one customer found at visit m causes"),
+        (sp.Tuple(f[m, j], c[m, j, k]), "first and second derivatives of log F_m at z = 1"),
         (sp.Tuple(cycle, lengths[j]), "mean cycle, and mean number waiting in queue j"),
     ]
     return tuple(row for row in rows if row)
@@ -89,7 +95,7 @@ def _law_of_motion(model: Model) -> Step:
     if routes:
         equations.append(Equation(y, sp.Sum(elsewhere * p[q, j] * (1 - markers[j]), (j, 1, N))))
     text = (
-        "During visit v each customer found at queue q is replaced, independently, by a population with "
+        "During visit m each customer found at queue q is replaced, independently, by a population with "
         "generating function θ. Then the switchover brings new arrivals. θ depends on the other queues only "
         f"through {'s and y' if routes else 's'}."
     )
@@ -122,16 +128,22 @@ def _disciplines(model: Model) -> Iterator[Step]:
         if isinstance(fate, calculus.FixedPoint):
             fate = fate.equation(theta)
         found = [
-            Equation(sp.Symbol(key), value)
+            Equation(_derivative_named(key), value)
             for key, derivative in rule.derivatives.items()
             if (routes or "y" not in key) and (value := _tidy(derivative.xreplace(local | short))) != 0
         ]
         yield Step(
             f"Discipline: {name}",
-            "Its law, with z for the marker of queue q, and its derivatives at z = 1 with no other arrivals. "
-            "Those not shown are zero.",
+            "Here z is the marker of queue q. A subscript of θ or ν is a derivative, taken at z = 1 with no "
+            "other arrivals. Those not shown are zero.",
             (Equation(theta, fate), *found),
         )
+
+
+def _derivative_named(key: str) -> sp.Symbol:
+    """θ_{z,s} for theta_zs, whose subscript is two variables and no word."""
+    head, _, variables = key.partition("_")
+    return sp.Symbol("_".join([head, *variables]))
 
 
 def _tidy(value: sp.Expr) -> sp.Expr:
@@ -157,7 +169,7 @@ def _shown(model: Model, expression: sp.Expr) -> sp.Expr:
         moments.b[moments.queue[v]]: b[q],
         moments.b_m2[moments.queue[v]]: b_m2[q],
     }
-    names |= {array[v]: sp.Symbol(name) for name, array in moments.derivative.items()}
+    names |= {array[v]: _derivative_named(name) for name, array in moments.derivative.items()}
     for i in (j, k):
         elsewhere = 1 - sp.KroneckerDelta(i, q)
         names |= {moments.polled[v, i]: f[v, i], moments.row[v, i]: c[v, q, i], moments.change[v, i]: d[v, i]}
@@ -170,7 +182,7 @@ def _shown(model: Model, expression: sp.Expr) -> sp.Expr:
             moments.others[v, i]: rate[i] * elsewhere,
             moments.routes[v, i]: p[q, i] * elsewhere * routes,
         }
-    return sp.collect(expression, [moments.found[v], moments.r[v]]).xreplace(names)
+    return sp.collect(expression, [moments.found[v], moments.r[v]]).xreplace(names).xreplace({v: m})
 
 
 def _moment_equations(model: Model) -> Step:
@@ -179,9 +191,9 @@ def _moment_equations(model: Model) -> Step:
         "Differentiating the logarithm of the law once and twice at z = 1 gives linear equations, closed "
         "around the cycle. They hold for every N, and for all j and k.",
         (
-            Equation(d[v, j], _shown(model, moments.offspring_change())),
-            Equation(f[v + 1, j] - f[v, j], _shown(model, moments.mean_step())),
-            Equation(c[v + 1, j, k] - c[v, j, k], _shown(model, moments.cumulant_step())),
+            Equation(d[m, j], _shown(model, moments.offspring_change())),
+            Equation(f[m + 1, j] - f[m, j], _shown(model, moments.mean_step())),
+            Equation(c[m + 1, j, k] - c[m, j, k], _shown(model, moments.cumulant_step())),
         ),
     )
 
@@ -193,8 +205,8 @@ def _time_averages(model: Model) -> Step:
         "the state during services. Integrating over the cycle gives the mean number waiting, and by "
         "Little's law the mean wait is that over the queue's throughput.",
         (
-            Equation(cycle, sp.Sum(_shown(model, moments.duration()), (v, 1, V))),
-            Equation(cycle * lengths[j], sp.Sum(_shown(model, moments.waiting_area()), (v, 1, V))),
+            Equation(cycle, sp.Sum(_shown(model, moments.duration()), (m, 1, V))),
+            Equation(cycle * lengths[j], sp.Sum(_shown(model, moments.waiting_area()), (m, 1, V))),
         ),
     )
 

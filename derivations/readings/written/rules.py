@@ -14,11 +14,11 @@ from pollsym.derivations.readings.written import ring
 from pollsym.derivations.record import Equation, Step
 from pollsym.model import Model
 
-c, j, v, w, N, V = integers("c j v w N V")
+c, j, u, w, N, V = integers("c j u w N V")
 z, s, cycle, level, load = sp.symbols("z s E[C] M rho")
 rate, marks, routes, chances, visits, fates = map(sp.IndexedBase, ("lambda", "z", "p", "P", "n", "theta"))
-A, K, B, R, beta, Q, H = map(sp.Function, ("A", "K_j", "B_c_star", "R_v_star", "beta_c", "Q", "H"))
-F, E, S, D = map(sp.Function, ("F_v", "E_v", "S_c", "D_v"))
+A, K, B, R, beta, Q, H = map(sp.Function, ("A", "K_j", "b_c_star", "r_u_star", "beta_c", "Q", "H"))
+F, E, S, D = map(sp.Function, ("F_u", "E_u", "S_c", "D_u"))
 
 _IN_ROUNDS = ("bernoulli", "decrementing")
 
@@ -30,19 +30,19 @@ def _has_classes(model: Model) -> bool:
 def notation(model: Model) -> tuple[tuple[sp.Expr, str], ...]:
     arrivals = "probability that a slot brings a batch to" if model.slotted else "rate of batches at"
     rows = [
-        (v, "a visit, of the V that there are"),
+        (u, "index of a visit; there are V visits and N queues"),
         (
             c,
             "a priority class of the station that it serves"
             if _has_classes(model)
             else "the queue that it serves",
         ),
-        (sp.Tuple(rate[j], K(z)), f"{arrivals} queue j, of the N, and the generating function of their size"),
+        (sp.Tuple(rate[j], K(z)), f"{arrivals} queue j, and the generating function of their size"),
         (routes[c, j], "probability of being routed from queue c to queue j") if any(model.routes) else None,
-        (sp.Tuple(B(s), R(s)), "transforms of a service, and of the switchovers and setups after visit v"),
-        (sp.Tuple(F(z), E(z)), "joint generating functions of the queue lengths as visit v starts and ends"),
-        (chances[v, w], "probability that visit w follows visit v") if model.has_next else None,
-        (visits[v], "mean number of visits v in a cycle") if model.has_next else None,
+        (sp.Tuple(B(s), R(s)), "transforms of a service, and of the switchovers and setups after visit u"),
+        (sp.Tuple(F(z), E(z)), "joint generating functions of the queue lengths as visit u starts and ends"),
+        (chances[u, w], "probability that visit w follows visit u") if model.has_next else None,
+        (visits[u], "mean number of visits u in a cycle") if model.has_next else None,
         (level, "number of customers at which the server wakes") if model.wake_at is not None else None,
     ]
     return tuple(row for row in rows if row)
@@ -121,18 +121,18 @@ def _rest() -> Step:
 def _next_poll(model: Model) -> Step:
     left = E(z) if model.wake_at is None else D(z)
     if not model.has_next:
-        following = Equation(sp.Function("F_{v+1}")(z), server.next_polling(left, R, [A(z)], [0]))
+        following = Equation(sp.Function("F_{u+1}")(z), server.next_polling(left, R, [A(z)], [0]))
         return Step("The next poll", "The switchovers and setups bring new arrivals.", (following,))
-    arriving = server.next_polling(left, sp.Function("R_v_w_star"), [A(z)], [0])
-    term = server.next_polling_from_any([visits[v] * chances[v, w]], [arriving])
+    arriving = server.next_polling(left, sp.Function("r_u_w_star"), [A(z)], [0])
+    term = server.next_polling_from_any([visits[u] * chances[u, w]], [arriving])
     return Step(
         "The next poll",
         "The order of visits is a Markov chain, and a cycle runs from one first visit to the next. A poll "
         "may follow any visit that leads to it, after the switchovers of that one and its own setups.",
         (
             Equation(visits[1], sp.S.One),
-            Equation(visits[w], sp.Sum(visits[v] * chances[v, w], (v, 1, V))),
-            Equation(visits[w] * sp.Function("F_w")(z), sp.Sum(term, (v, 1, V))),
+            Equation(visits[w], sp.Sum(visits[u] * chances[u, w], (u, 1, V))),
+            Equation(visits[w] * sp.Function("F_w")(z), sp.Sum(term, (u, 1, V))),
         ),
     )
 
@@ -164,7 +164,7 @@ def _averages(model: Model) -> Iterator[Step]:
         * model.has_next
         + "The Taylor coefficients of degree 1 and 2 at z = 1 of all these equations are linear in the "
         "moments at the polls. They give the mean number waiting, and Little's law gives the mean wait.",
-        (Equation(cycle * Q(z), sp.Sum((visits[v] if model.has_next else 1) * term, (v, 1, V))),),
+        (Equation(cycle * Q(z), sp.Sum((visits[u] if model.has_next else 1) * term, (u, 1, V))),),
     )
 
 
@@ -174,7 +174,7 @@ ONE_RESTING_QUEUE = (
         "rate of batches, and the generating function of their size",
     ),
     (
-        sp.Tuple(*(sp.Function(name)(s) for name in ("B_star", "R_star"))),
+        sp.Tuple(*(sp.Function(name)(s) for name in ("b_star", "r_star"))),
         "transforms of a service, and of the switchover and the setup together",
     ),
     (level, "number of customers at which the server wakes"),
@@ -188,9 +188,9 @@ ONE_RESTING_QUEUE = (
 def one_resting_queue() -> tuple[Step, ...]:
     """For one exhaustive queue with `wake_at`."""
     own, setup, batches, size = sp.symbols("lambda r m E[K]")
-    batch, polled, served = sp.Function("K"), sp.Function("F"), sp.Function("B_star")
+    batch, polled, served = sp.Function("K"), sp.Function("F"), sp.Function("b_star")
     exponent = periods.during(sp.S, [own], [batch(z)])
-    following = server.next_polling(H(z), sp.Function("R_star"), [own], [batch(z)])
+    following = server.next_polling(H(z), sp.Function("r_star"), [own], [batch(z)])
     starts = averages.service_starts(polled(z), 1, z, served(exponent)) / (own * size * cycle)
     length = averages.queue_length(starts, served(exponent), averages.ahead_in_batch(batch(z), z, size))
     return (

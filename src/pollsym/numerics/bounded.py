@@ -19,15 +19,17 @@ class Bounded:
     is the loss: the factor by which cancellation has magnified the rounding.
 
     Most numbers are plain: no value is negative, and one whole `loss` bounds them all. They cost no more work
-    than their values. `noise` is the few roundings, as a number of the values' own type.
+    than their values. `noise` is the few roundings, as a number of the values' own type. On a formula's
+    number 1, `unsettled` marks the points at which an iteration was given up, and more digits would not help.
     """
 
-    __slots__ = ("_scale", "_size", "loss", "noise", "value")
+    __slots__ = ("_scale", "_size", "loss", "noise", "unsettled", "value")
 
     def __init__(self, value: Any, noise: Any, *, loss: int = 0, scale: Any = None) -> None:
         """Give the `loss` of a plain number, or else the `scale`."""
         self.value, self.noise, self.loss, self._scale = value, noise, loss, scale
         self._size = value if loss else None
+        self.unsettled: Any = False
 
     @classmethod
     def given(cls, value: Any, noise: Any) -> "Bounded":

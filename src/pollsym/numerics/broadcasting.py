@@ -90,6 +90,7 @@ def fill_run(
         for row, inflow in enumerate(domain.inflows(*arguments) if is_delay else ()):
             undefined[row] |= inflow.value == 0
         results = formula(*arguments)
+        undefined |= arguments[0].unsettled
         for row, result in rows.items():
             part[row], size = results[result].value, results[result].size
             doubtful[row] = ~((results[result].scale <= MOST_CANCELLATION * size) & (size < np.inf))

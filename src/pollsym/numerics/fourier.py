@@ -101,11 +101,12 @@ class FilteredSum:
 
 
 def invert_counts(
-    generating: Callable[[Array], Array], count: int, arithmetic: Arithmetic
+    generating: Callable[[Array], Array], count: int, arithmetic: Arithmetic, digits: int = 6
 ) -> tuple[Array, Real]:
     """P(X = 0) … P(X = count − 1) and a bound on their errors, by the discrete Fourier transform on a
-    circle inside the unit disc. The generating function is called with 1 − z."""
-    digits = arithmetic.digits or 6
+    circle inside the unit disc. The generating function is called with 1 − z. In doubles, what wraps around
+    the circle is damped by so many `digits`."""
+    digits = arithmetic.digits or digits
     size = 2 * count * math.ceil(digits / GUARD_DIGITS)
     exp, damping = arithmetic.function("exp"), arithmetic.number(math.ceil(2.31 * digits)) / size
     turn = 2j * pi(arithmetic) / size

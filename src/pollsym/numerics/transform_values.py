@@ -32,16 +32,30 @@ def listed(*items: Any) -> tuple[Any, ...]:
     return items
 
 
-def with_bound(value: Any, one: Bounded, loss: int = 1) -> Bounded:
+def with_bound(value: Any, one: Bounded, loss: Any = 1) -> Bounded:
     value = np.atleast_1d(value)
     return Bounded(value, one.noise, scale=loss * abs(value))
+
+
+def giving_up(one: Bounded) -> Callable[[Any], None]:
+    def give_up(points: Any) -> None:
+        one.unsettled = one.unsettled | points
+
+    return give_up
 
 
 def implicit_root(equation: Callable[[Any], Any], one: Any) -> Any:
     if not isinstance(one, Bounded):
         return least_root(equation, 2.0**-52)
-    found = least_root(lambda x: equation(with_bound(x, one)).value, one.noise / 45)
-    return with_bound(found, one, ITERATION_LOSS)
+
+    def image(x: Any) -> Any:
+        return equation(with_bound(x, one)).value
+
+    found, step = np.atleast_1d(least_root(image, one.noise / 45, giving_up(one))), np.sqrt(one.noise)
+    # The nearer the slope is to 1, as at a double root, the less the equation says about its root.
+    near = np.where(2 * found > 1, found - step, found + step)
+    flatness = step / (abs(image(near) - near) + one.noise)
+    return with_bound(found, one, ITERATION_LOSS + 100 * flatness)
 
 
 def recursion_value(
@@ -54,14 +68,22 @@ def recursion_value(
         return lambda *z: [one.lifted(each).value for each in stage(*(with_bound(each, one) for each in z))]
 
     start = [one.lifted(each).value for each in point]
-    found = product_of_stages([plain(each) for each in stages], about, start, one.noise / 45)
+    found = product_of_stages([plain(each) for each in stages], about, start, one.noise / 45, giving_up(one))
     return with_bound(found, one, ITERATION_LOSS)
 
 
 def at_any_point(formula: Callable[..., Sequence[Any]], given: Sequence[Any], orders: Sequence[int]) -> Any:
-    """The one value of `formula`, with no condition on its arguments."""
-    if any(map(np.iscomplexobj, given)):
-        return formula(1.0, *(np.asarray(each, dtype=complex) for each in given))[0]
-    return in_cache_runs(
-        formula, Domain(lambda *_: Ranges([], [], []), lambda *_: [], orders), given, None, False
-    )
+    """The one value of `formula`, with no condition on its arguments. A point whose arguments have no
+    imaginary part is computed as a real one, whatever the other points are."""
+    anywhere = Domain(lambda *_: Ranges([], [], []), lambda *_: [], orders)
+    if not any(map(np.iscomplexobj, given)):
+        return in_cache_runs(formula, anywhere, given, None, False)
+    points = np.array(np.broadcast_arrays(*given), dtype=complex)
+    columns = points.reshape(len(given), -1)
+    values, is_real = np.full(columns.shape[1], np.nan, dtype=complex), ~columns.imag.any(axis=0)
+    values[is_real] = in_cache_runs(formula, anywhere, list(columns.real[:, is_real]), None, False)
+    # A real point may still have a complex value, as the root of a negative number has.
+    if (rest := np.isnan(values)).any():
+        with np.errstate(all="ignore"):
+            values[rest] = formula(1.0, *columns[:, rest])[0]
+    return values.reshape(points.shape[1:])[()]

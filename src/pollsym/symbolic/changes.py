@@ -26,7 +26,7 @@ from pollsym.errors import (
 from pollsym.model import Model
 from pollsym.model.distributions import Distribution
 from pollsym.model.distributions.total import Total
-from pollsym.model.parameters import to_symbol
+from pollsym.model.parameters import is_copy, to_symbol
 from pollsym.model.syntax import to_value
 from pollsym.model.values import Symbol
 from pollsym.solvers.polling import Polling
@@ -82,6 +82,11 @@ def _variable_and_point(kind: str, text: str, symbols: Sequence[str]) -> tuple[s
         forms = f"SYMBOL=POINT, as in lambda=0 or K=oo, or one of {', '.join(_NAMED)}"
         raise InputError(f"{quoted(text)} is not understood; write {'a symbol alone' if point else forms}")
     if (name := to_symbol(name)) not in (*symbols, "rho", "load"):
+        if common := next((each for each in symbols if "_i" in each and is_copy(name, each)), None):
+            raise UnsupportedError(
+                f"{name} is the {common} of one queue, which needs the number of queues; give it a value "
+                "with --set"
+            )
         raise InputError(f"the formulas have no symbol {name}; {suggestion(name, [*symbols, 'rho'])}")
     endless = point and point[0].lower() in ("oo", "inf", "infinity", "∞")
     value = sp.oo if endless else to_sympy(to_value(point[0])) if point else sp.S.Zero
@@ -122,8 +127,7 @@ def changed(model: Model, counts: Sequence[sp.Expr] | None, whole: Derivation, c
     if not whole.formulas or whole.equations:
         raise UnsupportedError(
             f"--{change.kind} needs a closed form, and this model has none in reach; give some symbols "
-            "values "
-            "or make it smaller, or use sweep for numbers"
+            "values or make it smaller, or use sweep for numbers"
         )
     if endless := next((each for each in whole.formulas if each.value == sp.oo), None):
         raise UnsupportedError(
@@ -147,8 +151,8 @@ class _Page:
         self.whole, self.change, self.parts, self.notes = whole, change, Parts(model), list[str]()
         if any(each.right.has(sp.Sum) for each in whole.parts):
             raise UnsupportedError(
-                f"sums over N unequal queues have no --{change.kind} but the limits heavy-traffic and "
-                "long-switchovers of the mean wait; give N a value"
+                f"--{change.kind} needs the number of queues where they are unequal; give it a value with "
+                "--set, or ask for mean_wait with --limit heavy-traffic or long-switchovers"
             )
         sizes = counts or [1] * len(model.queues)
         own = change.variable not in (LOAD, SWITCHOVERS)
@@ -166,7 +170,8 @@ class _Page:
             total = mean_walk(Polling.of(model)) * (counts[0] if counts else 1)
             self.shown, self.unit = self.parts.symbol("R"), total
             self.notes.append(
-                "Every switchover and setup is stretched by one factor, and R is the sum of their means."
+                f"Every switchover and setup is stretched by one factor, and {plain(self.shown)} is the sum "
+                "of their means."
             )
         elif change.kind != "diff":
             self.loads = [each for each in self.loads if not put_in(each.left, self.loads).has(self.x)]
@@ -204,7 +209,7 @@ class _Page:
         lowest, coefficients = self._laurent(value, self.change.order)
         if not value.has(self.x):
             return replace(formula, value=shortest(value, self.loads))
-        load = next((each.left for each in self.loads if each.left.name == "rho"), self.unit)
+        load = next((each.left for each in self.loads if each.left == self.shown), self.unit)
         small = self._distance(
             self.x if self.shown == self.x else load if self.change.variable == LOAD else self.unit
         )

@@ -10,6 +10,7 @@ from pollsym.codegen.typeset.breaking import UNBROKEN, width
 from pollsym.derivations.symbols import shortened
 from pollsym.model import Model, Queue
 from pollsym.model.distributions import Distribution, General
+from pollsym.symbolic.names import primed
 from pollsym.symbolic.notation import spelling_of
 from pollsym.symbolic.scope import Scope, scope_of
 
@@ -158,7 +159,7 @@ class _Description:
 
     def _law(self, law: Distribution) -> str:
         if isinstance(law, General):
-            transform = self.math(sp.Function(f"{law.name}_star")(sp.Symbol("s")))
+            transform = self.math(sp.Function(f"{law.name}_star")(sp.Symbol(primed("s", self.model.symbols))))
             mean, second = self.math(law.mean), self.math(law.second)
             return f"general, with mean {mean}, second moment {second} and transform {transform}"
         if law.kind == "deterministic":

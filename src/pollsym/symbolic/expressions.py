@@ -1,16 +1,19 @@
 """A user's SymPy expressions: taking them in, and their series and values at points that may be 0/0."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from math import factorial
 from numbers import Number
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.functions.combinatorial.numbers import stirling
 
 from pollsym.derivations import calculus
 from pollsym.derivations.calculus.expansion import INFINITE, NoSeries
 from pollsym.derivations.calculus.numbers import Quotients
+from pollsym.derivations.calculus.unknowns import is_zero
 from pollsym.errors import InputError, TooLargeError, UnsupportedError, quoted
 
 MAX_ORDER = 200
@@ -68,6 +71,30 @@ def finite_or_not(moment: sp.Expr) -> sp.Expr:
     return sp.oo if moment.has(INFINITE) else moment
 
 
+def refuse_unnormalised(transform: sp.Expr, variables: Sequence[sp.Symbol], about: sp.Expr) -> None:
+    """A total probability in symbols may be that of a joint transform, and passes, unless the transform is 1
+    at the origin of the other kind."""
+    total = transform
+    for each in variables:
+        total = series_of(total, each, about, 0)[0]
+    is_known = not (total.free_symbols or total.has(AppliedUndef))
+    if total == 1 or (is_known and abs(sp.N(total - 1, 30, chop=1e-25)) == 0):
+        return
+    with suppress(UnsupportedError):
+        if value_at(transform, dict.fromkeys(variables, 1 - about)) == 1:
+            kind, way = (
+                ("the transform of a time", "moment")
+                if about
+                else ("a generating function", "factorial_moment")
+            )
+            raise InputError(f"this is 1 at {1 - about} and not at {about}, as {kind} is; use {way}")
+    if is_known:
+        raise InputError(
+            f"the total probability is {sp.N(total, 6)}, and not 1; give a normalised transform of a stable "
+            "system, or use coefficients"
+        )
+
+
 def time_moments(transform: sp.Expr, s: sp.Symbol, order: int) -> list[sp.Expr]:
     """E[T^k] for k = 0…order, from E[exp(−sT)]."""
     return [
@@ -105,4 +132,24 @@ def value_at(expression: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr
             direct = expression
             for name in sorted(fixed, key=lambda each: fixed[each] in (0, 1)):
                 direct = value_at(direct, {name: fixed[name]})
-    return substituted(calculus.with_moments(direct) if fixed else direct, moving)
+    return _at_expressions(calculus.with_moments(direct) if fixed else direct, moving)
+
+
+def _at_expressions(expression: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """A value in the expression's own symbols, such as z = μ/λ, can make it 0/0 too."""
+    direct, own = substituted(expression, point), expression.free_symbols
+    may_cancel = any(value.free_symbols <= own for value in point.values())
+    if not point or not (direct.has(sp.nan, sp.zoo) or (may_cancel and _divides_by_zero(expression, point))):
+        return direct
+    for name, value in point.items():
+        at_zero = _divides_by_zero(expression, {name: value})
+        expression = (
+            series_of(expression, name, value, 0)[0] if at_zero else substituted(expression, {name: value})
+        )
+    return expression
+
+
+def _divides_by_zero(expression: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> bool:
+    divisors = (each.base for each in expression.atoms(sp.Pow) if each.exp.is_negative and each.has(*point))
+    values = (calculus.with_moments(substituted(each, point)) for each in divisors)
+    return any(each.has(sp.nan, sp.zoo) or is_zero(each) for each in values)

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from pollsym.codegen.typeset import plain
 from pollsym.derivations.law import averages
 from pollsym.derivations.rational_functions import RationalFunctions, unknowns_in
 from pollsym.derivations.record import Equation
@@ -59,6 +60,11 @@ def refuse_overload(load: sp.Expr) -> None:
         raise UnstableError(
             f"the load is {shortened(load)}, and unbounded queues are unstable at 1 or more; lower it"
         )
+
+
+def stability_notes(load: sp.Expr) -> list[str]:
+    """The condition on a load, by the name that it has in the formulas."""
+    return [f"These hold where {plain(load)} < 1."] if load.free_symbols else []
 
 
 def loads_of(model: Model) -> list[sp.Expr]:

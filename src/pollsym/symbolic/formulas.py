@@ -80,7 +80,8 @@ class Formulas:
             names = ", ".join(plain(each.symbol) for each in found[:6])
             raise InputError(f"{wanted} has several formulas there: {names}; give k, or call expressions()")
         value = self._opened(found[0])
-        return value if k is None or found[0].found else value.subs(sp.Symbol("k"), k)
+        is_in_k = wanted == "busy_period" and found[0].found is None
+        return value.subs(found[0].symbol.args[0], k) if is_in_k and k is not None else value
 
     @exclusive
     def expressions(self) -> dict[str, sp.Expr]:

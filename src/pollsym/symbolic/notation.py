@@ -8,11 +8,13 @@ from pollsym.codegen.typeset.spelling import INDEX, Spelling, is_safe
 from pollsym.errors import InputError, located, quoted
 from pollsym.model import Model
 from pollsym.model.values import Symbol
+from pollsym.symbolic.names import primed
 
 # Our letter for each of the words that `check` knows.
 _LETTERS = {"wait": "W", "sojourn": "T", "length": "L", "queued": "Q", "cycle": "C", "blocking": "P_B"}
 _LETTERS |= {"throughput": "Lambda", "utilization": "U", "load": "rho", "busy_period": "Theta"}
-_MEANS = {f"mean_{word}": f"E[{_LETTERS[word]}]" for word in ("wait", "sojourn", "length", "queued", "cycle")}
+_VARIABLES = {_LETTERS[word]: word for word in ("wait", "sojourn", "length", "queued", "cycle")}
+_MEANS = {f"mean_{word}": f"E[{letter}]" for letter, word in _VARIABLES.items()}
 _OURS = _LETTERS | _MEANS | {"mean_at_polling": "E[X]", "job_blocking": "P_job"}
 
 _MEANING = re.compile(
@@ -42,10 +44,24 @@ def spelling_of(model: Model) -> Spelling:
     return Spelling(_in_words(model) | _avoided(model) | templates)
 
 
+def _ours(model: Model, name: str) -> str:
+    """How to refer to a quantity of ours, which is otherwise if the model has a symbol with its letter."""
+    if re.sub(r"_(i|[0-9]+)$", "", name) in _VARIABLES:
+        return f"[{name}]" if name[0] in _letters(model) else name
+    return primed(name, {*model.symbols, *(re.sub(r"_[0-9]+$", "_i", each) for each in model.symbols)})
+
+
+def _letters(model: Model) -> set[str]:
+    return {re.split(r"[_0-9]", each)[0] for each in model.symbols}
+
+
 def _in_words(model: Model) -> dict[str, str]:
     """What the field has no symbol for. A queue that a table visits twice has an X for each visit."""
     repeated = (at + 1 for at, count in Counter(model.visits).items() if count > 1)
     averages = {f"E[X_{number}]": rf"\text{{mean at polling}}_{{{number}}}" for number in repeated}
+    # A reader takes X for the time with mean x.
+    if _letters(model) & {"x", "X"}:
+        averages["E[X_i]"] = rf"\text{{mean at polling}}_{{{INDEX}}}"
     return averages | {"P_job": r"\text{job blocking}_{1}"}
 
 
@@ -59,7 +75,8 @@ def _our_names(model: Model, parts: re.Match[str], star: str) -> list[str]:
     name = _OURS.get(word, word)
     name = f"E[{name}]" if parts["mean"] and not name.startswith("E[") else name
     names = [re.sub(r"(\]?)$", rf"{each}{moment}{star}\1", name, count=1) for each in indices]
-    return names + ["rho"] * (word == "utilization" and model.family in ("branching", "limited"))
+    names += ["rho"] * (word == "utilization" and model.family in ("branching", "limited"))
+    return [_ours(model, each) for each in names] if word in _OURS else names
 
 
 def _input_names(model: Model, key: str, is_mean: bool, index: str | None) -> list[str]:
@@ -83,15 +100,16 @@ def _with_index(source: str, letter: str) -> str:
 
 
 def _avoided(model: Model) -> dict[str, str]:
-    """Words in place of those of our letters that the user has given another meaning."""
+    """Words in place of those of our letters that the notation or the model has given another meaning."""
 
     def bare(source: str) -> str:
         return re.sub(r"[{} ]|\\mathrm", "", re.sub(r"(?<=[_,{])[ijk]\b", "i", source))
 
     taken = {bare(each) for each in model.notation}
     return {
-        letter + index: rf"\mathrm{{{word}}}" + f"_{{{INDEX}}}" * bool(index)
+        _ours(model, letter + index): rf"\mathrm{{{word}}}" + f"_{{{INDEX}}}" * bool(index)
         for word, letter in _LETTERS.items()
         for index in ("", "_i")
-        if bare(latex_name(letter + index)) in taken and word != "busy_period"
+        if (bare(latex_name(letter + index)) in taken and word != "busy_period")
+        or (letter in _VARIABLES and letter in _letters(model))
     }

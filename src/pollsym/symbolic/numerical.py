@@ -48,7 +48,8 @@ def _number(exact: sp.Expr, digits: int) -> Scalar:
         found = exact.evalf(digits + 3, maxn=2 * digits + 200, chop=True)
     if not all(part.is_Number and part is not sp.nan for part in found.as_real_imag()):
         raise NotConvergedError(
-            "the expression has no value there; see that the system is stable at these values"
+            "the expression has no value there, or an iteration in it does not settle; see that the system "
+            "is stable at these values, and not on the very edge"
         )
     with mpmath.workdps(digits + 3):
         return mpmath.mpmathify(found._to_mpmath(mpmath.mp.prec, allow_ints=False))
@@ -88,7 +89,7 @@ def _tail_at(function: Callable[[Array], Array], time: float, known: dict[Line, 
         terms = known[line][:count] * (2 / float(line.period))
         terms[0] /= 2
         sums.append(float(FilteredSum(line, terms, time).at(time, 0)[0]))
-        if max(sums[-3:]) - min(sums[-3:]) < TOLERANCE and not _jumps(line, terms, time):
+        if np.ptp(sums[-3:]) < TOLERANCE and not _jumps(line, terms, time):
             return min(max(sums[-1], 0.0), 1.0)
         count *= 2
     raise NotConvergedError(
@@ -114,8 +115,8 @@ def probabilities(
         raise TooLargeError(f"count is above the limit of {MAX_COUNT:,}; ask for fewer")
     with within(budget), np.errstate(all="ignore"):
         function = _function(generating, z, values, sp.S.One)
-        # Twice as many are found as are given, which keeps what wraps around below the rounding.
-        law, _ = invert_counts(lambda x: function(1 - x), 2 * max(count, 8), FLOATS)
+        # Twice as many are found as are given, since undoing the damping magnifies the rounding of the last.
+        law, _ = invert_counts(lambda x: function(1 - x), 2 * max(count, 8), FLOATS, digits=12)
     if not np.isfinite(law).all():
         raise NotConvergedError(
             "the generating function has no value inside the unit circle; see that it is one"

@@ -8,6 +8,7 @@ import sympy as sp
 from pollsym.derivations.calculus.numbers import Quotients
 from pollsym.derivations.record import Equation, Formula
 from pollsym.model import Model
+from pollsym.symbolic.names import primed
 
 _FEW = 12
 # The names that are the field's own, so that a formula for one is a claim and no definition.
@@ -60,9 +61,7 @@ class Parts:
         self._taken.update(names)
 
     def symbol(self, name: str) -> sp.Symbol:
-        while name in self._taken:
-            name += "_prime"
-        return sp.Symbol(name)
+        return sp.Symbol(primed(name, self._taken))
 
     def name(self, name: str, value: sp.Expr) -> sp.Expr:
         """What stands for `value` from now on: itself if it is a number or symbol, or its first name."""
@@ -70,7 +69,12 @@ class Parts:
         return value if value.is_Atom else self._symbols.setdefault(value, self.symbol(name))
 
     def formula(self, quantity: str, queue: int | None, name: str, value: sp.Expr) -> Formula:
-        """A result, written out if it is the part of the same name."""
+        """A result, written out if it is the part of the same name. If the model has taken its name, it goes
+        by that of the quantity."""
+        if name in self._taken:
+            name = (
+                quantity if queue is None else quantity + ("_i" if name.endswith("_i") else f"_{queue + 1}")
+            )
         symbol = self.symbol(name)
         if value == symbol:
             value = next(whole for whole, part in self._symbols.items() if part == symbol)

@@ -7,6 +7,7 @@ from functools import cached_property
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from pollsym.codegen.typeset import plain
 from pollsym.derivations.calculus import TimeTransform, unknown_transform
 from pollsym.derivations.readings.buffers import transforms as buffers
 from pollsym.derivations.readings.written.admitted import Admitted
@@ -24,11 +25,11 @@ from pollsym.symbolic.shortest import shortest
 from pollsym.symbolic.transforms.families import family_of
 
 _ADMITTED = (
-    "The operator A turns the overflow away: where the power of z_j exceeds the size of buffer j, which "
-    "stands "
-    "below A, it is lowered to that size. J^k is the transform of a visit that finds k customers."
+    "The operator A turns the overflow away: where the power of a mark exceeds the size of its buffer, "
+    "which stands below A, it is lowered to that size. J^k is the transform of a visit that finds k "
+    "customers."
 )
-_BUSY = "J^k marks the number served by z and the time by θ, from k present until the queue is empty."
+_BUSY = "J marks the number served by {} and the time by {}, from {} present until the queue is empty."
 _BUSY_MOMENTS = "The indices are the queue and the number found; B is the time and M the number served."
 
 
@@ -68,7 +69,7 @@ def derivation(
 class _Page:
     def __init__(self, model: Model, parts: Parts) -> None:
         self.model, self.parts, self.family = model, parts, family_of(model)
-        self.s, self.z, self.theta = map(parts.symbol, ("s", "z", "theta"))
+        self.s, self.z, self.theta, self.k = map(parts.symbol, ("s", "z", "theta", "k"))
         self.marks = list(map(parts.symbol, self.family.motion.names))
         self.equations: list[Equation] = []
         self.notes: list[str] = []
@@ -154,10 +155,11 @@ class _Page:
 
         top, k, a = to_sympy(self.family.polling_model.stations[queue].top), buffers.k, buffers.a
         step = buffers.busy_step(at, k, top, served(sp.S.One), lambda count: weight(count, self.theta))
+        free = {each: sp.Symbol(self.parts.symbol(each.name).name, **each.assumptions0) for each in (k, a)}
         return [
             Equation(at(sp.S.Zero), sp.S.One),
-            Equation(at(k), self.z * step, "k ≥ 1"),
-            Equation(weight(a, self.theta), coefficient(served, a), defines=True),
+            Equation(at(free[k]), self.z * step.xreplace(free), f"{plain(self.k)} ≥ 1"),
+            Equation(weight(free[a], self.theta), coefficient(served, free[a]), defines=True),
         ]
 
     def _founds(self, queue: int) -> list[int] | None:
@@ -173,10 +175,10 @@ class _Page:
         return list(range(1, min(bounds) + 1)) if bounds else None
 
     def busy_period(self, queue: int) -> Iterator[Formula]:
-        self.notes.append(_BUSY)
+        self.notes.append(_BUSY.format(*map(plain, (self.z, self.theta, self.k))))
         founds: Sequence[int | None] = self._founds(queue) or (None,)
         for found in founds:
-            k = self.parts.symbol("k") if found is None else sp.Integer(found)
+            k = self.k if found is None else sp.Integer(found)
             value = shortest(self.family.busy_period(queue, k, self.z, self.theta))
             symbol = sp.Function(f"J_{queue + 1}^#")(k, self.z, self.theta)
             yield Formula("busy_period", queue, symbol, value, found=found)
@@ -205,8 +207,7 @@ class _Page:
         if self.is_open([found]):
             raise UnsupportedError(
                 f"E[{LETTERS[variable]}^k] rests on a generating function that has no closed form under "
-                "limited "
-                "service; use solve or simulate"
+                "limited service; use solve or simulate"
             )
         raw = (count_moments if variable == "length" else time_moments)(transform, self.s, moment.order)
         return [replace(found, value=self._tidied(raw[-1] - raw[1] ** 2 if moment.central else raw[-1]))]

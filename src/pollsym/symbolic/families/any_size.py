@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from pollsym.codegen.typeset import plain
 from pollsym.derivations.law import averages
 from pollsym.derivations.readings.written import ring as law
 from pollsym.derivations.readings.written import rules
@@ -24,24 +25,21 @@ LIMITS = ("mean_wait", "mean_sojourn", "mean_queued", "mean_length")
 
 _LETTERS = dict(zip(LIMITS, "WTQL", strict=True))
 _UNEQUAL = (
-    "The single waits of unequal queues have no closed form for every N. The conservation law gives their "
-    "weighted sum, --limit heavy-traffic gives each near load 1, and a value for N gives them exactly."
+    "The single waits of unequal queues have no closed form for any number of them. The conservation law "
+    "gives their weighted sum, --limit heavy-traffic gives each near load 1, and a value for their number "
+    "gives them exactly."
 )
 _CONSTANT = (
-    "This limit holds where the switchovers are constant, or their variances grow more slowly than R^2."
+    "This limit holds where the switchovers are constant, or their variances grow more slowly than {}^2."
 )
 _STEPS = (
     Step(
         "The pseudo-conservation law",
-        "Work arrives in jumps, with variance σ^2 in a unit of time, and drains at rate 1 during visits. "
-        "So the "
-        "balance of its square gives the mean work from that during switchovers. A switchover does not "
-        "depend on "
-        "the past, so that mean is the one of the fluid system, together with the variance V of all "
-        "switchovers. "
-        "In the fluid, the wait at queue i is φ_i times the cycle, where φ_i follows from what a visit "
-        "leaves "
-        "behind. Equal queues have equal waits, which this law then gives.",
+        "Work arrives in jumps, with variance σ^2 in a unit of time, and drains at rate 1 during visits. So "
+        "the balance of its square gives the mean work from that during switchovers. A switchover does not "
+        "depend on the past, so that mean is the one of the fluid system, together with the variance V of "
+        "all switchovers. In the fluid, the wait at queue i is φ_i times the cycle, where φ_i follows from "
+        "what a visit leaves behind. Equal queues have equal waits, which this law then gives.",
         (
             Equation(
                 sp.Sum(sp.IndexedBase("rho")[i] * sp.IndexedBase("E[W]")[i], (i, 1, sp.Symbol("N"))),
@@ -87,12 +85,13 @@ def for_many(model: Model, quantity: str | None) -> Derivation | None:
         return None
     alone = replace(model, queues=model.queues[:1], table=None).expanded
     one, parts = derivation(alone, quantity, [sp.Integer(len(model.queues))]), Parts(model)
+
+    def numbered(symbol: sp.Expr, at: int) -> sp.Symbol:
+        name = getattr(symbol, "base", symbol).name
+        return parts.symbol(re.sub(r"(_1)?(\]?)$", rf"_{at + 1}\2", name, count=1))
+
     formulas = [
-        replace(
-            each, queue=at, symbol=parts.symbol(re.sub(r"(\]?)$", rf"_{at + 1}\1", each.symbol.name, count=1))
-        )
-        if each.queue is not None
-        else each
+        replace(each, queue=at, symbol=numbered(each.symbol, at)) if each.queue is not None else each
         for each in one.formulas
         for at in range(1 if each.queue is None else len(model.queues))
     ]
@@ -110,7 +109,8 @@ def _finished(
         formulas = [replace(f, symbol=indexed(f.symbol, i), value=indexed(f.value, i)) for f in formulas]
         several = [each for each in ring.groups if len(ring.groups) > 1]
         notes += [
-            f"The formulas of block {g.queue + 1} hold for the queues {g.first} to {g.first + g.count - 1}."
+            f"The formulas of block {g.queue + 1} hold for the queues {plain(g.first)} to "
+            f"{plain(g.first + g.count - 1)}."
             for g in several
         ]
     return Derivation(
@@ -161,6 +161,7 @@ def _waits(ring: Ring) -> Iterator[tuple[Group, sp.Expr]]:
 
 
 def _means(ring: Ring) -> Iterator[Formula]:
+    """X keeps its index even where the queues are equal, since alone it is a service time or a batch."""
     formula = ring.parts.formula
     yield formula("mean_cycle", None, "E[C]", ring.cycle)
     yield formula("utilization", None, "rho", ring.load)
@@ -171,10 +172,10 @@ def _means(ring: Ring) -> Iterator[Formula]:
             since = ring.cycle * (1 + ring.earlier(group, lambda each: each.member.load)) + ring.earlier_walk(
                 group
             )
-            yield formula("mean_at_polling", group.queue, f"E[X{label}]", member.flow * since)
+            yield formula("mean_at_polling", group.queue, f"E[X{label or '_i'}]", member.flow * since)
         elif isinstance(group.policy, FatePolicy):
             found = law.found_and_left(group.policy.discipline, member.load)[0] * member.flow * ring.cycle
-            yield formula("mean_at_polling", group.queue, f"E[X{label}]", found)
+            yield formula("mean_at_polling", group.queue, f"E[X{label or '_i'}]", found)
     for group, value in _waits(ring):
         if (member := group.member).flow != 0:
             wait = ring.parts.name(f"E[W{(label := _label(ring, group))}]", value)
@@ -184,7 +185,7 @@ def _means(ring: Ring) -> Iterator[Formula]:
             if not isinstance(group.policy, FatePolicy):
                 found = group.left_by_counter(member, wait) + 1 - member.load
                 yield formula(
-                    "mean_at_polling", group.queue, f"E[X{label}]", member.flow * ring.cycle * found
+                    "mean_at_polling", group.queue, f"E[X{label or '_i'}]", member.flow * ring.cycle * found
                 )
     if not has_waits(ring):
         yield _conservation(ring)
@@ -228,7 +229,7 @@ def long_switchovers(model: Model, quantity: str | None, counts: Sequence[sp.Exp
     }
     walk = ring.parts.symbol("R")
     formulas = _limits(ring, quantity, waits, sp.S.One, lambda mean: sp.Limit(mean / walk, walk, sp.oo))
-    return _finished(ring, formulas, [_CONSTANT] * (ring.spread != 0), counts)
+    return _finished(ring, formulas, [_CONSTANT.format(plain(walk))] * (ring.spread != 0), counts)
 
 
 def _limits(

@@ -26,7 +26,13 @@ from pollsym.solvers.branching.steady import SteadyState
 from pollsym.symbolic import transformed
 from pollsym.symbolic.expressions import raw_moments
 from pollsym.symbolic.families import any_size
-from pollsym.symbolic.flows import refuse_overload, slot_margins, throughputs, visit_frequencies
+from pollsym.symbolic.flows import (
+    refuse_overload,
+    slot_margins,
+    stability_notes,
+    throughputs,
+    visit_frequencies,
+)
 from pollsym.symbolic.layout import Layout
 from pollsym.symbolic.needed import needed_parts
 from pollsym.symbolic.parts import Parts, put_in
@@ -61,7 +67,7 @@ def derivation(model: Model, quantity: str | None = None) -> Derivation:
             TITLE, notes=(_TOO_LONG,)
         )
     notes = (
-        *(["These hold where ρ < 1."] if page.load.free_symbols else []),
+        *(stability_notes(page.load)),
         *(
             []
             if page.network.scale or (len(model.queues) == 1 and quantity not in _OF_POLLS)

@@ -159,7 +159,8 @@ class _Page:
     def _located(self, queue: int, visit: int, places: list[sp.Expr]) -> sp.Expr:
         """Names π̂. Where it is a single place, later steps build on the name."""
         own = self._of_queue(queue, places)
-        named = self.parts.name(f"pi_hat_{queue + 1}_{visit}", sum(own))
+        is_certain = sum(each != 0 for each in own) == sum(each != 0 for each in places)
+        named = self.parts.name(f"pi_hat_{queue + 1}_{visit}", 1 if is_certain else sum(own))
         if len(own) == 1:
             places[queue] = named
         return named
@@ -233,6 +234,6 @@ class _Page:
         if self._move_symbols():
             notes.append(
                 "Each queue's routing probabilities must add up to 1. A probability of 0 or 1 can make the "
-                "network reducible or periodic, where these formulas fail: solve tests for that."
+                "network reducible or periodic, and then these formulas fail."
             )
         return tuple(notes)

@@ -14,7 +14,7 @@ from pollsym.errors import TooLargeError, UnsupportedError
 from pollsym.model import Model
 from pollsym.model.reach import refuse_stalls, refuse_traps, senders
 from pollsym.solvers.polling import Polling
-from pollsym.symbolic.expressions import count_moments
+from pollsym.symbolic.families import birth_death
 from pollsym.symbolic.families.period_chain import Marks
 from pollsym.symbolic.families.population import periods_of, polling_of
 from pollsym.symbolic.families.small_buffers import ClosedForm, is_rational, is_small
@@ -22,15 +22,14 @@ from pollsym.symbolic.field import Field
 from pollsym.symbolic.flows import named_loads
 from pollsym.symbolic.parts import Parts
 from pollsym.symbolic.shortest import shortest
-from pollsym.symbolic.transforms.exponential import BirthDeath, geometric, is_birth_death
+from pollsym.symbolic.transforms.exponential import is_birth_death
 
-TITLE = "Polling with finite buffers and routing"
 MAX_STATES = 32
 # From this many places on, the formulas of M/M/1/K for any K are the shorter.
 GEOMETRIC_FROM = 4
 MAX_WRITTEN_QUEUES = 6
 
-_OTHER_QUANTITIES = "Also on request: polling_moments, higher moments, and the transforms."
+_OTHER_QUANTITIES = "The joint moments at polling instants, higher moments and transforms can be derived too."
 _PARTS = (
     "Each a is a value of a transform or of its derivative, and each d a mean time within one period. By "
     "the numbers waiting, q_i, p_i and e_i count the polls, services and ends of visit i in a cycle; x is "
@@ -40,14 +39,10 @@ _PARTS = (
 
 def derivation(model: Model, quantity: str | None = None) -> Derivation:
     polling, has_sources = polling_of(model), model.sources is not None
-    general = (
-        Derivation("Polling with finite sources")
-        if has_sources
-        else Derivation(TITLE, steps.NOTATION, rules.counter_steps(model) or steps.steps())
-    )
+    general = _general(model)
     few = isinstance(room := polling.stations[0].room, int) and room < GEOMETRIC_FROM
     if is_birth_death(model) and not few and quantity != "polling_moments":
-        return _birth_death(general, model, quantity)
+        return birth_death.derivation(model, quantity)
     if small := is_small(polling, MAX_STATES):
         refuse_stalls(model)
     if has_sources:
@@ -70,14 +65,24 @@ def derivation(model: Model, quantity: str | None = None) -> Derivation:
     if has_sources:
         raise UnsupportedError(
             "sources: there are no formulas short enough to read for this model, as there are for a few "
-            "given "
-            "sources; use solve or sweep for its numbers"
+            "given sources; use solve or sweep for its numbers"
         )
     note = (
         "There is no closed form short enough to read. The quantity step gives the equations that determine "
         "it, and solve gives numbers."
     )
     return replace(general, equations=tuple(_balances(polling)), notes=(note,))
+
+
+def _general(model: Model) -> Derivation:
+    """The title, notation and steps of the model's kind."""
+    if model.sources is not None:
+        return Derivation("Polling with finite sources")
+    if is_birth_death(model):
+        return birth_death.GENERAL
+    title = "Polling with finite buffers" if len(model.queues) > 1 else "A queue with a finite buffer"
+    title += " and routing" * any(model.routes)
+    return Derivation(title, steps.NOTATION, rules.counter_steps(model) or steps.steps())
 
 
 def _balances(polling: Polling) -> Iterator[Equation]:
@@ -100,39 +105,3 @@ def _balances(polling: Polling) -> Iterator[Equation]:
             yield Equation(flow, to_sympy(station.arrival_rate) * (1 - lost))
         if routed or station.arrival_rate != 0:
             yield from map(Equation, names, averages.queue_means(queued, flow, mean))
-
-
-def _birth_death(general: Derivation, model: Model, quantity: str | None) -> Derivation:
-    queue, parts, z = BirthDeath(model), Parts(model), sp.Dummy("z")
-    station = queue.polling_model.stations[0]
-    load, mean = parts.name("rho", queue.load), moment_of(station.service, 1)
-    lost = parts.name("P_B", load**queue.most / geometric(load, queue.most + 1))
-    flow = parts.name("Lambda", to_sympy(station.arrival_rate) * (1 - lost))
-    weights = geometric(load * z, queue.most + 1)
-    # The logarithmic derivative keeps the two factors of the geometric sum apart.
-    slopes = (power * base.diff(z) / base for base, power in weights.as_powers_dict().items())
-    length = (
-        count_moments(queue.length(0, z), z, 1)[1]
-        if load == 1
-        else sp.Add(*(sp.powsimp(each.subs(z, 1)) for each in slopes))
-    )
-    length = parts.name("E[L]", length)
-    queued = parts.name("E[Q]", length - load * (1 - lost))
-    values = {
-        "utilization": ("U", load * (1 - lost)),
-        "throughput": ("Lambda", flow),
-        "blocking": ("P_B", lost),
-        "mean_length": ("E[L]", length),
-        "mean_queued": ("E[Q]", queued),
-        "mean_sojourn": ("E[T]", averages.little(length, flow)),
-        "mean_wait": ("E[W]", averages.little(length, flow) - mean),
-        "mean_cycle": ("E[C]", sp.S.Zero),
-        "mean_at_polling": ("E[X]", sp.S.Zero),
-    }
-    formulas = (
-        parts.formula(name, None if name in ("utilization", "mean_cycle") else 0, *each)
-        for name, each in values.items()
-        if quantity in (None, name)
-    )
-    notes = ("At ρ = 1 take the limit, in which every length is equally likely.",) * bool(load.free_symbols)
-    return replace(general, parts=parts.equations, formulas=tuple(formulas), notes=notes)

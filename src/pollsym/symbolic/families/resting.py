@@ -14,7 +14,7 @@ from pollsym.model import Model
 from pollsym.solvers.branching.network import Network
 from pollsym.solvers.resting import has_closed_form
 from pollsym.symbolic.expressions import series_of
-from pollsym.symbolic.flows import named_loads, throughputs
+from pollsym.symbolic.flows import named_loads, stability_notes, throughputs
 from pollsym.symbolic.parts import Parts
 from pollsym.symbolic.shortest import shortest
 from pollsym.symbolic.transforms.server import Resting, StepOnly
@@ -40,7 +40,7 @@ def derivation(model: Model, quantity: str | None = None) -> Derivation:
         formulas = [cycle, *formulas, *means]
     elif quantity not in (None, "utilization", "throughput"):
         raise UnsupportedError(_NO_CLOSED_FORM[0].lower() + _NO_CLOSED_FORM[1:])
-    notes = ["These hold where ρ < 1."] * bool(load.free_symbols) + [f"{_NO_CLOSED_FORM}."] * (not closed)
+    notes = stability_notes(load) + [f"{_NO_CLOSED_FORM}."] * (not closed)
     whole = Derivation(TITLE, parts=parts.equations, notes=tuple(notes), positive=(1 - load,))
     return replace(
         whole,

@@ -120,9 +120,8 @@ class Ring:
         for group in self.groups:
             if group.policy.limit not in (None, 1):
                 raise UnsupportedError(
-                    f"queue {quoted(model.queues[group.queue].name)}: with a limit above 1 the work that "
-                    "a visit "
-                    "leaves has no closed form; use solve"
+                    f"queue {quoted(model.queues[group.queue].name)}: with a limit above 1 the work that a "
+                    "visit leaves has no closed form; use solve"
                 )
         if not may_overload and any(margin.is_nonpositive for margin in self.margins()):
             raise UnstableError(

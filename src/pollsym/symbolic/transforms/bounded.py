@@ -32,8 +32,8 @@ MAX_STATES = 128
 _DONE = "done"
 _TOO_LARGE = (
     "this transform has no closed form in reach, which ends at a few places in all, or about a hundred "
-    "states "
-    "if all times are phase-type with numbers; make the buffers smaller, give symbols values, or use solve"
+    "states if all times are phase-type with numbers; make the buffers smaller, give symbols values, or use "
+    "solve"
 )
 
 Weighted = Iterable[tuple[Hashable, RationalFunction]]
@@ -149,8 +149,8 @@ class Bounded(Family):
         own, room = self.model.queues[queue], self.polling_model.stations[queue].room
         too_large = TooLargeError(
             f"a visit to {quoted(own.name)} is written out for a given buffer of up to {MAX_VISIT_ROOM} "
-            "places, "
-            "or about 12 if its service is not phase-type; step and latex give the recursion for any size"
+            "places, or about 12 if its service is not phase-type; step and latex give the recursion for "
+            "any size"
         )
         if not isinstance(room, int) or room > MAX_VISIT_ROOM:
             raise too_large

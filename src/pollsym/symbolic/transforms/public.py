@@ -11,6 +11,7 @@ from pollsym.exclusive import exclusive
 from pollsym.model import Model
 from pollsym.symbolic.budget import BUDGET, within
 from pollsym.symbolic.expressions import to_expression, value_at
+from pollsym.symbolic.names import primed, refuse_capture
 from pollsym.symbolic.scope import scope_of
 from pollsym.symbolic.shortest import shortest
 from pollsym.symbolic.transforms.families import family_of
@@ -65,8 +66,7 @@ class Transforms:
         at, family = self._visits(queue, visit)[0], self._family
         marks = self._marks(z, len(family.motion.gated))
         taken = {each.name for mark in marks for each in mark.free_symbols} | set(self._model.symbols)
-        for name in family.motion.names[len(marks) :]:
-            marks.append(sp.Symbol(name + "_prime" * (name in taken)))
+        marks += [sp.Symbol(primed(name, taken)) for name in family.motion.names[len(marks) :]]
         following = self._at(lambda *own: family.step(at, own), *marks)
         return sp.Eq(family.unknown(at + 1, marks), following, evaluate=False)
 
@@ -80,6 +80,7 @@ class Transforms:
     def busy_period(self, queue: str | int, k: sp.Expr, u: sp.Expr, s: sp.Expr) -> sp.Expr:
         """J^k(u, s) = E[u^M exp(−sB)], where M services and a time B empty a queue that holds k."""
         index, found = self._index(queue), to_expression(k, "k")
+        refuse_capture(found, self._model.symbols)
         own = self._model.queues[index]
         rooms = [each for each in (own.capacity, own.waiting_room, self._model.sources) if each is not None]
         most = min((each for each in (*rooms, self._model.customers) if isinstance(each, int)), default=sp.oo)
@@ -140,6 +141,8 @@ class Transforms:
 
     def _at(self, transform: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:
         given = {sp.Dummy("x"): to_expression(each, "an argument") for each in arguments}
+        for each in given.values():
+            refuse_capture(each, self._model.symbols)
         return self._within(lambda: shortest(value_at(transform(*given), given)))
 
     @exclusive

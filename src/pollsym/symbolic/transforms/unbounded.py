@@ -50,8 +50,7 @@ class _Substituted(Family):
         if isinstance(own := policies[queue], FatePolicy) and own.is_random:
             raise UnsupportedError(
                 f"the wait at {quoted(name)} has no transform, as its discipline makes a wait depend on "
-                "later "
-                "arrivals; derive mean_wait, or simulate"
+                "later arrivals; derive mean_wait, or simulate"
             )
         if not senders(self.model)[queue]:
             return self.delays.wait(queue, s)
@@ -59,8 +58,7 @@ class _Substituted(Family):
         if not {takes.EXHAUSTIVE, takes.GATED, takes.GATE}.issuperset(map(takes.behaviour, policies)):
             raise UnsupportedError(
                 f"customers are routed to {quoted(name)}, and its wait then has a transform only if every "
-                "queue "
-                "is exhaustive or gated; derive mean_wait, or simulate"
+                "queue is exhaustive or gated; derive mean_wait, or simulate"
             )
         self._refuse_nesting()
         return self.delays.wait_by_arrivals(queue, s, [each.exhausts for each in policies])
