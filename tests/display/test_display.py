@@ -72,5 +72,6 @@ def test_a_missing_extra_is_named(monkeypatch):
 
 
 def test_every_public_name_loads():
-    assert sorted(pollsym.__all__) == sorted(pollsym._HOMES)
-    assert all(callable(getattr(pollsym, name)) for name in pollsym.__all__)
+    assert sorted(pollsym.__all__) == sorted([*pollsym._HOMES, "calculus"])
+    assert all(callable(getattr(pollsym, name)) for name in pollsym._HOMES)
+    assert all(callable(getattr(pollsym.calculus, name)) for name in pollsym.calculus.__all__)

@@ -145,8 +145,7 @@ def test_other_families_with_an_infinite_variance():
     assert repair.utilization == pytest.approx(0.8 / (0.8 + law_of("pareto(1, 1.5)").transform(0.4)))
     with pytest.raises(UnsupportedError, match="infinite variance"):
         solve(one("pareto(1, 1.5)"), method="mva")
-    with pytest.raises(UnsupportedError, match="is infinite"):
-        pollsym.derive(one("pareto(1, 1.5)"))
+    assert float(pollsym.derive(one("pareto(1, 1.5)"), "mean_wait").expression()) == inf
 
 
 @pytest.mark.parametrize(

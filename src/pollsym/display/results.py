@@ -27,7 +27,7 @@ Points = Mapping[str, Any]
 
 def scalars(record: Record, points: Points | None = None) -> dict[str, Any]:
     """The single numbers of a result or a queue. A list that was asked for gives `wait_tail(2)` and so on."""
-    found = {}
+    found: dict[str, Any] = {}
     for field, value in record.items():
         if field in _NOT_FIELDS or field.endswith("_pmf"):
             continue

@@ -12,6 +12,7 @@ from pollsym import Model, Queue
 from pollsym.errors import InputError, NotConvergedError, UnstableError, UnsupportedError
 from pollsym.references.chain import solve_chain
 from pollsym.solvers import finite
+from pollsym.solvers.finite import batches
 from pollsym.solvers.request import Request
 
 EXP = "exponential(1)"
@@ -358,3 +359,15 @@ def test_a_decrementing_visit_clears_the_backlog_of_its_own_long_services():
 
     assert at_polling(service="pareto(1, 1.5)") is None
     assert at_polling(switchover="pareto(1, 1.5)") == np.inf
+
+
+def test_a_rare_small_batch_under_a_heavy_tail_needs_no_immense_count(monkeypatch):
+    monkeypatch.setattr(batches, "MAX_BATCHES", 4096)
+
+    def blocking(rare):
+        queue = Queue(
+            arrival_rate=0.3, service="lognormal(1, 1)", capacity=5, batch_sizes={1: rare, 3: 1 - rare}
+        )
+        return pollsym.solve(Model([queue])).queues[0].blocking
+
+    assert blocking(Fraction(1, 1000)) == pytest.approx(blocking(0), 0.003)

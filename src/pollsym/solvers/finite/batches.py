@@ -51,8 +51,12 @@ class Batches:
 
     def counted(self, weigh: Callable[[int], Array], room: int, arithmetic: Arithmetic) -> Array:
         """`weigh(cap)`, a measure on the number of batches along its last axis, with a cap at which further
-        batches all but never come, or all but surely find no room."""
-        cut = arithmetic.epsilon and arithmetic.number(10) ** -(_SPARE_DIGITS + (arithmetic.digits or 0))
+        batches all but never come, or all but surely find no room.
+
+        What the cap misplaces lies near the top of the buffer. So it need only be negligible beside the
+        chance of getting there, and then of the few small batches that close the gap."""
+        floor = arithmetic.epsilon and arithmetic.number(10) ** -(_SPARE_DIGITS + (arithmetic.digits or 0))
+        closing = arithmetic.epsilon * arithmetic.number(self.fits) ** min(self.largest - 1, room)
         cap = _FIRST_COUNT
         while cap <= MAX_BATCHES:
             if self.fits == 1 and cap >= room:
@@ -60,7 +64,8 @@ class Batches:
             weights = weigh(cap)
             sizes = abs(weights).reshape(-1, cap + 1).sum(0)
             unfilled = arithmetic.number(log_chance_of_room(np.array([cap]), room, self.fits)[0])
-            if sizes[-1] * arithmetic.function("exp")(unfilled) <= cut * sizes.sum():
+            cut = max(floor * sizes.sum(), closing * sizes[room:].sum())
+            if sizes[-1] * arithmetic.function("exp")(unfilled) <= cut:
                 return weights
             cap *= 2
         raise TooLargeError(f"one period may bring over {MAX_BATCHES:,} batches that matter")
