@@ -83,3 +83,26 @@ def test_the_caller_may_add_edits():
         Hints(lambda node: [("a letter", x)] if node == y else []),
     )
     assert [repair.edit for repair in found.repairs] == ["a letter"]
+
+
+def test_a_term_is_not_removed_by_emptying_its_range():
+    """The sum up to i − 1 has no term, nor has the product."""
+    extra = sp.Sum(P(i, k), (k, i, i)), sp.Product(P(i, k) + Q(k, i + 2), (k, i, i))
+    for wrong in (BELOW.sides[1] + extra[0], BELOW.sides[1] * extra[1]):
+        found = judge(Claim("c", "", [equal(below(i), wrong, over=EACH)]), WORLDS)
+        assert found.verdict == "refuted"
+        assert "a limit" not in [repair.edit for repair in found.repairs]
+
+
+def test_a_claim_is_not_mended_by_emptying_its_range_where_it_fails():
+    """It is true for N = 1, and k = 1, …, 2 − N would leave only that."""
+    printed = equal(product, b(1), over=[(k, 1, N + 2)])
+    found = judge(Claim("c", "", [printed]), WORLDS)
+    assert found.verdict == "refuted" and not found.repairs
+
+
+def test_a_range_may_lose_the_point_that_fails():
+    """The smallest counterexample has no other point, but the larger ones do."""
+    printed = equal(b(i + 1), below(i + 2) - below(i + 1), over=EACH)
+    found = judge(Claim("c", "", [printed]), WORLDS)
+    assert [repair.relations[0].over for repair in found.repairs] == [((i, 1, N - 1),)]

@@ -192,7 +192,10 @@ def _series(node: Any) -> Compiled:
 
     def over(limits: Sequence[Any], world: World, bound: Bound) -> Any:
         if not limits:
-            return term(world, bound) if wanted(world, bound) else empty
+            if not wanted(world, bound):
+                return empty
+            world.has_terms[node] = True
+            return term(world, bound)
         terms = (over(limits[:-1], world, inner) for inner in bindings(limits[-1:], world, bound))
         if limits[-1][2] is sp.oo:
             with rounding_long_powers():
@@ -204,6 +207,7 @@ def _series(node: Any) -> Compiled:
     def value(world: World, bound: Bound) -> Any:
         key = (node, *[(type(at), at) for at in map(bound.get, names)])
         if key not in world.sums:
+            world.has_terms.setdefault(node, False)
             world.sums[key] = over(limits, world, bound)
         return world.sums[key]
 

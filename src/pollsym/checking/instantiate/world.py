@@ -52,6 +52,8 @@ class World:
     _known: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
     # The evaluator's own memory: most edits of a formula leave most of its sums as they were.
     sums: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+    # For each sum or product that was evaluated here, whether it ever had a term.
+    has_terms: dict[sp.Basic, bool] = field(default_factory=dict, init=False, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickled world keeps what a report shows of it. Its values are closures, and stay behind."""

@@ -17,7 +17,7 @@ from pollsym.checking.instantiate.functions import is_exact
 from pollsym.checking.instantiate.world import World, real
 from pollsym.checking.judge.trial import FAILURES, Trial, tried
 from pollsym.checking.judge.verdicts import Comparison, Repair
-from pollsym.checking.relations import Relation, Vector
+from pollsym.checking.relations import Relation, Vector, Where
 from pollsym.checking.repair.edits import (
     Alternatives,
     Vocabulary,
@@ -30,6 +30,7 @@ from pollsym.checking.repair.edits import (
 
 MAX_REPAIRS = 3
 _BORROWING_STEPS = 100
+_LOST_PREMISE = "a lost premise"
 
 # A blind edit may also name an entry that is not there, or put a number for a vector. It is then dropped.
 _NONSENSE = (*FAILURES, LookupError, TypeError, ValueError)
@@ -85,7 +86,7 @@ def repairs(
         found = 0
         for edit, candidate in candidates:
             mended = tuple(candidate if each == relation else each for each in relations)
-            if _passes(mended, relations, worlds):
+            if _passes(mended, relations, worlds, excludes=edit == _LOST_PREMISE):
                 yield Repair(edit, mended)
                 if (found := found + 1) == hints.most:
                     return
@@ -93,13 +94,40 @@ def repairs(
             return
 
 
-def _passes(mended: Sequence[Relation], printed: Sequence[Relation], worlds: Sequence[World]) -> bool:
-    """An edit must not pass by making the awkward points meaningless."""
+def _passes(
+    mended: Sequence[Relation], printed: Sequence[Relation], worlds: Sequence[World], excludes: bool
+) -> bool:
+    """An edit must not pass by making the awkward points meaningless, or by leaving nothing to try. Only one
+    that openly `excludes` systems may say nothing of those where the printed claim fails."""
     try:
         trial = tried(mended, worlds)
     except _NONSENSE:
         return False
-    return trial.holds and (not trial.undefined or trial.undefined <= _undefined(printed, worlds))
+    if not trial.holds or (trial.undefined and trial.undefined > _undefined(printed, worlds)):
+        return False
+    return excludes or _is_earned(mended, printed, trial.passed)
+
+
+def _is_earned(mended: Sequence[Relation], printed: Sequence[Relation], worlds: Sequence[World]) -> bool:
+    """Whether the edited relation covers a point, and each edited range of a sum or product has a term, in
+    some world where the printed relation fails."""
+    new, old = ([each for each in a if each not in b] for a, b in ((mended, printed), (printed, mended)))
+    ranges = {_range_of(each) for each in _series_in(old)}
+    empty = {each for each in _series_in(new) if _range_of(each) not in ranges}
+    for world in worlds:
+        if tried(new, [world]).passed and not tried(old, [world]).spared(world):
+            empty = {each for each in empty if not world.has_terms.get(each, True)}
+            if not empty:
+                return True
+    return False
+
+
+def _series_in(relations: Sequence[Relation]) -> set[sp.Sum | sp.Product]:
+    return sp.Tuple(*(side for each in relations for side in each.sides)).atoms(sp.Sum, sp.Product)
+
+
+def _range_of(series: sp.Sum | sp.Product) -> tuple[sp.Basic, ...]:
+    return (*series.limits, *(series.function.args[1:] if isinstance(series.function, Where) else ()))
 
 
 def _undefined(relations: Sequence[Relation], worlds: Sequence[World]) -> int:
@@ -186,7 +214,7 @@ def _lost_premises(failure: Comparison, premises: Sequence[sp.Basic]) -> Iterato
     """Those that the counterexample does not meet."""
     for premise in premises:
         if not evaluate(premise, failure.world, failure.indices):
-            yield "a lost premise", replace(failure.relation, where=sp.And(failure.relation.where, premise))
+            yield _LOST_PREMISE, replace(failure.relation, where=sp.And(failure.relation.where, premise))
 
 
 def _borrowed_factors(failure: Comparison, borrowed: Sequence[sp.Expr]) -> Iterator[tuple[str, Relation]]:
