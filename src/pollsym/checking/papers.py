@@ -10,7 +10,7 @@ from pathlib import Path
 from pollsym.checking import read_paper
 from pollsym.checking.interpret.context.paper import Paper
 from pollsym.checking.judge.deciding import Case, Ruling
-from pollsym.checking.judge.docket import judgements, rulings
+from pollsym.checking.judge.docket import collecting_seldom, judgements, rulings
 from pollsym.checking.judge.verdicts import Judgement
 from pollsym.checking.quantities import Quantities
 from pollsym.checking.read.regions import Region
@@ -72,6 +72,8 @@ def paper_names() -> list[str]:
     return sorted(path.stem for path in _FOLDER.glob("*.tex"))
 
 
+@exclusive
+@collecting_seldom()
 def verify(paper: str | None = None) -> PaperReport:
     """Judge every claim of one paper, or of all: altman, grasman, mva, tran-gia and van-dijk."""
     names = paper_names() if paper is None else [paper]

@@ -1,8 +1,10 @@
 """Derivatives and limits of the functions in a claim."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from fractions import Fraction
+from functools import cache, lru_cache
 from math import comb, factorial
 from typing import Any
 
@@ -19,12 +21,30 @@ MAX_SYMBOLIC_ORDER = 4
 STEP_DIGITS = 22
 FAR_OUT = 2000
 
+_depth: ContextVar[int] = ContextVar("depth", default=0)
+_variable_at = cache(lambda depth: sp.Dummy())
+
+
+@contextmanager
+def _variable() -> Iterator[sp.Dummy]:
+    """One symbol for each depth of nested derivatives. With a new one each time, nothing could be reused."""
+    token = _depth.set(_depth.get() + 1)
+    try:
+        yield _variable_at(_depth.get())
+    finally:
+        _depth.reset(token)
+
+
+@lru_cache(maxsize=1 << 12)
+def differentiated(expression: sp.Expr, variable: sp.Symbol, order: int = 1) -> sp.Expr:
+    return sp.diff(expression, variable, order)
+
 
 class Pending(sp.Function):
     """An expectation that waits for the value of a variable. It is differentiated from within."""
 
     def _eval_derivative(self, variable: Any) -> Any:
-        return Pending(self.args[0].diff(variable))
+        return Pending(differentiated(self.args[0], variable))
 
 
 def derivative(function: Callable[[Any], Any], order: Any, point: Any, mean: Callable[[Any], Any]) -> Any:
@@ -34,9 +54,8 @@ def derivative(function: Callable[[Any], Any], order: Any, point: Any, mean: Cal
     if not (isinstance(order, int) and 0 <= order <= MAX_ORDER):
         raise Unevaluable(f"the order of a derivative is not a whole number from 0 to {MAX_ORDER}")
     if order <= MAX_SYMBOLIC_ORDER:
-        with suppress(Unevaluable, ZeroDivisionError, TypeError):
-            x = sp.Dummy()
-            found = sp.diff(function(x), x, order)
+        with suppress(Unevaluable, ZeroDivisionError, TypeError), _variable() as x:
+            found = differentiated(function(x), x, order)
             if found.has(sp.Derivative, sp.Subs):
                 raise Unevaluable("SymPy cannot differentiate it")
             found = found.xreplace({x: sp.S(point)})
@@ -52,14 +71,21 @@ def _coefficient(function: Callable[[sp.Expr], object], order: int) -> sp.Expr |
     """If the function is E[x^Y g] for observed counts Y, the term 1{Y = order} g, whose mean is its Taylor
     coefficient at 0."""
     try:
-        whole = function(x := sp.Dummy())
+        with _variable() as x:
+            whole = function(x)
     except (Unevaluable, ZeroDivisionError, TypeError):
         return None
     if not (isinstance(whole, Pending) and whole.has(Observed)):
         return None
-    rest, power = whole.args[0].as_independent(x, as_Add=False)
-    base, exponent = sp.powsimp(power).as_base_exp()
+    rest, base, exponent = _as_power(whole.args[0], x)
     return rest * event("=", exponent, order) if base == x and not exponent.has(x) else None
+
+
+@lru_cache(maxsize=1 << 8)
+def _as_power(term: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """The factors without x, and the base and exponent of the others."""
+    rest, power = term.as_independent(x, as_Add=False)
+    return rest, *sp.powsimp(power).as_base_exp()
 
 
 def by_differences(function: Callable[[Any], Any], order: int, point: Any) -> Any:

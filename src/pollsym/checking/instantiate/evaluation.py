@@ -31,6 +31,8 @@ from pollsym.checking.relations import Vector, Where
 Bound = dict[str, Any]
 Compiled = Callable[[World, Bound], Any]
 
+_RATIONALS = {int, Fraction}
+
 
 def evaluate(expression: Any, world: World, bound: Bound | None = None) -> Any:
     return plain(compiled(expression)(world, bound or {}))
@@ -122,7 +124,16 @@ def _call(node: Any) -> Compiled:
 
 
 def combined(operation: Callable[[Any, Any], Any], values: Sequence[Any]) -> Any:
-    if any(type(value) is MP.mpf for value in values):
+    """The sum or the product, as `operation` is `operator.add` or `operator.mul`."""
+    kinds = set(map(type, values))
+    if (
+        len(values) > 2
+        and not kinds <= _RATIONALS
+        and all(issubclass(each, sp.Expr) for each in kinds - _RATIONALS)
+    ):
+        # SymPy would sort and simplify the terms again for each one that is added.
+        return (sp.Add if operation is operator.add else sp.Mul)(*values)
+    if MP.mpf in kinds:
         # mpmath converts a fraction slowly, and a very long one not at all.
         values = [real(value) if type(value) is Fraction else value for value in values]
     result = reduce(operation, values)

@@ -56,12 +56,21 @@ def _multiplied_out(expression: sp.Expr) -> list[sp.Expr]:
     """Its terms. Unlike SymPy's `expand`, this leaves exponents and events as they are."""
     if expression.is_Add:
         return [term for part in expression.args for term in _multiplied_out(part)]
-    factors = sp.Mul.make_args(expression)
-    if not any((base := each.as_base_exp()[0]).is_Add and random_symbols(base) for each in factors):
+    factors = [_summands(each) for each in sp.Mul.make_args(expression)]
+    if all(len(each) == 1 for each in factors):
         return [expression]
-    return list(
-        sp.Add.make_args(sp.expand(expression, power_exp=False, power_base=False, log=False, basic=False))
-    )
+    terms = [sp.Mul(*(each[0] for each in factors if len(each) == 1))]
+    for summands in (each for each in factors if len(each) > 1):
+        terms = list(sp.Add.make_args(sp.Add(*(term * each for term in terms for each in summands))))
+    return terms
+
+
+def _summands(factor: sp.Expr) -> list[sp.Expr]:
+    """Those of a random sum, or of a whole power of one."""
+    base, exponent = factor.as_base_exp()
+    if not (base.is_Add and exponent.is_Integer and exponent > 0 and random_symbols(base)):
+        return [factor]
+    return _multiplied_out(base if exponent == 1 else sp.expand_multinomial(factor, deep=False))
 
 
 def _in_parts(symbol: Any) -> Any:
@@ -74,7 +83,8 @@ def _term(system: System, term: Any) -> Any:
     """A product, whose factors are averaged apart as far as they are independent."""
     if not (symbols := random_symbols(term)):
         return number(term)
-    coefficient, rest = term.as_independent(*symbols, as_Add=False)
+    random, fixed = sp.sift(sp.Mul.make_args(term), lambda each: each.has(*symbols), binary=True)
+    coefficient, rest = sp.Mul(*fixed), sp.Mul(*random) if fixed else term
     if any(isinstance(each, Observed) for each in symbols):
         return times(number(coefficient), _on_the_chain(system, rest))
     if any(each.queue is None and each.kind in (*TIMES, *MEANS) for each in map(variable_of, symbols)):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -17,6 +18,8 @@ MAX_FACTORIAL = 20_000
 LONG_BITS = 600
 
 _exact_bits: ContextVar[int] = ContextVar("exact_bits", default=MAX_BITS)
+# The terms of an infinite sum are more than SymPy's own cache holds.
+_symbolic_power = lru_cache(maxsize=1 << 14, typed=True)(sp.Pow)
 
 
 @contextmanager
@@ -36,7 +39,7 @@ def is_exact(value: Any) -> bool:
 def power(base: Any, exponent: Any) -> Any:
     refuse_vectors(base, exponent := plain(exponent))
     if isinstance(base, sp.Basic) or isinstance(exponent, sp.Basic):
-        return sp.Pow(base, exponent)
+        return _symbolic_power(base, exponent)
     if not is_exact(base):
         size = abs(MP.mag(base)) if base else 0
     else:

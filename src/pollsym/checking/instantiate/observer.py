@@ -17,6 +17,7 @@ import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
 from pollsym.checking.instantiate.analysis import number
+from pollsym.checking.instantiate.calculus import differentiated
 from pollsym.checking.instantiate.elimination import Real
 from pollsym.checking.instantiate.gathering import TIMES, Gathering, Mark, Paths
 from pollsym.checking.instantiate.observables import (
@@ -93,7 +94,7 @@ class Observer:
     @_at_working_precision
     def observed(self, term: sp.Expr) -> Scalar | NullEvent:
         """The mean of a product of functions of observed variables."""
-        symbols = sorted(term.atoms(Observed), key=str)
+        symbols = sorted(term.atoms(Observed), key=lambda each: each.name)
         anchor, *others = {each.observable.anchor for each in symbols}
         if others:
             raise UnsupportedError("variables have a joint law only if they are seen from the same instant")
@@ -287,7 +288,7 @@ def _expansions(factor: sp.Expr) -> Iterator[list[Part]]:
     else:
         for symbol in exponent.atoms(Observed) or [base]:
             slope, variable = (
-                exponent.diff(symbol) if exponent.has(symbol) else base,
+                differentiated(exponent, symbol) if exponent.has(symbol) else base,
                 getattr(symbol, "observable", None),
             )
             if variable is None or slope.has(Observed) or base.has(Observed):
@@ -305,7 +306,7 @@ def _of_event(event: Event) -> Iterator[Part]:
     """A comparison of a sum with a number is its value for a large sum, but for finitely many values."""
     gap, test = event.args
     symbols = sorted(gap.atoms(Observed), key=str)
-    rest, slope = gap.xreplace(dict.fromkeys(symbols, sp.S.Zero)), gap.diff(symbols[0])
+    rest, slope = gap.xreplace(dict.fromkeys(symbols, sp.S.Zero)), differentiated(gap, symbols[0])
     variables, are_times = (
         tuple(each.observable for each in symbols),
         {each.observable.kind in TIMES for each in symbols},

@@ -1,6 +1,6 @@
 """One model with values for its symbols, and the questions that a formula can ask of it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -45,6 +45,7 @@ class System:
     # What has been worked out, for all the claims and readings that are tried here.
     means: dict[object, Any] = field(default_factory=dict, repr=False)
     inverted: dict[object, Any] = field(default_factory=dict, repr=False)
+    operations: dict[str, Callable[..., Any]] = field(default_factory=dict, repr=False)
     _answers: dict[Any, Any] = field(default_factory=dict, repr=False)
     _twins: dict[object, "System"] = field(default_factory=dict, repr=False)
 

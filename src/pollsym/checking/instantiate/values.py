@@ -3,7 +3,7 @@
 import random
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -109,9 +109,11 @@ class _Values(dict[str, Callable[..., Any]]):
             self[name] = self._excused(function) if name in _AVERAGES else function
         return self[name]
 
-    @cached_property
+    @property
     def _operations(self) -> dict[str, Callable[..., Any]]:
-        return operations(self.system)
+        if not self.system.operations:
+            self.system.operations = operations(self.system)
+        return self.system.operations
 
     def _excused(self, function: Callable[..., Any]) -> Callable[..., Any]:
         def value(*arguments: Any) -> Any:

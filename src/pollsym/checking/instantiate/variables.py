@@ -43,7 +43,7 @@ def variable_of(symbol: Any) -> Variable:
 
 
 def random_symbols(expression: Any) -> list[Any]:
-    return sorted((symbol for symbol in expression.free_symbols if ":" in symbol.name), key=str)
+    return sorted((each for each in expression.free_symbols if ":" in each.name), key=lambda each: each.name)
 
 
 class Event(sp.Function):

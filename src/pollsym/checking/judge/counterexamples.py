@@ -29,8 +29,9 @@ from pollsym.checking.relations import Relation
 
 # A claim with a free variable is tried at this many points at least.
 LEAST_POINTS = 3
-# The search for a bound's worst point starts from this many of the worst so far, for this long at most.
-STARTS, SEARCH_SECONDS = 3, 4.0
+# The search for a bound's worst point starts from this many of the worst so far. It has this long, or this
+# part of the claim's budget if that is more.
+STARTS, SEARCH_SECONDS, _SEARCH_PART = 3, 4.0, 5
 # The points of one search, and of one whose values are costly.
 STEPS, COSTLY_STEPS = 160, 15
 
@@ -161,9 +162,11 @@ class Hunt:
             extremes *= len(FAR)
         return self.worlds_of(extremes, optional=True, far=True)
 
-    def searched(self, relation: Relation, worlds: Sequence[SystemWorld]) -> list[SystemWorld]:
+    def searched(
+        self, relation: Relation, worlds: Sequence[SystemWorld], seconds: float
+    ) -> list[SystemWorld]:
         """A world in which a bound fails, or in which the conditions of an equality are met, if one is
-        found."""
+        found. `seconds` is the claim's budget."""
 
         def world_at(system: System, at: dict[str, Any]) -> SystemWorld:
             return world_of(system, self.scope, self.part.variables, 0, optional=True, at=at)
@@ -171,7 +174,7 @@ class Hunt:
         if not self.study.is_exact:
             return []
         starts, steps = (1, COSTLY_STEPS) if self.is_costly else (STARTS, STEPS)
-        with suppress(OutOfTime), cpu_budget(SEARCH_SECONDS):
+        with suppress(OutOfTime), cpu_budget(max(SEARCH_SECONDS, seconds / _SEARCH_PART)):
             for start in sorted(worlds, key=lambda world: margin([relation], world))[:starts]:
                 if found := worst_world([relation], start, world_at, steps):
                     return [found]

@@ -1,6 +1,8 @@
 """All the claims of a paper, judged together."""
 
+import gc
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby
 from traceback import format_exception
@@ -28,6 +30,7 @@ from pollsym.errors import PollsymError
 _STANDINGS = ("definition", "proved", "confirmed", "approximation", "undecided", "suspect", "refuted")
 # Explaining a fault, and trying its other readings, may take this many budgets.
 _STAGES = 3
+_NEW_OBJECTS = 100_000
 BUG = "a bug in pollsym"
 
 
@@ -41,6 +44,18 @@ def inline_claims(paper: Paper) -> list[Entry]:
     ]
 
 
+@contextmanager
+def collecting_seldom() -> Iterator[None]:
+    """Chains and values are kept for all the claims, and the collector would go through them many times."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], _NEW_OBJECTS), *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@collecting_seldom()
 def rulings(
     paper: Paper,
     chosen: Sequence[Entry],

@@ -122,7 +122,7 @@ class Hearing:
             self.worlds += hunt.further
             judgement = self._on(claim)
         if (judgement.holds and hunt.is_bound) or (judgement.cause == NO_POINT and hunt.has_corners):
-            self.worlds += (found := hunt.searched(claim.relations[0], self.worlds))
+            self.worlds += (found := hunt.searched(claim.relations[0], self.worlds, self.seconds))
             judgement = self._on(claim) if found else judgement
         return judgement
 
@@ -133,7 +133,7 @@ class Hearing:
         for condition in branches(self.part.relation):
             case = self.hunt.reaching(condition)
             if not (trial := tried([case], self.worlds)).passed and not trial.counterexamples:
-                self.worlds += self.hunt.searched(case, self.worlds)
+                self.worlds += self.hunt.searched(case, self.worlds, self.seconds)
             if not (within := self._on(replace(self.claim, relations=[case]))).holds:
                 evidence = f"its case {self.printer.show(condition)} applies in none of the systems tried"
                 self.claim = replace(self.claim, relations=[case]) if within.counterexample else self.claim

@@ -30,7 +30,6 @@ from pollsym.checking.repair.edits import (
 
 MAX_REPAIRS = 3
 _BORROWING_STEPS = 100
-_LOST_PREMISE = "a lost premise"
 
 # A blind edit may also name an entry that is not there, or put a number for a vector. It is then dropped.
 _NONSENSE = (*FAILURES, LookupError, TypeError, ValueError)
@@ -86,7 +85,7 @@ def repairs(
         found = 0
         for edit, candidate in candidates:
             mended = tuple(candidate if each == relation else each for each in relations)
-            if _passes(mended, relations, worlds, excludes=edit == _LOST_PREMISE):
+            if _passes(mended, relations, worlds, excludes=_premises(candidate) != _premises(relation)):
                 yield Repair(edit, mended)
                 if (found := found + 1) == hints.most:
                     return
@@ -106,6 +105,14 @@ def _passes(
     if not trial.holds or (trial.undefined and trial.undefined > _undefined(printed, worlds)):
         return False
     return excludes or _is_earned(mended, printed, trial.passed)
+
+
+def _premises(relation: Relation) -> set[sp.Basic]:
+    """The conditions that are on the system, and not on the indices."""
+    indices = [index for index, _, _ in relation.over]
+    return {
+        each for each in sp.And.make_args(relation.where) if each is not sp.true and not each.has(*indices)
+    }
 
 
 def _is_earned(mended: Sequence[Relation], printed: Sequence[Relation], worlds: Sequence[World]) -> bool:
@@ -214,7 +221,7 @@ def _lost_premises(failure: Comparison, premises: Sequence[sp.Basic]) -> Iterato
     """Those that the counterexample does not meet."""
     for premise in premises:
         if not evaluate(premise, failure.world, failure.indices):
-            yield _LOST_PREMISE, replace(failure.relation, where=sp.And(failure.relation.where, premise))
+            yield "a lost premise", replace(failure.relation, where=sp.And(failure.relation.where, premise))
 
 
 def _borrowed_factors(failure: Comparison, borrowed: Sequence[sp.Expr]) -> Iterator[tuple[str, Relation]]:

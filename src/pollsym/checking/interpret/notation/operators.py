@@ -9,7 +9,7 @@ MEAN, VARIANCE, COVARIANCE, CHANCE = map(sp.Function, ("mean", "variance", "cova
 MEAN_GIVEN, CHANCE_GIVEN, INDICATOR = map(sp.Function, ("mean given", "chance given", "indicator"))
 MOMENT, TRANSFORM, GENERATING = map(sp.Function, ("moment", "transform", "generating function"))
 COMPARISONS = {sign: sp.Function(f"is {sign}") for sign in ("=", r"\ne", "<", r"\le", ">", r"\ge")}
-AVERAGES = (MEAN, VARIANCE, COVARIANCE, CHANCE, MEAN_GIVEN, CHANCE_GIVEN, MOMENT, TRANSFORM, GENERATING)
+AVERAGES = {MEAN, VARIANCE, COVARIANCE, CHANCE, MEAN_GIVEN, CHANCE_GIVEN, MOMENT, TRANSFORM, GENERATING}
 
 # Of a Lambda: DERIVATIVE(f, order, point, entry), where entry is 0 unless the variable is a vector.
 DERIVATIVE, AT, LIMIT = map(sp.Function, ("derivative", "at", "limit"))
