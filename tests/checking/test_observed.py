@@ -123,3 +123,23 @@ def test_a_display_may_be_called_a_definition():
 def test_bad_model_files(more, message):
     with pytest.raises(InputError, match=message):
         pollsym.check(loads(MM1 + more), "U = rho")
+
+
+def test_a_chain_that_is_cut_off_confirms_nothing_of_long_queues_or_heavy_loads():
+    notation = "[notation]\n'H' = \"present_1(anytime)\"\n'U' = \"frequency(serving_1)\"\n"
+    judged(
+        eq("open-tail", r"P(H \ge 40) = 0"),
+        eq("open-bound", r"E[H] \le 1"),
+        eq("open-corner", r"E[H] = \min(\rho/(1 - \rho), 1)"),
+        eq("open-load", r"U < 1/2"),
+        eq("false", r"E[H] \le \rho"),
+        eq("true-tail", r"P(H \ge 2) = \rho^2"),
+        eq("true-stable", r"U < 1"),
+        model=MM1 + notation + STATED,
+    )
+
+
+def test_a_correction_whose_title_is_no_label_is_of_the_last_formula():
+    text = eq("l", r"L = \frac{\rho}{1 + \rho}") + correction(r"L = \frac{\rho}{1 - \rho}", "[typo]")
+    (fault,) = pollsym.check(loads(MM1), text)
+    assert fault.verdict == "refuted" and fault.correction.label == "l corrected"

@@ -112,3 +112,44 @@ def test_what_a_derivation_prints_is_read_back(text):
 def test_names_that_a_derivation_gives_to_result_fields():
     assert pollsym.check(pollsym.example("network"), "E[X_1] = mean_at_polling_1")
     assert pollsym.check(pollsym.example("lcfs-batch"), "P_job = job_blocking_1")
+
+
+def test_symmetric_random_polling_picks_each_queue_alike():
+    wait = (
+        r"E[W] = \frac{r^{(2)} - r^2}{2r} + \frac{N \lambda b^{(2)} + r(N - \rho) + (N - 1) r}{2(1 - \rho)}"
+    )
+    judged("Consider a symmetric random polling system with exhaustive service.", eq("true", wait))
+
+
+@pytest.mark.parametrize(
+    ("words", "label", "formula"),
+    [
+        ("M/G/1 queue under the N-policy. The mean idle period is", "open", r"E[I] = N/\lambda"),
+        ("M/G/1 queue under the N-policy. The mean idle period is", "open", r"E[I] = 1/\lambda"),
+        ("M/G/1 queue. The mean idle period is", "true", r"E[I] = 1/\lambda"),
+        (
+            "M/M/1 queue under the N-policy. The probability that the server is idle is",
+            "suspect",
+            r"P_0 = 1 - \rho",
+        ),
+        ("M/M/1 queue. The probability that the server is idle is", "false", r"P_0 = 1 + \rho"),
+        ("Geo/G/1 queue in the early arrival system.", "open", r"P(L = 0) = (1 - \rho)/(1 - \lambda)"),
+    ],
+)
+def test_words_that_change_what_a_name_means_are_not_passed_over(words, label, formula):
+    judged(f"Consider the {words}", eq(label, formula))
+
+
+@pytest.mark.parametrize(
+    ("words", "is_reversed"),
+    [
+        ("Class 2 has the higher priority.", True),
+        ("Type 1 customers have the lowest priority.", True),
+        ("A larger index means a higher priority.", True),
+        ("Class 1 has the higher priority.", False),
+        ("Class 2 has the lower priority.", False),
+        ("Class 1 has high priority and class 2 has low priority.", False),
+    ],
+)
+def test_priorities_in_reverse_order_are_another_model(words, is_reversed):
+    assert any("class number" in each.unsolved for each in named_in(words)) == is_reversed

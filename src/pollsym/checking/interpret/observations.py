@@ -26,9 +26,9 @@ _INSTANTS = {
     "poll": ("poll", "a poll of queue i"),
     "leave": ("end", "the end of a visit to queue i"),
     "start": ("start", "the start of a service at queue i"),
-    "finish": ("done", "the end of a service at queue i, before its customer moves on"),
+    "finish": ("done", "the end of a service at queue i, whose customer is then counted at no queue"),
     "moved": ("moved", "the instant after a customer who was served at queue i has moved on"),
-    "arrival": ("arrival", "the instant before an arrival is admitted to queue i"),
+    "arrival": ("arrival", "the instant before an admitted arrival to queue i; refused ones are not seen"),
     "serving": ("serve", "an arbitrary time during a service at queue i"),
     "switching": ("switch", "an arbitrary time between leaving queue i and the next poll"),
 }

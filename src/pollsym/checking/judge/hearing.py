@@ -10,13 +10,14 @@ from pollsym.budget import OutOfTime, cpu_budget
 from pollsym.checking.instantiate.study import Study, widest
 from pollsym.checking.instantiate.system import UNSOLVED
 from pollsym.checking.instantiate.values import SystemWorld
+from pollsym.checking.instantiate.world import World
 from pollsym.checking.interpret.claims import Understood
 from pollsym.checking.interpret.notation import operators as op
 from pollsym.checking.interpret.notation.printing import Printer
 from pollsym.checking.interpret.notation.scope import Scope
 from pollsym.checking.judge.counterexamples import Hunt, equalities, ranges_of, restricted
 from pollsym.checking.judge.forms import branches, other_forms, round_the_cycle
-from pollsym.checking.judge.resolution import unseen_term
+from pollsym.checking.judge.resolution import count_past_the_cut, states_stability, unseen_term
 from pollsym.checking.judge.trial import tried
 from pollsym.checking.judge.verdict import NO_POINT, judge, verdict_on
 from pollsym.checking.judge.verdicts import Judgement, Repair
@@ -191,9 +192,13 @@ class Hearing:
         try:
             with cpu_budget(self.seconds):
                 doubles = tried(claim.relations, [w for w in self.worlds if w.system.accuracy == "floats"])
-                if not doubles.remarks:
+                doubt = self._out_of_reach(claim, [*doubles.coarse, *doubles.passed])
+                if not (doubt or doubles.remarks):
                     return judgement
-                doubt = self._blind_spot(claim) if doubles.coarse else "an ordinary load could not be tried"
+                if not doubt:
+                    doubt = (
+                        self._blind_spot(claim) if doubles.coarse else "an ordinary load could not be tried"
+                    )
         except OutOfTime:
             doubt = f"its time budget of {self.seconds:g} s ran out"
         if doubt:
@@ -205,6 +210,17 @@ class Hearing:
             remark = f"that is at a load near 1e-9, and at {loads} it holds in doubles"
             remark += ", both against a Markov chain that is cut off"
         return replace(judgement, evidence=f"{judgement.evidence}; {remark}")
+
+    def _out_of_reach(self, claim: Claim, tried_in: Sequence[World]) -> str | None:
+        """Why it may fail at heavier loads or longer queues than those of the worlds in doubles."""
+        hunt, worlds = self.hunt, [each for each in self.worlds if each in tried_in]
+        if not self.scope.is_derived(hunt.whole):
+            return None
+        if hunt.has_corners and not states_stability(claim.relations, worlds):
+            return "a bound or a corner must be tried at heavy loads too"
+        if "chain" in hunt.sources and (count := count_past_the_cut(self.scope, claim.relations, worlds)):
+            return f"the Markov chain is cut off short of {count} customers"
+        return None
 
     def _blind_spot(self, claim: Claim) -> str | None:
         hunt = self.hunt

@@ -45,7 +45,7 @@ def place_corrections(labels: dict[Entry, str]) -> list[Correction]:
         passage = entry.sentence.passage
         if passage.name.lower().rstrip("*") not in _ENVIRONMENTS:
             last = labels[entry]
-        elif (corrects := passage.title or last) in first:
+        elif (corrects := passage.title if passage.title in first else last) in first:
             members.setdefault((passage, corrects), []).append(entry)
     found, used = [], Counter[str]()
     for (passage, corrects), entries in members.items():

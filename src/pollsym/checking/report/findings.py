@@ -99,7 +99,7 @@ def _cause(name: str, claims: list[Judgement]) -> Cause:
 
 
 def _subject(subject: str) -> str:
-    is_name = re.search(r"(?<![\\{A-Za-z])[A-Za-z]{4,}|/[A-Z0-9]+/", subject)
+    is_name = re.search(r"(?<![\\{A-Za-z])[A-Za-z]{4,}|/[A-Z0-9][A-Za-z0-9]*/", subject)
     return subject if is_name else readable(subject)
 
 

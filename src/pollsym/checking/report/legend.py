@@ -44,7 +44,8 @@ def _rows(scope: Scope, formulas: Any) -> tuple[tuple[str, str], ...]:
                 body = Printer(scope, clause.order).show(clause.expression)
                 # TeX cannot break a line between \left and \right, and the legend's column is narrow.
                 body = body.replace(r"\left(", "(").replace(r"\right)", ")")
-                origin = _ORIGINS.get(clause.origin, clause.place.where)
+                place = clause.place.where if clause.place.line else "from the model file"
+                origin = _ORIGINS.get(clause.origin, place)
                 rows.setdefault(f"{clause.pattern.latex()} := {body}", origin)
             elif clause.meaning and clause not in explained:
                 rows.setdefault(clause.pattern.latex(), clause.meaning)

@@ -68,6 +68,8 @@ class Frame(NamedTuple):
     own_letters: frozenset[str]
     numbered: bool
     is_plain: bool
+    # Whether the server may rest or be away while customers wait.
+    idles_with_work: bool
 
 
 def fits(key: Pattern, use: Use) -> bool:
@@ -148,6 +150,8 @@ class Lexicon:
         readings = None if frame.is_plain else ordinary().get(key.letter, {}).get(key)
         is_usual = bool(readings and readings.is_usual)
         gloss = None if frame.is_plain else self._gloss(key, entry.sentence)
+        is_of_server = gloss is not None and frame.idles_with_work and _is_of_the_server(gloss)
+        gloss = replace(gloss, senses=()) if gloss and is_of_server else gloss
         weights = {sense: -_RANK * rank for rank, sense in enumerate(readings.senses if readings else ())}
         weights |= {
             sense: _RARE - _RANK * rank for rank, sense in enumerate(readings.rare if readings else ())
@@ -170,6 +174,7 @@ class Lexicon:
             sense: weight
             for sense, weight in weights.items()
             if senses.applies(sense, frame.model, frame.numbered) and _suits(key, sense, letters)
+            if not (is_of_server and sense == "interarrival")
         }
         definitions = self._definitions(key, entry)
         if definitions:
@@ -233,6 +238,11 @@ class Lexicon:
                 *(each for each in later if not each.clause.is_total and each.kind != "tacit"),
             )
         return tuple(each for each in later if each.entry.sentence.passage in here.passage.lineage)[:4]
+
+
+def _is_of_the_server(gloss: Gloss) -> bool:
+    """Whether its senses take an idle server for an empty system, or a busy one for one that is not."""
+    return "idle" in gloss.words.lower() or "Pr(length > 0)" in gloss.senses
 
 
 def _in_force(definitions: list[Definition]) -> list[Definition]:

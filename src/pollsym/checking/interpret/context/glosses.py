@@ -26,7 +26,9 @@ _PHRASE_END = re.compile(
     rf"[;:.{DISPLAY}](?!\w)|,(?! (?:in|ex|not ))| and (?:let |by )?\$| (?:then|and let|so that)\b"
 )
 _PHRASE_START = re.compile(
-    rf"[;:,.{DISPLAY}](?!\w)|\$ and |\b(?:then|thus|hence|so|that(?= the)|where|since|because)\b", re.I
+    rf"[;:,.{DISPLAY}](?!\w)|\$ and |"
+    r"\b(?:then|thus|hence|so|(?<!probability )that(?= the)|where|since|because)\b",
+    re.I,
 )
 _LINK = re.compile(
     r"(?:[\s,(:]|\b(?:is|are|be|can|will|then|now|therefore|thus|simply|just|equals?|equal to|becomes|"

@@ -166,12 +166,14 @@ class Paper:
 
     def choices(self, entry: Entry, candidate: Candidate, uses: Iterable[Use]) -> list[Choice]:
         names = self._names(candidate.study)
+        wake_at = names.study.model.wake_at
         frame = Frame(
             names.study.largest,
             (*self.stated.notation(entry), *self._quantities, *names.given),
             names.own_letters,
             names.numbered,
             not self.is_in_prose(entry),
+            names.study.largest.switches if wake_at is None else wake_at != 1,
         )
         return self.lexicon.choices(entry, uses, frame)
 

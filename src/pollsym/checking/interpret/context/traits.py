@@ -122,7 +122,13 @@ _UNSOLVED = {
     r"\b(?:two|three|four|five|several|many|infinite|[2-9]|\d\d|[cmskn])[- ](?:identical |"
     r"parallel )*(?:servers?|channels)\b",
     "preemption": r"(?<!non)(?<!non-)pre-?empt",
+    "priorities that rise with the class number": r"\b(?:class|type)[- ](?:[2-9]|[KMNPR])\b[^.,;]{0,30}?"
+    r"(?:\bha(?:s|ve|ving)|\bis|\bare|\bgets?)(?: \w+){0,2} (?:high(?:er|est)?[- ]priorit|"
+    r"(?:non-?pre-?emptive )?priority over (?:class|type)[- ]1\b)|"
+    r"\b(?:class|type)[- ]1\b(?: \w+){0,4} low(?:er|est)?[- ]priorit|"
+    r"(?:high|larg)er(?: \w+){0,2} (?:number|ind[ei])\w*,?(?: \w+){0,3} higher(?: \w+)? priorit",
     PRIORITIES: r"\bpriorit",
+    "another order of events in a slot": r"early[- ]arrival|immediate[- ]access",
     "a network of queues": r"(?:queue?ing|jackson|open|closed) (?:queue?ing )?networks?|"
     r"networks? of queues|tandem",
     "another order of service": r"processor[- ]sharing|\b(?:LCFS|LIFO|SRPT|SJF|SIRO)\b|last[- ](?:come|in)\b|"

@@ -38,7 +38,7 @@ def variant(base: Model | None, traits: Traits) -> Model:
         queues = [replace(queues[0], name=queue.name) for queue in queues]
     sources = _size(model.sources, traits.sources, "M")
     model = replace(model, queues=tuple(queues), sources=sources, notation={}, passages=())
-    return model if traits.rule in ("", *_rules(model)) else _with_rule(model, traits.rule)
+    return model if traits.rule in ("", *_rules(model)) else _with_rule(model, traits)
 
 
 def _rules(model: Model) -> dict[str, str]:
@@ -55,8 +55,8 @@ def _rules(model: Model) -> dict[str, str]:
     return {rule: words for rule, words in has.items() if words}
 
 
-def _with_rule(model: Model, rule: str) -> Model:
-    first = model.queues[0]
+def _with_rule(model: Model, traits: Traits) -> Model:
+    first, rule = model.queues[0], traits.rule
     if rule == "classes":
         return with_keys(model, {"station": "server", "switchover": None, "setup": None})
     if rule == "slots":
@@ -67,6 +67,9 @@ def _with_rule(model: Model, rule: str) -> Model:
         away = first.setup or first.switchover or General("v")
         model = model if _has_several(model) else with_keys(model, {"setup": away, "switchover": None})
         return replace(model, wake_at=1)
+    if rule == "random order" and traits.symmetry == "symmetric":
+        count = " + ".join(text(queue.copies or 1) for queue in model.queues)
+        return with_keys(model, {"next": {"all": f"1/({count})"}})
     return with_keys(model, {"next": {"all": "p_j" if rule == "random order" else "p_ij"}})
 
 
