@@ -130,6 +130,31 @@ def test_the_end_of_a_range_gives_one_side():
     assert "p can only rise" in result.notes[-1]
 
 
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"next": {"Q1": 0.25, "Q2": 0.75}}, {}),
+        pytest.param(
+            {"capacity": 3, "batch_sizes": {1: 0.75, 3: 0.25}},
+            {"capacity": 2, "discipline": "limited(k=2)"},
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_a_rate_of_zero_has_a_slope(first, second):
+    queues = [
+        Queue(arrival_rate="a", service="exponential(1)", switchover="deterministic(0.5)", **first),
+        Queue(arrival_rate=0.2, service="exponential(0.7)", **second),
+    ]
+    model, step = Model(queues, parameters={"a": 0}), Fraction(1, 10**15)
+    here, near = (flat(pollsym.solve(model.with_parameters(a=a), digits=35)) for a in (0, step))
+    slopes = flat(pollsym.solve(model, sensitivity="a"), "a")
+    assert (2, "mean_wait") in slopes
+    for key, slope in slopes.items():
+        wanted = (Fraction(str(near[key])) - Fraction(str(here[key]))) / step
+        assert slope == pytest.approx(float(wanted), rel=1e-10, abs=1e-13), key
+
+
 @pytest.mark.parametrize("law", ["gamma", "lognormal", "weibull"])
 def test_a_constant_time_before_a_buffer_has_no_slope_in_its_spread(law):
     with pytest.raises(UnsupportedError, match="just inside"):

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 
 from pollsym.model import ranges
 from pollsym.model.distributions import Distribution
-from pollsym.model.structure import closed_queue
+from pollsym.model.structure import check_structure, closed_queue
 from pollsym.model.system import Model
 
 
@@ -13,6 +13,7 @@ def conditions_of(model: Model) -> ranges.Conditions:
     """Runs the checks of an expanded model once more, and collects those that a symbol puts off."""
     with ranges.collected() as conditions:
         replace(model)
+        check_structure(model)
         for queue in model.queues:
             replace(queue, discipline=replace(queue.discipline))
             if model.customers is not None:

@@ -39,7 +39,7 @@ def affine_fixed_point(
         x = x + arithmetic.array(correction((residual / largest).astype(float))) * largest
     if largest <= _ROUNDING * arithmetic.epsilon * abs(x).sum():
         return x
-    raise NotConvergedError("the linear equations did not settle; use the default method")
+    raise NotConvergedError("the linear equations did not settle; ask for --digits, or use simulate")
 
 
 def _corrector(linear: Callable[[Array], Array], size: int) -> Callable[[Array], Any]:

@@ -24,10 +24,10 @@ from pollsym.errors import (
     UnsupportedError,
     located,
 )
-from pollsym.model import Model, ranges
+from pollsym.model import Model
 from pollsym.model.conditions import conditions_of
 from pollsym.model.parameters import numbered, resolver, to_symbol
-from pollsym.model.structure import check_structure
+from pollsym.model.reach import joined_queues
 from pollsym.model.values import Operation, Symbol, Value, symbols_in
 from pollsym.numerics.arithmetic import FLOATS, Arithmetic, Multiprecision, Scalar
 from pollsym.numerics.dual import STEP, STEPPED, dual
@@ -45,6 +45,8 @@ Means = dict[tuple[str, int | None], Scalar]
 _ASIDE = Fraction(1, 2**100)
 # The plain solves change no mean by more than the first part of itself, and are right to the second.
 _CHANGE, _NOISE = 1e-4, 3e-9
+# Slopes that bend by this part of themselves are extrapolated to about its power 3/2.
+_STRAIGHT = 1e-8
 # No model can have a symbol that starts with @.
 _SHIFT = "@"
 _AT_AN_END = "no derivative can be found at this end of the symbol's range; give it a value just inside"
@@ -87,6 +89,12 @@ def derivatives(
     sides = [side for side in (1, -1) if _is_valid(moved, side * unit * _ASIDE)]
     if not sides:
         raise UnsupportedError("the model is valid at no other value nearby, so there is no derivative")
+
+    def slopes_at(by: Fraction) -> Means:
+        with warnings.catch_warnings(action="ignore", category=np.exceptions.ComplexWarning):
+            stepped = means_at(dual(sides[0] * by, unit), STEPPED)
+        return {key: each.imag / STEP / float(unit) for key, each in stepped.items()}
+
     try:
         if arithmetic.digits:
             small = sides[0] * unit / 10 ** (arithmetic.digits + 5)
@@ -94,9 +102,9 @@ def derivatives(
             near, far = (means_at(small * each, precise) for each in (1, 2))
             slopes = {key: (far[key] - near[key]) / precise.number(small) for key in here if key in near}
         else:
-            with warnings.catch_warnings(action="ignore", category=np.exceptions.ComplexWarning):
-                stepped = means_at(dual(sides[0] * unit * _ASIDE, unit), STEPPED)
-            slopes = {key: stepped[key].imag / STEP / float(unit) for key in here if key in stepped}
+            opens = len(sides) == 1 and _joins_more(moved(Fraction(0)), moved(sides[0] * unit * _ASIDE))
+            found = _from_inside(slopes_at, here, unit) if opens else slopes_at(unit * _ASIDE)
+            slopes = {key: found[key] for key in here if key in found}
     except UnstableError:
         raise UnsupportedError(
             "the least change makes the system unstable, so there is no derivative"
@@ -110,6 +118,24 @@ def derivatives(
     return Slopes(
         {key: arithmetic.finish(each + 0) for key, each in slopes.items()}, len(model.queues), sum(sides)
     )
+
+
+def _joins_more(model: Model, moved: Model) -> bool:
+    return len(joined_queues(moved)) > len(joined_queues(model))
+
+
+def _from_inside(slopes_at: Callable[[Fraction], Means], here: Means, unit: Fraction) -> Means:
+    """The slopes at an end where a queue gets its first customers. Right beside it they are rarer than any
+    event that a solver keeps, so the slopes at three points further in are extrapolated."""
+    for step in (unit / 10**power for power in (6, 9, 12, 15, 18)):
+        with suppress(InputError, UnstableError, NotConvergedError):
+            one, two, three = (slopes_at(step * each) for each in (1, 2, 3))
+            keys = [key for key in here if key in one and abs(here[key]) < math.inf]
+            bends = {key: one[key] - 2 * two[key] + three[key] for key in keys}
+            # A mean that starts as a higher power has a bend as large as its slope, and both are tiny.
+            if max(map(abs, bends.values())) <= _STRAIGHT * max(abs(one[key]) for key in keys):
+                return {key: 2 * one[key] - two[key] + bends[key] for key in keys}
+    raise UnsupportedError(_AT_AN_END)
 
 
 def _means(result: Result) -> Means:
@@ -161,9 +187,7 @@ def _confirm(
 
 def refuse_whole(model: Model, symbol: str, name: str) -> None:
     """Refuse if a `symbol` of an expanded model, which the user calls `name`, stands in a whole number."""
-    with ranges.collected() as of_slots:
-        check_structure(model)
-    values = [*conditions_of(model).whole, *of_slots.whole]
+    values: list[Value] = [*conditions_of(model).whole]
     for queue in model.queues:
         values += queue.discipline.sizes
     exponents = (each for value in _values(model) for each in _exponents(value))

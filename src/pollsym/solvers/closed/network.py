@@ -149,8 +149,8 @@ def _place(index: int, station: Station, number: Callable[[Scalar], Scalar]) -> 
     feedback, zero = number(routes.pop(index, Fraction(0))), number(Fraction(0))
     if feedback == 1 and station.policy.may_not_end:
         raise UnsupportedError(
-            f"routing: a {policy.discipline} visit to a queue that keeps all its customers may never end; "
-            "let some go on to another queue"
+            f"routing: under {policy.discipline} service, a visit to a queue that keeps all its customers "
+            "may never end; let some go on to another queue"
         )
     mean, square = (number(station.service.moment(order)) for order in (1, 2))
     return Place(station, policy, routes, feedback, policy.derivatives(zero, zero, mean, square, feedback))

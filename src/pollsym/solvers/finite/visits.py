@@ -135,7 +135,7 @@ class Visit:
         most = MAX_CYCLE_WORK * self.operators.allowance
         if services > MAX_SERVICES or work * len(self.operators.system.visits) > most:
             raise TooLargeError(
-                f"a {self.buffer.policy.discipline} visit takes too many services over {prod(self.shape):,} "
+                f"one {self.buffer.policy.discipline} visit has too many services over {prod(self.shape):,} "
                 f"states (the limits are {MAX_SERVICES:,} services, and {most:,} operations in a "
                 "cycle)"
             )
