@@ -38,6 +38,15 @@ class Ranges(NamedTuple):
             yield ~(abs(each.value - np.round(each.value)) <= each.noise * each.scale)
 
 
+def spare_variance(variance: Bounded | int, mean: Bounded | int) -> Bounded:
+    """In doubles, a number that is negative if no law on 0, 1, 2, … has these moments."""
+    zero = in_doubles([])[0] * 0
+    variance, mean = zero + variance, zero + mean
+    part = mean.value % 1
+    spare = np.where(mean.value == 0, -variance.value, variance.value - part * (1 - part))
+    return Bounded(spare, zero.noise, scale=variance.scale + mean.scale)
+
+
 class Domain(NamedTuple):
     """`ranges` and `inflows` take the number 1 and then the arguments. An inflow is 0 where nobody joins its
     queue. `orders` holds 2 for an argument that is a second moment, and else 1."""

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from pollsym.derivations.record import Derivation
-from pollsym.derivations.symbols import shortened, to_sympy
+from pollsym.derivations.symbols import moment_of, shortened, to_sympy
 from pollsym.errors import PollsymError
 from pollsym.model import Model
 from pollsym.model.conditions import conditions_of
 from pollsym.solvers.closed.network import Network
-
-# Every choice among twelve probabilities, which is the most that three queues have.
-MAX_SUBSETS = 4095
+from pollsym.symbolic.programs import SPARE_VARIANCE
+from pollsym.symbolic.regimes import MAX_SUBSETS, regime_margins
 
 
 class Domain(NamedTuple):
@@ -33,9 +32,11 @@ def domain_of(model: Model, derivation: Derivation) -> Domain:
     # These run in doubles only.
     parts = tuple(replace(part, right=shortened(part.right)) for part in derivation.parts)
     existence, own = [*derivation.positive, *derivation.counts, *_mixing(model)], conditions_of(model)
-    own = own._replace(positive=[*own.positive, *existence], whole=[*own.whole, *derivation.counts])
-    conditions = {kind: _symbolic(values) for kind, values in own._asdict().items()}
     inflows = _inflows(model) if model.customers is None else []
+    positive = [*own.positive, *existence, *regime_margins(model, inflows)]
+    own = own._replace(positive=positive, whole=[*own.whole, *derivation.counts])
+    conditions = {kind: _symbolic(values) for kind, values in own._asdict().items()}
+    conditions["nonnegative"] += dict.fromkeys(_spare_variances(model))
     return Domain(replace(derivation, parts=parts), conditions, _symbolic(existence), inflows)
 
 
@@ -43,6 +44,16 @@ def _symbolic(values: Iterable[Any]) -> list[sp.Expr]:
     """Each once, without those that are numbers after all and hold, such as 1 − p − (1 − p)."""
     distinct = dict.fromkeys(map(shortened, values))
     return [each for each in distinct if each.free_symbols or each.is_negative]
+
+
+def _spare_variances(model: Model) -> Iterator[sp.Expr]:
+    """For each time in slots that is known only by its moments."""
+    for queue in model.queues if model.slotted else ():
+        for key, whole in queue.times.items():
+            for _, law in whole.branches():
+                if law.kind in ("general", "moments") and any(law.symbols()):
+                    mean, second = moment_of(law, 1), moment_of(law, 2)
+                    yield SPARE_VARIANCE(second - mean**2, mean - int(key == "service"))
 
 
 def _mixing(model: Model) -> Iterator[sp.Expr]:

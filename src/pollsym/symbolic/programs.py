@@ -17,6 +17,8 @@ from pollsym.errors import UnsupportedError
 from pollsym.symbolic.needed import needed_parts
 from pollsym.symbolic.signature import Signature
 
+# A call of the function of this name in `numerics.broadcasting`.
+SPARE_VARIANCE = sp.Function("spare_variance")
 _ONE = sp.Symbol("_the_number_1_")
 
 
@@ -24,9 +26,8 @@ def unknowns(derivation: Derivation, values: Sequence[Any], known: set[sp.Symbol
     """The functions, or else the symbols, that `values` need and that are neither `known` nor parts."""
     parts = needed_parts(derivation, values)
     whole = sp.Tuple(*values, *(part.right for part in parts))
-    return whole.atoms(AppliedUndef, TimeTransform, sp.Sum, sp.Indexed) or whole.free_symbols - known - {
-        part.left for part in parts
-    }
+    functions = whole.atoms(AppliedUndef, TimeTransform, sp.Sum, sp.Indexed) - whole.atoms(SPARE_VARIANCE)
+    return functions or whole.free_symbols - known - {part.left for part in parts}
 
 
 def program_source(

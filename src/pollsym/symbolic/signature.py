@@ -13,7 +13,7 @@ from pollsym.codegen.names import identifier
 
 # Names that closed forms use, or that released kernels used. An argument so named gains an underscore.
 _OWN: tuple[str, ...] = ("points", "exp", "log", "sqrt", "stacked", "Inputs", "Rule", "Ranges", "tuple")
-_OWN += ("in_cache_runs", "listed", "implicit_root", "recursion_value", "at_any_point")
+_OWN += ("in_cache_runs", "listed", "implicit_root", "recursion_value", "at_any_point", "spare_variance")
 
 
 class Signature:
@@ -23,7 +23,10 @@ class Signature:
         self._taken = set(_OWN)
         self._locals: dict[Any, sp.Symbol] = {}
         ordered = sorted(symbols, key=lambda name: name in defaults)
-        self.renamed = {sp.Symbol(name): self._fresh(name) for name in ordered}
+        # A name that can stay as it is has the first claim.
+        claims = sorted(ordered, key=lambda name: identifier(name) != name or name in _OWN)
+        spelt = {name: self._fresh(name) for name in claims}
+        self.renamed = {sp.Symbol(name): spelt[name] for name in ordered}
         self.names = [each.name for each in self.renamed.values()]
         self.arguments = [
             f"{own}: Any = {float(defaults[name])!r}" if name in defaults else f"{own}: Any"

@@ -69,6 +69,7 @@ def from_formulas(model: Model, derivation: Derivation, signature: Signature) ->
     }
     source.append(laid_out(Bracket("_FORMS = ClosedForms(", [after(f"{k}=", v) for k, v in entries.items()])))
     imports = [TOOLS, "from pollsym.symbolic.kernel.calls import ClosedForms, Form"]
+    imports += ["from pollsym.numerics.broadcasting import spare_variance"] * model.slotted
     method = "Each field is a closed form, computed again in decimals at a point where doubles lose digits."
     return Part("_FORMS", imports, source, uses, shapes, method)
 
