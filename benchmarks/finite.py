@@ -168,9 +168,11 @@ def print_peaks() -> None:
 
     system = system_of(LARGE_GATED.numeric)
     plans, cycle, law = plans_in_totals(system), cycle_in_totals(system), np.ones(system.states)
+    assert plans
+    assert cycle
     # Each power is a sum over the pooled queues, and is then added to each result.
-    counted = sum(
-        2
+    counted: float = sum(
+        2.0
         * powers_held(plan.lengths(plan.pooled))
         * prod(plan.sources)
         * (len(plan.pooled) + prod(plan.results))

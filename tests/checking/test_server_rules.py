@@ -133,6 +133,7 @@ def test_symmetric_random_polling_picks_each_queue_alike():
             r"P_0 = 1 - \rho",
         ),
         ("M/M/1 queue. The probability that the server is idle is", "false", r"P_0 = 1 + \rho"),
+        ("symmetric Markovian polling system with gated service.", "open", r"E[C] = N r/(1 - \rho)"),
         ("Geo/G/1 queue in the early arrival system.", "open", r"P(L = 0) = (1 - \rho)/(1 - \lambda)"),
     ],
 )

@@ -142,6 +142,8 @@ _UNSOLVED = {
     "service in batches": r"(?:batch|bulk)[- ]service",
     "state-dependent rates": r"(?:state|load)[- ]dependent",
     "a random routing": r"(?:random|markovian) routing",
+    # Words do not say which matrices count as symmetric.
+    "a symmetric Markovian order": r"symmetric\w*(?: \w+){0,2} markovian (?:polling|server routing)",
 }
 # A heading on this often goes on to queues that we solve.
 BIRTH_AND_DEATH = "a general birth-and-death process"
@@ -158,6 +160,7 @@ def solved_by(model: Model | None) -> frozenset[str]:
         PRIORITIES: model.family == "lcfs" or any(queue.station for queue in model.queues),
         "a server that rests": model.wake_at is not None,
         "a random routing": model.has_next,
+        "a symmetric Markovian order": model.has_next,
         "a network of queues": any(queue.routing for queue in model.queues),
         "feedback": any(queue.routing for queue in model.queues),
         "customers who are routed": any(queue.routing for queue in model.queues),
