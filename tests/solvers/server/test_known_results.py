@@ -371,3 +371,9 @@ def test_a_rare_small_batch_under_a_heavy_tail_needs_no_immense_count(monkeypatc
         return pollsym.solve(Model([queue])).queues[0].blocking
 
     assert blocking(Fraction(1, 1000)) == pytest.approx(blocking(0), 0.003)
+
+
+@pytest.mark.parametrize("discipline", ["decrementing", "bernoulli(1)"])
+def test_a_visit_that_needs_a_departure_never_ends_if_all_come_back(discipline):
+    with pytest.raises(UnstableError, match="a visit never ends"):
+        waits(ring(discipline, 1, waiting_room=1, routing={"Q1": 1}))

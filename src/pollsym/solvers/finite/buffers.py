@@ -186,7 +186,8 @@ def _stop(polling: Polling, visit: int) -> Stop:
 
 def _refuse_endless_visits(model: Model, buffers: list[Buffer]) -> None:
     for index, buffer in enumerate(buffers) if any(model.routes) else ():
-        if not (buffer.room and buffer.policy.never_leaves_early) or buffer.timer:
+        needs_departure = buffer.policy.never_leaves_early or buffer.policy.decrements
+        if not (buffer.room and needs_departure) or buffer.timer:
             continue
         inside = [each for each in model.station_of[index] if buffers[each].room]
         kept = (
