@@ -92,14 +92,12 @@ class Use(NamedTuple):
     value: object = "this key"
 
 
-def refuse_others(
-    model: Model, solver: str, *, in_symbols: bool = False, besides: tuple[str, ...] = ()
-) -> None:
+def refuse_others(model: Model, solver: str, *, in_symbols: bool = False) -> None:
     """Refuse an expanded model with a feature that `solver` does not claim. `in_symbols`, any transform
-    may stay unknown. The features `besides` are left to a later check."""
+    may stay unknown."""
     where, features, way = SOLVERS[solver]
     for feature, queue, key, value in uses(model):
-        if feature in features or feature in besides or (feature == PARTIAL and in_symbols):
+        if feature in features or (feature == PARTIAL and in_symbols):
             continue
         place = f"queue {quoted(queue.name)}: {key}" if queue else key
         if feature == PARTIAL:
